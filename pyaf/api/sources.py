@@ -1,0 +1,87 @@
+"""Where an analysis starts: a formula with data, or a model that was fitted before.
+
+A fitted model is refitted from its own specification, since influence values need more than it stores, and
+the two sets of coefficients must agree. That also catches data that changed after the fit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.api.foreign import adopt
+from pyaf.api.specification import Specification
+from pyaf.data.frame import Frame, Sampling, build_frame
+from pyaf.errors import DataError, OptionError
+from pyaf.options import Options
+
+
+@dataclass(frozen=True)
+class Source:
+    frame: Frame
+    options: Options
+    expected: pd.Series | None = None
+
+    def verify(self, coefficients: pd.DataFrame | None) -> None:
+        if self.expected is not None:
+            check_same_fit(self.expected, coefficients)
+
+
+def sampling_of(options: Options) -> Sampling:
+    return Sampling(**{field.name: getattr(options, field.name) for field in fields(Sampling)})
+
+
+def resolve(model: Any, data: Any, options: Options) -> Source:
+    if isinstance(model, str):
+        return Source(build_frame(model, data, sampling_of(options)), options)
+    spec = model.specification if hasattr(model, "specification") else adopt(model, data)
+    merged = _merge(spec, options)
+    if data is None:
+        added = [name for name in ("cluster", "id") if getattr(options, name) is not None]
+        if spec.frame is None or any(getattr(spec.options, name) is None for name in added):
+            raise DataError("Pass the data that the model was fitted on as the second argument.")
+        return Source(spec.frame, merged)
+    frame = build_frame(
+        spec.formula, data, sampling_of(merged), subset=spec.subset_of(data), foreign=spec.foreign
+    )
+    if len(frame.table) != spec.rows:
+        raise DataError(
+            f"The model was fitted on {spec.rows:,} rows, but these data have {len(frame.table):,} usable ones. "
+            "Pass the data that it was fitted on, or pass the formula to fit anew."
+        )
+    return Source(frame, merged, spec.coefficients)
+
+
+def _merge(spec: Specification, options: Options) -> Options:
+    """The fit settles the options that change its coefficients; `cluster` and `id` may be added."""
+    settled = {}
+    for name in dict.fromkeys([*spec.options.given(), "weights", "frequency"]):
+        fitted, given = getattr(spec.options, name), getattr(options, name)
+        if name in ("level", "interval"):
+            continue
+        if given is not None and not np.array_equal(given, fitted):
+            shown = repr(fitted) if fitted is None or isinstance(fitted, str) else "other values"
+            raise OptionError(
+                f"{name} conflicts with the fitted model, which used {shown}. Leave it out, or pass the formula to "
+                "fit anew."
+            )
+        settled[name] = fitted
+    return replace(options, **settled)
+
+
+def check_same_fit(expected: pd.Series, coefficients: pd.DataFrame | None) -> None:
+    """Agreement to a fiftieth of a standard error allows for other libraries' stopping rules."""
+    if coefficients is None:
+        return
+    expected = expected.dropna()
+    found = coefficients.reindex(expected.index)
+    differs = ~((found["coefficient"] - expected).abs() <= 0.02 * found["se"])
+    if differs.any():
+        term = differs.idxmax()
+        raise DataError(
+            f"These data give {found['coefficient'][term]:.6g} for {term!r}, but the fitted model has "
+            f"{expected[term]:.6g}. Pass the data that it was fitted on, or pass the formula to fit anew."
+        )

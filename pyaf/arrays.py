@@ -1,0 +1,86 @@
+"""Array types, and sums over windows of an index that stay accurate whatever the magnitudes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Mask = NDArray[np.bool_]
+
+
+def blocks(size: int, length: int) -> Iterator[slice]:
+    """Cut `range(size)` into slices, so that the work on each stays in cache."""
+    return (slice(first, min(first + length, size)) for first in range(0, size, length))
+
+
+def group_sums(group: Ints, values: Floats, size: int) -> Floats:
+    """Add the rows of `values`, shaped (n, ...), within groups 0..size-1."""
+    if values.ndim == 1:
+        return np.bincount(group, values, size).astype(float, copy=False)
+    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+    sums = np.empty((len(columns), size))
+    for out, column in zip(sums, columns, strict=True):
+        out[:] = np.bincount(group, column, size)
+    return sums.T.reshape(size, *values.shape[1:])
+
+
+def split_groups(group: Ints, size: int) -> list[Ints]:
+    """The positions of each of the groups 0..size-1, in increasing order."""
+    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group, minlength=size))[:-1])
+
+
+def expand_ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """List every (i, j) with start[i] <= j < stop[i]."""
+    length = stop - start
+    owner = np.repeat(np.arange(len(start)), length)
+    return owner, np.arange(len(owner)) - (np.cumsum(length) - stop)[owner]
+
+
+def prefix_sums(values: Floats) -> Floats:
+    """Running sums along the last axis, with a leading zero."""
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    return sums
+
+
+def suffix_sums(values: Floats) -> Floats:
+    """Sums from each position to the end along the last axis, with a trailing zero."""
+    return prefix_sums(values[..., ::-1])[..., ::-1]
+
+
+def _exact_parts(values: Floats) -> tuple[Floats, Floats]:
+    """Split values into a part whose sums have no rounding error, and a tiny remainder.
+
+    A difference of two running sums then keeps about 30 digits rather than 16 (the error-free
+    extraction of Rump, Ogita and Oishi 2008).
+    """
+    shift = np.ldexp(4.0, np.frexp(np.abs(values).sum())[1])
+    coarse = (values + shift) - shift
+    return coarse, values - coarse
+
+
+def covering_sums(values: Floats, start: Ints | None, stop: Ints, size: int) -> Floats:
+    """For each j < size, the sum of values[i] over the windows with start[i] <= j < stop[i].
+
+    `start=None` means that every window starts at 0.
+    """
+    if start is None:
+        return suffix_sums(np.bincount(stop, values, size + 1)[1:])[:-1]
+    coarse, fine = (
+        suffix_sums((np.bincount(stop, part, size + 1) - np.bincount(start, part, size + 1))[1:])[:-1]
+        for part in _exact_parts(values)
+    )
+    return coarse + fine
+
+
+def window_sums(values: Floats, start: Ints | None, stop: Ints) -> Floats:
+    """For each window i, the sum of values[j] over start[i] <= j < stop[i]."""
+    if start is None:
+        return prefix_sums(values)[stop]
+    coarse, fine = map(prefix_sums, _exact_parts(values))
+    return (coarse[stop] - coarse[start]) + (fine[stop] - fine[start])

@@ -1,0 +1,1 @@
+"""Tables, formulas, scenarios and the example cohorts."""

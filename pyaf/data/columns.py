@@ -1,0 +1,151 @@
+"""The two kinds of column that a model sees: numbers and factors, with R's labels and level order."""
+
+from __future__ import annotations
+
+import numbers
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats, Ints, Mask
+from pyaf.errors import DataError
+
+LOGICAL_LEVELS = ("FALSE", "TRUE")
+_PUNCTUATION = "\t\n _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A categorical column. `codes` index `levels`; -1 is missing."""
+
+    codes: Ints
+    levels: tuple[str, ...]
+    kind: Literal["factor", "ordered", "text", "logical"] = "factor"
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Any) -> Factor:
+        return replace(self, codes=self.codes[rows])
+
+    def with_levels(self, levels: Sequence[str]) -> Factor:
+        """The same values on another list of levels; a value that is not in it becomes missing."""
+        if tuple(levels) == self.levels:
+            return self
+        position = {level: code for code, level in enumerate(levels)}
+        recode = np.array([*(position.get(level, -1) for level in self.levels), -1])
+        return replace(self, codes=recode[self.codes], levels=tuple(levels))
+
+    def used_levels(self) -> tuple[str, ...]:
+        counts = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
+        return tuple(level for level, count in zip(self.levels, counts, strict=True) if count)
+
+    def labels(self) -> list[str | None]:
+        return list(np.array([*self.levels, None], dtype=object)[self.codes])
+
+
+Column = Floats | Factor
+
+
+def logical(true: Mask, missing: Mask | bool = False) -> Factor:
+    return Factor(np.where(missing, -1, true.astype(np.intp)), LOGICAL_LEVELS, "logical")
+
+
+def is_missing(column: Column) -> Mask:
+    return column.codes < 0 if isinstance(column, Factor) else np.isnan(column)
+
+
+def label(value: object) -> str:
+    """A value as R's `as.character` writes it: 1.0 is "1", 100000.0 is "1e+05", True is "TRUE"."""
+    if isinstance(value, bool | np.bool_):
+        return LOGICAL_LEVELS[int(value)]
+    if isinstance(value, numbers.Integral):
+        return str(value)
+    if isinstance(value, numbers.Real | Decimal):
+        return format_number(float(value))
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def format_number(value: float, digits: int = 15) -> str:
+    """The shorter of fixed and scientific notation, to at most `digits` significant digits."""
+    if not np.isfinite(value):
+        return "NaN" if np.isnan(value) else "Inf" if value > 0 else "-Inf"
+    rounded = float(f"{value:.{digits - 1}e}") + 0.0
+    fixed = np.format_float_positional(rounded, trim="-")
+    scientific = np.format_float_scientific(rounded, trim="-", exp_digits=2)
+    return fixed if len(fixed) <= len(scientific) else scientific
+
+
+def sort_text(texts: Iterable[str]) -> list[str]:
+    """Sort as R does in an English locale: by letter first, then accent, then lower case first."""
+
+    def key(text: str) -> tuple[list[int], str, str]:
+        decomposed = unicodedata.normalize("NFD", text.casefold())
+        letters = [c for c in decomposed if not unicodedata.combining(c)]
+        ranks = [_PUNCTUATION.index(c) if c in _PUNCTUATION else 100 + ord(c) for c in letters]
+        return ranks, decomposed, text.swapcase()
+
+    return sorted(texts, key=key)
+
+
+def text_factor(codes: Ints, texts: Sequence[str]) -> Factor:
+    return Factor(codes, tuple(texts), "text").with_levels(sort_text(set(texts)))
+
+
+def as_factor(column: Column) -> Factor:
+    """R's `as.factor`: numbers become levels in increasing order."""
+    if isinstance(column, Factor):
+        return column
+    codes, values = pd.factorize(column, sort=True)
+    labels = [label(int(v) if v.is_integer() and abs(v) >= 1e15 else v) for v in values.tolist()]
+    return Factor(codes, tuple(labels)).with_levels(list(dict.fromkeys(labels)))
+
+
+def from_series(series: pd.Series, name: str) -> Column:
+    """Convert a pandas column of any type. Dates and durations become days."""
+    types = pd.api.types
+    if isinstance(series.dtype, pd.SparseDtype):
+        series = series.sparse.to_dense()
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        levels = tuple(map(label, series.cat.categories))
+        factor = Factor(
+            series.cat.codes.to_numpy(np.intp), levels, "ordered" if series.cat.ordered else "factor"
+        )
+        return factor.with_levels(list(dict.fromkeys(levels)))
+    if types.is_numeric_dtype(series) and series.dtype.kind in "iuf":
+        return series.to_numpy(float, na_value=np.nan)
+    missing = series.isna().to_numpy(bool)
+    if missing.all():
+        return np.full(len(series), np.nan)
+    present = series[~missing] if missing.any() else series
+    kind = types.infer_dtype(present)
+    if kind in ("unknown-array", "categorical", "mixed"):
+        kind = types.infer_dtype(present.astype(object))
+    if kind in ("string", "bytes"):
+        codes, texts = pd.factorize(series)
+        return text_factor(codes, [label(text) for text in texts])
+    values = np.full(len(series), np.nan)
+    if kind in ("boolean", "integer", "floating", "mixed-integer-float", "decimal"):
+        values[~missing] = present.astype(object).to_numpy().astype(float)
+        return logical(values == 1, missing) if kind == "boolean" else values
+    if kind in ("datetime64", "datetime", "date"):
+        present = pd.to_datetime(present.astype(object), utc=True) - pd.Timestamp(0, tz="UTC")
+    elif kind not in ("timedelta64", "timedelta"):
+        raise DataError(_describe_mixture(series, missing, name))
+    values[~missing] = pd.to_timedelta(present) / pd.Timedelta(days=1)
+    return values
+
+
+def _describe_mixture(series: pd.Series, missing: Mask, name: str) -> str:
+    kinds = np.array([type(value).__name__ for value in series])
+    found, counts = np.unique(kinds[~missing], return_counts=True)
+    row = np.flatnonzero(kinds == found[counts.argmin()])[0]
+    return (
+        f"Column {name!r} holds values of type {' and '.join(found)}, such as {series.iloc[row]!r} in row "
+        f"{row + 1}. Make it all numbers, all text or all dates."
+    )

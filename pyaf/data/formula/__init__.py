@@ -1,0 +1,1 @@
+"""R's formula language: syntax, functions, terms and design matrices."""

@@ -1,0 +1,285 @@
+"""Evaluate an R expression on a table. Only the functions listed here can run."""
+
+from __future__ import annotations
+
+import inspect
+import operator
+from collections.abc import Callable
+from functools import cache, partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats
+from pyaf.data.columns import Factor, is_missing, logical, sort_text, text_factor
+from pyaf.data.formula import bases, factors
+from pyaf.data.formula.factors import categories
+from pyaf.data.formula.syntax import Call, Constant, Name, Node, deparse, function_of
+from pyaf.data.formula.values import Basis, Memory, Value, numeric, scalar, whole
+from pyaf.data.table import Table
+from pyaf.errors import FormulaError, suggest, warn
+
+# A column of the same name wins over these.
+_FALLBACKS: dict[str, float | bool] = {"T": True, "F": False, "True": True, "False": False, "pi": np.pi}
+
+
+def evaluate(node: Node, table: Table, learnt: dict[str, Any], frequency: Floats | None = None) -> Value:
+    """One value per row. What is derived from the data is stored in `learnt`, or read from it if there."""
+    try:
+        with np.errstate(all="ignore"):
+            value = _Evaluator(table, learnt, frequency).value(node)
+    except RecursionError:
+        raise FormulaError("An expression in the formula is too long. Compute a column instead.") from None
+    if len(value) != len(table):
+        raise FormulaError(
+            f"{deparse(node)} does not give one value per row. Use a column of the data in it."
+        )
+    return value
+
+
+class _Evaluator:
+    def __init__(self, table: Table, learnt: dict[str, Any], frequency: Floats | None) -> None:
+        self.table, self.learnt, self.frequency = table, learnt, frequency
+
+    def value(self, node: Node) -> Value:
+        if isinstance(node, Constant):
+            return _constant(node.value)
+        if isinstance(node, Name):
+            if node.name in _FALLBACKS and node.name not in self.table:
+                return _constant(_FALLBACKS[node.name])
+            return self.table.column(node.name)
+        name = str(function_of(node)).removeprefix("np.")
+        if name not in FUNCTIONS and name != "strata":
+            known = sorted(known for known in [*FUNCTIONS, "strata"] if known[0].isalpha())
+            raise FormulaError(
+                f"{name}() cannot be used in a formula; compute that column first. {suggest(name, known, 'functions')}"
+            )
+        values = [self.value(argument) for argument in node.arguments]
+        try:
+            return self.call(name, node, values)
+        except FormulaError as error:
+            raise FormulaError(f"In {deparse(node)}: {str(error).rstrip('.')}.") from None
+        except (ValueError, IndexError, TypeError):
+            raise FormulaError(f"In {deparse(node)}: the arguments have the wrong length or type.") from None
+
+    def call(self, name: str, node: Call, values: list[Value]) -> Value:
+        if name == "strata":
+            if any(node.keywords):
+                raise FormulaError("strata takes only columns")
+            return factors.strata([deparse(argument) for argument in node.arguments], values)
+        function, text = FUNCTIONS[name], deparse(node)
+        signature = _signature(function)
+        memory = Memory(self.learnt, text, self.frequency)
+        first = [memory] if "memory" in signature.parameters else []
+        positional, named = match_arguments(node, values, [p for p in signature.parameters if p != "memory"])
+        # R fills the parameters that were not named, in order, from the arguments without a name.
+        if not any(p.kind is p.VAR_POSITIONAL for p in signature.parameters.values()):
+            free = [p for p in signature.parameters if p != "memory" and p not in named]
+            if len(positional) > len(free):
+                raise FormulaError("there are too many arguments")
+            named, positional = named | dict(zip(free, positional, strict=False)), []
+        return function(*first, *positional, **named)
+
+
+def match_arguments(node: Call, values: Any, parameters: list[str]) -> tuple[list[Any], dict[str, Any]]:
+    """Separate unnamed from named arguments. As in R, the start of a name is enough."""
+    positional, named = [], {}
+    for keyword, value in zip(node.keywords, values, strict=True):
+        key = keyword.replace(".", "_")
+        matches = [key] if key in parameters else [p for p in parameters if p.startswith(key)]
+        if not keyword:
+            positional.append(value)
+        elif len(matches) == 1 and matches[0] not in named:
+            named[matches[0]] = value
+        else:
+            spelt = [parameter.replace("_", ".") for parameter in parameters]
+            raise FormulaError(
+                f"the argument {keyword!r} is unknown or repeated. {suggest(keyword, spelt, 'arguments')}"
+            )
+    return positional, named
+
+
+_signature = cache(inspect.signature)
+
+
+def _constant(value: float | str | bool | None) -> Value:
+    if isinstance(value, bool):
+        return logical(np.array([value]))
+    if isinstance(value, str):
+        return Factor(np.zeros(1, np.intp), (value,), "text")
+    return np.array([np.nan if value is None else value])
+
+
+def _is_category(value: Value) -> bool:
+    return isinstance(value, Factor) and value.kind != "logical"
+
+
+def _on_common_levels(*values: Value) -> list[Factor]:
+    parts = [categories(value) for value in values]
+    levels = sort_text({level for part in parts for level in part.levels})
+    return [Factor(part.with_levels(levels).codes, tuple(levels), "text") for part in parts]
+
+
+def _check_levels(memory: Memory, x: Value, wanted: Value) -> None:
+    """A misspelt level would silently match nobody. Checked on the data only, not under a scenario."""
+
+    def check() -> None:
+        if _is_category(x) and len(wanted) < len(x):
+            known, asked = categories(x).levels, categories(wanted).used_levels()
+            for level in (level for level in asked if level not in known):
+                problem = f"nobody has the value {level!r}. {suggest(level, known, 'values')}"
+                if not set(asked) & set(known):
+                    raise FormulaError(problem)
+                warn(f"In {memory.key}: {problem}")
+
+    memory.learn(check)
+
+
+def _compare(test: Callable[[Any, Any], Any], memory: Memory, x: Value, y: Value) -> Factor:
+    if not (_is_category(x) or _is_category(y)):
+        a, b = numeric(x), numeric(y)
+        return logical(test(a, b), np.isnan(a) | np.isnan(b))
+    _check_levels(memory, *sorted([x, y], key=len, reverse=True))
+    ranked = [v for v in (x, y) if isinstance(v, Factor) and v.kind == "ordered"]
+    if test in (operator.eq, operator.ne):
+        left, right = _on_common_levels(x, y)
+    elif ranked:
+        left, right = (categories(v).with_levels(ranked[0].levels) for v in (x, y))
+    else:
+        raise FormulaError("categories without an order can only be compared with ==, != or %in%")
+    return logical(test(left.codes, right.codes), (left.codes < 0) | (right.codes < 0))
+
+
+def _within(memory: Memory, x: Value, table: Value) -> Factor:
+    if not (_is_category(x) or _is_category(table)):
+        return logical(pd.Series(numeric(x)).isin(numeric(table)).to_numpy())
+    _check_levels(memory, x, table)
+    left, right = _on_common_levels(x, table)
+    return logical(np.isin(left.codes, right.codes))
+
+
+def _connect(decisive: bool, x: Value, y: Value) -> Factor:
+    """`|` and `&`: one decisive side settles the answer even if the other is missing."""
+    a, b = numeric(x), numeric(y)
+    settled = (~np.isnan(a) & ((a != 0) == decisive)) | (~np.isnan(b) & ((b != 0) == decisive))
+    return logical(settled == decisive, ~settled & (np.isnan(a) | np.isnan(b)))
+
+
+def _combine(*values: Value) -> Value:
+    if not any(map(_is_category, values)):
+        return np.concatenate([numeric(value) for value in values])
+    parts = _on_common_levels(*values)
+    return Factor(np.concatenate([part.codes for part in parts]), parts[0].levels, "text")
+
+
+def _ifelse(test: Value, yes: Value, no: Value) -> Value:
+    chosen = numeric(test)
+    if not (_is_category(yes) or _is_category(no)):
+        picked = np.where(np.isnan(chosen), np.nan, np.where(chosen != 0, numeric(yes), numeric(no)))
+        both_logical = isinstance(yes, Factor) and isinstance(no, Factor)
+        return logical(picked == 1, np.isnan(picked)) if both_logical else picked
+    a, b = _on_common_levels(yes, no)
+    return text_factor(np.where(np.isnan(chosen), -1, np.where(chosen != 0, a.codes, b.codes)), a.levels)
+
+
+def _as_numeric(x: Value) -> Floats:
+    """A factor gives its level numbers and text its value, as in R."""
+    if not isinstance(x, Factor) or x.kind == "logical":
+        return numeric(x)
+    values = (
+        pd.to_numeric(list(x.levels), errors="coerce") if x.kind == "text" else np.arange(len(x.levels)) + 1
+    )
+    return np.append(values, np.nan)[x.codes]
+
+
+def _summary(statistic: Callable[[Floats, Floats], float]) -> Callable[..., Floats]:
+    def summarise(memory: Memory, x: Value, *, na_rm: Value | bool = True) -> Floats:
+        return memory.learn(lambda: np.array([statistic(*memory.sample(numeric(x)))]))
+
+    return summarise
+
+
+def _quantile(memory: Memory, x: Value, probs: Value | None = None, *, na_rm: Value | bool = True) -> Floats:
+    shares = np.linspace(0, 1, 5) if probs is None else numeric(probs)
+    if not ((shares >= 0) & (shares <= 1)).all():
+        raise FormulaError("probs must lie between 0 and 1")
+    return memory.learn(lambda: memory.quantile(numeric(x), shares))
+
+
+def _sequence(start: Value, to: Value, by: Value | float = 1) -> Floats:
+    first, step = scalar(start, "from"), scalar(by, "by")
+    steps = np.floor(np.divide(scalar(to, "to") - first, step) + 1e-10)
+    return first + step * np.arange(whole(float(np.nan_to_num(steps)), "the number of steps", 0, 10_000) + 1)
+
+
+def _unary(function: Callable[[Floats], Floats]) -> Callable[[Value], Floats]:
+    return lambda x: function(numeric(x))
+
+
+def _binary(function: Callable[[Floats, Floats], Floats]) -> Callable[[Value, Value], Floats]:
+    return lambda x, y: function(numeric(x), numeric(y))
+
+
+def _missing(x: Value) -> Factor:
+    return logical(is_missing(numeric(x) if isinstance(x, Basis) else x))
+
+
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "(": lambda x: x,
+    "I": lambda x: x,
+    "offset": lambda x: numeric(x),
+    "+": lambda x, y=None: numeric(x) if y is None else numeric(x) + numeric(y),
+    "-": lambda x, y=None: -numeric(x) if y is None else numeric(x) - numeric(y),
+    "*": _binary(np.multiply),
+    "/": _binary(np.divide),
+    "^": _binary(np.power),
+    "%%": _binary(np.mod),
+    "%/%": _binary(np.floor_divide),
+    "==": partial(_compare, operator.eq),
+    "!=": partial(_compare, operator.ne),
+    "<": partial(_compare, operator.lt),
+    "<=": partial(_compare, operator.le),
+    ">": partial(_compare, operator.gt),
+    ">=": partial(_compare, operator.ge),
+    "%in%": _within,
+    "&": partial(_connect, False),
+    "|": partial(_connect, True),
+    "!": lambda x: logical(numeric(x) == 0, np.isnan(numeric(x))),
+    ":": lambda x, y: _sequence(x, y, 1 if scalar(y, "the end") >= scalar(x, "the start") else -1),
+    "seq": _sequence,
+    "c": _combine,
+    "ifelse": _ifelse,
+    "is.na": _missing,
+    "log": lambda x, base=np.e: np.log(numeric(x)) / np.log(scalar(base, "base")),
+    "round": lambda x, digits=0: np.round(numeric(x), whole(digits, "digits", -15, 15)),
+    "ceiling": _unary(np.ceil),
+    **{
+        name: _unary(getattr(np, name))
+        for name in ["log2", "log10", "log1p", "exp", "sqrt", "abs", "floor", "sign", "sin", "cos"]
+    },
+    "pmin": lambda *x: reduce(np.minimum, map(numeric, x)),
+    "pmax": lambda *x: reduce(np.maximum, map(numeric, x)),
+    "as.numeric": _as_numeric,
+    "as.integer": lambda x: np.trunc(_as_numeric(x)),
+    "as.logical": lambda x: logical(numeric(x) != 0, np.isnan(numeric(x))),
+    "as.character": lambda x: _on_common_levels(x)[0],
+    "mean": _summary(lambda x, counts: np.average(x, weights=counts)),
+    "sd": _summary(
+        lambda x, counts: float(np.sqrt(np.cov(x, fweights=counts))) if counts.sum() > 1 else np.nan
+    ),
+    "min": _summary(lambda x, _: x.min()),
+    "max": _summary(lambda x, _: x.max()),
+    "median": lambda memory, x, *, na_rm=True: _quantile(memory, x, np.array([0.5])),
+    "quantile": _quantile,
+    "factor": factors.factor,
+    "as.factor": factors.factor,
+    "ordered": factors.ordered,
+    "relevel": factors.relevel,
+    "interaction": factors.interaction,
+    "cut": factors.cut,
+    "scale": bases.scale,
+    "poly": bases.poly,
+    "bs": bases.bs,
+    "ns": bases.ns,
+}

@@ -1,0 +1,233 @@
+"""The model frame: the usable rows of a table, with their outcome, predictors and sampling design."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats, Ints, Mask
+from pyaf.data.columns import Factor, is_missing
+from pyaf.data.formula.design import Design, FormulaDesign, Predictors
+from pyaf.data.formula.evaluate import evaluate
+from pyaf.data.formula.syntax import Name, Node, deparse, names_in
+from pyaf.data.formula.terms import Formula, parse_formula
+from pyaf.data.formula.values import Basis, Value
+from pyaf.data.outcomes import FollowUp, outcome_roles, read_status, read_time
+from pyaf.data.sample import Sample, as_column, check_episodes, describe_sample, read_weights
+from pyaf.data.table import Table
+from pyaf.data.ties import merge_near_ties
+from pyaf.errors import DataError, FormulaError, OptionError, counted, warn
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The options that say how rows relate to people: each a column's name, its values, or None."""
+
+    weights: Any = None
+    frequency: Any = None
+    cluster: Any = None
+    id: Any = None
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """How many rows were left out, and why. One row can count under several reasons."""
+
+    rows: int = 0
+    reasons: Mapping[str, int] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        why = "; ".join(f"{reason}: {count:,}" for reason, count in self.reasons.items())
+        return f"{self.rows:,}" + (f" ({why})" if why else "")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`table` holds the rows and columns used; `sampling` names its columns."""
+
+    formula: Formula
+    table: Table
+    design: Design
+    predictors: Predictors
+    outcome: FollowUp | Value
+    sampling: Sampling
+    sample: Sample
+    dropped: Dropped
+
+    @property
+    def follow_up(self) -> FollowUp:
+        if not isinstance(self.outcome, FollowUp):
+            raise FormulaError(
+                f"This model needs follow-up times, but {self.formula.text!r} has none. Write the outcome as "
+                "Surv(time, event) or Surv(entry, exit, event)."
+            )
+        return self.outcome
+
+
+def build_frame(
+    text: str,
+    data: Any,
+    sampling: Sampling | None = None,
+    *,
+    subset: Mask | None = None,
+    keep_empty_levels: bool = False,
+    foreign: Callable[[Formula], Design] | None = None,
+) -> Frame:
+    """Evaluate a formula on a table and drop the rows that cannot be used.
+
+    As in R, knots and means are learnt from all rows, before any is dropped. A model with follow-up
+    times or strata has no intercept. `foreign` supplies the design of a model that another library fitted.
+    """
+    table, names = Table.of(data), {}
+    if not len(table):
+        raise DataError("The data have no rows.")
+    others = table.names
+    for option, given in vars(sampling or Sampling()).items():
+        table, names[option] = as_column(table, given, option)
+    formula = parse_formula(text, [name for name in others if name not in names.values()])
+    cluster_node = _cluster(formula, names)
+    roles = outcome_roles(formula.response)
+    nodes = [*roles.values(), *formula.variables]
+    read = [
+        name
+        for node in [*nodes, cluster_node]
+        if node is not None
+        for name in names_in(node)
+        if name in table
+    ]
+    used = list(dict.fromkeys([*read, *filter(None, names.values())]))
+    rows = _Rows(table, subset)
+
+    weights = {o: read_weights(table, name, o) for o in ("weights", "frequency") if (name := names[o])}
+    for option, values in weights.items():
+        rows.drop(np.isnan(values), f"missing {names[option]}")
+        rows.drop(values == 0, f"{names[option]} is 0")
+    learnt: dict[str, Any] = {}
+    counts = np.nan_to_num(weights["frequency"]) if "frequency" in weights else None
+    evaluated = {node: evaluate(node, table, learnt, counts) for node in nodes}
+    for node, value in evaluated.items():
+        rows.drop_missing(node, value)
+    cluster = None if cluster_node is None else _group_codes(cluster_node, table)
+    if cluster is not None:
+        rows.drop(cluster < 0, f"missing {names['cluster']}")
+    if names["id"]:
+        rows.drop(table.series(names["id"]).isna().to_numpy(), f"missing {names['id']}")
+    follow_up = _follow_up(roles, evaluated, rows) if "exit" in roles else None
+
+    keep = rows.kept()
+    table = table.take(keep, used)
+    evaluated = {node: value[keep] for node, value in evaluated.items()}
+    design: Design
+    if foreign is None:
+        own_baseline = follow_up is not None or bool(formula.strata)
+        design = own = FormulaDesign(
+            formula, evaluated, learnt, baseline=own_baseline, keep_empty_levels=keep_empty_levels
+        )
+        predictors = own.assemble(evaluated, table)
+    else:
+        design = foreign(formula)
+        predictors = design.replay(table)
+    weight, frequency = (
+        weights[option][keep] if option in weights else None for option in ("weights", "frequency")
+    )
+    sample = describe_sample(
+        table, weight, frequency, None if cluster is None else cluster[keep], names["id"]
+    )
+    if follow_up is not None:
+        follow_up = merge_near_ties(follow_up[keep], table)
+        check_episodes(sample, follow_up, table, names["id"] or "")
+    outcome = evaluated[roles["outcome"]] if follow_up is None else follow_up
+    return Frame(formula, table, design, predictors, outcome, Sampling(**names), sample, rows.dropped())
+
+
+class _Rows:
+    """The rows still in use, and the count of those that are not."""
+
+    def __init__(self, table: Table, subset: Mask | None) -> None:
+        self.table = table
+        self.eligible = np.ones(len(table), bool) if subset is None else subset
+        self.keep = self.eligible.copy()
+        self.reasons: dict[str, int] = {}
+
+    def drop(self, rows: Mask, reason: str) -> None:
+        if count := int(np.count_nonzero(rows & self.eligible)):
+            self.reasons[reason] = count
+            self.keep &= ~rows
+
+    def drop_missing(self, node: Node, value: Value) -> None:
+        missing = np.isnan(value.columns).any(axis=1) if isinstance(value, Basis) else is_missing(value)
+        if not missing.any():
+            return
+        name = deparse(node)
+        self.drop(missing, f"missing {name}")
+        made = missing & self.eligible
+        for column in names_in(node):
+            if column in self.table:
+                made &= ~is_missing(self.table.column(column))
+        if made.any():
+            warn(
+                f"{name} is undefined in {self.table.where(made)}, although the data are there. Such rows are dropped."
+            )
+
+    def dropped(self) -> Dropped:
+        return Dropped(int(self.eligible.sum() - self.keep.sum()), self.reasons)
+
+    def kept(self) -> Ints:
+        if not self.keep.any():
+            raise DataError(f"No row is left to analyse. Rows dropped: {self.dropped()}.")
+        return np.flatnonzero(self.keep)
+
+
+def _cluster(formula: Formula, names: dict[str, str | None]) -> Node | None:
+    """The one definition of the clusters; `names` is completed from the formula."""
+    option = None if names["cluster"] is None else Name(names["cluster"])
+    if formula.cluster is None:
+        return option
+    if option is not None and option != formula.cluster:
+        raise OptionError(
+            f"The formula has cluster({deparse(formula.cluster)}) but cluster= is {option.name!r}. Keep one of them."
+        )
+    if isinstance(formula.cluster, Name):
+        names["cluster"] = formula.cluster.name
+    return formula.cluster
+
+
+def _group_codes(node: Node, table: Table) -> Ints:
+    if isinstance(node, Name):
+        return pd.factorize(table.series(node.name))[
+            0
+        ]  # not through floats, which would merge long identifiers
+    value = evaluate(node, table, {})
+    return value.codes if isinstance(value, Factor) else pd.factorize(value)[0]
+
+
+def _follow_up(roles: dict[str, Node], values: Mapping[Node, Value], rows: _Rows) -> FollowUp:
+    table = rows.table
+    times: dict[str, Floats] = {}
+    for role in ("entry", "exit"):
+        if role in roles:
+            value = values[roles[role]]
+            eligible = np.where(rows.eligible, value, np.nan) if isinstance(value, np.ndarray) else value
+            times[role] = read_time(eligible, roles[role], table)
+    event = np.ones(len(table), bool)
+    if "event" in roles:
+        event = read_status(values[roles["event"]], roles["event"]) == 1
+    entry, exit = times.get("entry"), times["exit"]
+    if entry is not None:
+        first, last = deparse(roles["entry"]), deparse(roles["exit"])
+        if (early := exit < entry).any():
+            raise DataError(
+                f"The exit {last} ({exit[early][0]:g}) is before the entry {first} ({entry[early][0]:g}) in "
+                f"{table.where(early)}. Both must be on one time scale, in the order Surv(entry, exit, event)."
+            )
+        if (empty := (exit == entry) & rows.keep).any():
+            warn(
+                f"{last} equals {first} in {table.where(empty)}, with {counted(event[empty].sum(), 'event')}. Such "
+                "rows have no time at risk and are dropped; add a little to the exit to keep them."
+            )
+            rows.drop(empty, "no time at risk")
+    return FollowUp(entry, exit, event)

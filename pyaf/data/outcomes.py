@@ -1,0 +1,97 @@
+"""The left side of a formula: follow-up with a status, or a plain outcome."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyaf.arrays import Floats, Mask
+from pyaf.data.columns import Factor
+from pyaf.data.formula.evaluate import match_arguments
+from pyaf.data.formula.syntax import Call, Constant, Node, deparse, function_of, quote_text
+from pyaf.data.formula.values import Basis, Value
+from pyaf.data.table import Table
+from pyaf.errors import DataError, FormulaError, listing
+
+_SURV_FORMS = "Write Surv(time, event) or Surv(entry, exit, event)."
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Each row is at risk on (entry, exit]; without entries, from the start up to and including exit."""
+
+    entry: Floats | None
+    exit: Floats
+    event: Mask
+
+    def __getitem__(self, rows: Any) -> FollowUp:
+        return FollowUp(None if self.entry is None else self.entry[rows], self.exit[rows], self.event[rows])
+
+
+def outcome_roles(response: Node | None) -> dict[str, Node]:
+    """The expressions on the left side: `exit`, and perhaps `entry` and `event`; or just `outcome`."""
+    if response is None:
+        raise FormulaError("The formula has no outcome. Write it before the '~'.")
+    if not isinstance(response, Call) or function_of(response) != "Surv":
+        return {"outcome": response}
+    try:
+        given, named = match_arguments(response, response.arguments, ["time", "time2", "event", "type"])
+    except FormulaError as error:
+        raise FormulaError(f"In {deparse(response)}: {error}") from None
+    kind = named.pop("type", None)
+    parts = [
+        named[p] if p in named else given.pop(0) for p in ("time", "time2", "event") if p in named or given
+    ]
+    if given or not parts:
+        raise FormulaError(f"{deparse(response)} has the wrong number of arguments. {_SURV_FORMS}")
+    if kind is not None and (
+        not isinstance(kind, Constant) or kind.value != ["right", "counting"][len(parts) == 3]
+    ):
+        raise FormulaError(
+            f"Only right-censored follow-up is supported, not type = {deparse(kind)}. {_SURV_FORMS}"
+        )
+    return dict(
+        zip(["entry", "exit", "event"] if len(parts) == 3 else ["exit", "event"], parts, strict=False)
+    )
+
+
+def read_time(value: Value, node: Node, table: Table) -> Floats:
+    name = deparse(node)
+    if isinstance(value, Factor | Basis):
+        found = f" ({listing(value.levels, 3)})" if isinstance(value, Factor) else ""
+        raise DataError(f"The time {name} does not hold numbers{found}. {_SURV_FORMS}")
+    if np.isinf(value).any():
+        raise DataError(
+            f"The time {name} is infinite in {table.where(np.isinf(value))}. Give the time at which follow-up ended."
+        )
+    if (value < 0).any():
+        raise DataError(
+            f"The time {name} is negative ({value[value < 0][0]:g}) in {table.where(value < 0)}. Correct it, or "
+            "set it to missing if it is a code for an unknown time."
+        )
+    return value
+
+
+def read_status(value: Value, node: Node) -> Floats:
+    """0/1, 1/2 (2 is the event, as in R) or logical, as 0, 1 and NaN."""
+    name = deparse(node)
+    if isinstance(value, Basis):
+        raise DataError(f"The status {name} has several columns. {_SURV_FORMS}")
+    if isinstance(value, Factor):
+        if value.kind == "logical":
+            return np.where(value.codes < 0, np.nan, value.codes)
+        raise DataError(
+            f"The status {name} holds the categories {listing(value.levels)}. Say which is the event, as in "
+            f"{name} == {quote_text(value.levels[-1] if value.levels else '')}."
+        )
+    missing = np.isnan(value)
+    for censored in (0, 1):
+        if ((value == censored) | (value == censored + 1) | missing).all():
+            return value - censored
+    codes = [f"{code:g}" for code in np.unique(value[~missing])]
+    raise DataError(
+        f"The status {name} holds {listing(codes, 6)}, but must be 0/1, 1/2 or logical. Say which is the event, "
+        f"as in {name} == {codes[-1]}."
+    )

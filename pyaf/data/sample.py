@@ -1,0 +1,140 @@
+"""Who was sampled: the people behind the rows, their weights, and the independent units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats, Ints, group_sums
+from pyaf.data.outcomes import FollowUp
+from pyaf.data.table import Table
+from pyaf.errors import DataError, OptionError
+
+T = TypeVar("T", bound=np.ndarray)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Arrays are by person, except `person`, which is by row and None where each row is one person."""
+
+    weight: Floats
+    frequency: Floats
+    cluster: Ints | None = None
+    person: Ints | None = None
+    first_row: Ints | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.weight)
+
+    @property
+    def mass(self) -> Floats:
+        """What each person counts for in an estimate."""
+        return self.weight * self.frequency
+
+    @property
+    def clusters(self) -> int | None:
+        return None if self.cluster is None else int(self.cluster.max()) + 1
+
+    @property
+    def loading(self) -> Floats:
+        """What multiplies a person's influence before it is squared.
+
+        The copies that a count stands for are independent, unless they share a cluster.
+        """
+        return self.weight * (np.sqrt(self.frequency) if self.cluster is None else self.frequency)
+
+    def by_row(self, values: T) -> T:
+        return values if self.person is None else values[self.person]  # type: ignore[return-value]
+
+    def by_person(self, values: Any) -> Any:
+        """Each person's first row."""
+        return values if self.first_row is None else values[self.first_row]
+
+    def person_sums(self, values: Floats) -> Floats:
+        return values if self.person is None else group_sums(self.person, values, self.size)
+
+    def unit_sums(self, influence: Floats) -> Floats:
+        """The contributions of the independent units, from influence values shaped (people, ...)."""
+        weighted = (influence.T * self.loading).T
+        return weighted if self.cluster is None else group_sums(self.cluster, weighted, self.clusters or 0)
+
+
+def read_weights(table: Table, name: str, option: str) -> Floats:
+    """Sampling weights or counts, NaN where missing."""
+    values = table.column(name)
+    if not isinstance(values, np.ndarray):
+        raise DataError(f"The {option} column {name!r} must hold numbers, not categories or logicals.")
+    bad = (values < 0) | np.isinf(values)
+    if bad.any():
+        raise DataError(
+            f"The {option} column {name!r} is {values[bad][0]:g} in {table.where(bad)}. It must be finite and "
+            "not negative."
+        )
+    if option == "frequency" and (fraction := values % 1 > 0).any():
+        raise DataError(
+            f"The frequency column {name!r} is {values[fraction][0]:g} in {table.where(fraction)}, but counts are "
+            "whole numbers. For sampling weights use weights= instead."
+        )
+    return values
+
+
+def as_column(table: Table, given: Any, option: str) -> tuple[Table, str | None]:
+    """An option that is a column's name, or its values; the latter are added to the table."""
+    if given is None or isinstance(given, str):
+        return table, given
+    if np.ndim(given) != 1 or len(given) != len(table):
+        raise OptionError(
+            f"{option} must be the name of a column, or one value for each of the {len(table):,} rows."
+        )
+    if isinstance(given, pd.Series) and table.names:
+        index = table.series(table.names[0]).index
+        if not given.index.equals(index) and given.index.isin(index).all():
+            raise OptionError(
+                f"{option} has the data's index in another order. Add it to the data and give its name instead."
+            )
+    name = f"({option})"
+    return table.replace(
+        {name: given if isinstance(given, pd.Series) else pd.Series(np.asarray(given))}
+    ), name
+
+
+def describe_sample(
+    table: Table, weight: Floats | None, frequency: Floats | None, cluster: Ints | None, id: str | None
+) -> Sample:
+    """Build the sample from arrays by row, checking that the rows of one person agree."""
+    ones = np.ones(len(table))
+    weight, frequency = (ones if values is None else values for values in (weight, frequency))
+    if cluster is not None:
+        cluster = pd.factorize(cluster)[0]
+    if id is None:
+        return Sample(weight, frequency, cluster)
+    person = pd.factorize(table.series(id))[0]
+    first = np.unique(person, return_index=True)[1]
+    for what, values in (("weight", weight), ("count", frequency), ("cluster", cluster)):
+        if values is not None and (differs := values != values[first][person]).any():
+            raise DataError(
+                f"The {what} changes within {id} {table.series(id)[differs].iloc[0]} ({table.where(differs)}). "
+                f"Give all rows of one person the same {what}."
+            )
+    return Sample(weight[first], frequency[first], None if cluster is None else cluster[first], person, first)
+
+
+def check_episodes(sample: Sample, follow_up: FollowUp, table: Table, id: str) -> None:
+    """One person cannot be at risk twice at the same time."""
+    if sample.person is None or sample.size == len(table):
+        return
+    order = np.lexsort((follow_up.exit, sample.person))
+    overlap = np.diff(sample.person[order]) == 0
+    if follow_up.entry is not None:
+        overlap &= follow_up.entry[order[1:]] < follow_up.exit[order[:-1]]
+    if overlap.any():
+        rows = order[overlap.argmax() :][:2]
+        first, second = np.sort(table.positions[rows]) + 1
+        raise DataError(
+            f"Rows {first} and {second} belong to {id} {table.series(id).iloc[rows[0]]} and overlap in time. Give "
+            "each row its own interval with Surv(entry, exit, event), or use cluster= if they are different people."
+        )

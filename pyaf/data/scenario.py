@@ -1,0 +1,202 @@
+"""Scenarios: edit columns of the table, then replay the design on it."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats
+from pyaf.data.columns import Column, Factor, as_factor, from_series, is_missing, label
+from pyaf.data.formula.design import Predictors
+from pyaf.data.formula.evaluate import evaluate
+from pyaf.data.formula.syntax import parse
+from pyaf.data.formula.values import Basis
+from pyaf.data.frame import Frame
+from pyaf.data.table import Table
+from pyaf.errors import DataError, FormulaError, PyafError, ScenarioError, suggest, warn
+
+_LOGICAL_WORDS = {"true": "TRUE", "1": "TRUE", "false": "FALSE", "0": "FALSE"}
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A scenario value written as in a formula, such as `pmin(bmi, 25)`."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Counterfactual:
+    """A frame's table and predictors under a scenario."""
+
+    table: Table
+    predictors: Predictors
+    columns: tuple[str, ...]
+    description: str
+
+
+def apply_scenario(frame: Frame, scenario: Any, *, check_range: bool = True) -> Counterfactual:
+    """Each value of `scenario` is a constant, a mapping of old values to new, or a function of the column."""
+    if not isinstance(scenario, Mapping) or not scenario:
+        raise ScenarioError(
+            f"The scenario must map columns to their new values, as in {{'smoking': 'never'}}, not {scenario!r}."
+        )
+    table, series, columns, phrases = frame.table, {}, {}, []
+    for name, value in scenario.items():
+        if name not in frame.design.columns:
+            modelled = [column for column in frame.design.columns if column in table]
+            raise ScenarioError(
+                f"The scenario changes {name!r}, which is not a column among the terms of the model. Add it to the "
+                f"formula, or change another column. {suggest(name, modelled, 'columns in the model')}"
+            )
+        columns[name], phrase = _edit(table, name, value)
+        series[name] = _like(table.series(name), table.column(name), columns[name])
+        phrases.append(phrase)
+    edited, description = table.replace(series, columns), " and ".join(phrases)
+    try:
+        predictors = frame.design.replay(edited)
+    except (DataError, FormulaError) as error:
+        raise ScenarioError(f"The model cannot be evaluated with {description}. {error}") from None
+    if _same(predictors, frame.predictors):
+        raise ScenarioError(
+            f"With {description} nothing changes in the model: nobody in the data is exposed in that sense. "
+            "Choose a target that differs from what some subjects have."
+        )
+    if check_range:
+        for name, column in columns.items():
+            _check_range(name, table.column(name), column)
+    return Counterfactual(edited, predictors, tuple(scenario), description)
+
+
+def _edit(table: Table, name: str, value: Any) -> tuple[Column, str]:
+    old = table.column(name)
+    if isinstance(value, Expression):
+        result = evaluate(parse(value.text), table, {})
+        if isinstance(result, Basis):
+            raise ScenarioError(f"{value.text} gives several columns, but {name!r} is one.")
+        return _conform(old, result, name), f"{name} set to {value.text}"
+    if isinstance(value, Mapping):
+        before = old.codes if isinstance(old, Factor) else old
+        after = before.copy()
+        for source, target in value.items():
+            rows = before == _code(old, source, name)
+            if not rows.any():
+                seen = as_factor(old).used_levels()
+                raise ScenarioError(
+                    f"Nobody has {name} = {source!r}. {suggest(label(source), seen, 'values')}"
+                )
+            after[rows] = _code(old, target, name)
+        moves = ", ".join(f"from {label(source)} to {label(target)}" for source, target in value.items())
+        return _with_values(old, after), f"{name} changed {moves}"
+    if callable(value):
+        called = getattr(value, "__name__", "<lambda>")
+        phrase = f"{name} changed by " + ("the given function" if called == "<lambda>" else f"{called}()")
+        return _conform(old, _call(value, table.series(name), name), name), phrase
+    return _with_values(old, np.full(len(table), _code(old, value, name))), f"{name} set to {label(value)}"
+
+
+def _with_values(old: Column, values: Any) -> Column:
+    return replace(old, codes=values) if isinstance(old, Factor) else values
+
+
+def _code(column: Column, value: Any, name: str) -> float:
+    """One value in the column's own terms: a level's code, or a number."""
+    if np.ndim(value) or isinstance(value, set) or pd.isna(value):
+        raise ScenarioError(
+            f"The scenario for {name!r} is {value!r}. Give one value, a mapping of old values to new, or a function."
+        )
+    if isinstance(column, Factor):
+        text = label(value)
+        if column.kind == "logical":
+            text = _LOGICAL_WORDS.get(text.casefold(), text)
+        if text not in column.levels:
+            raise ScenarioError(
+                f"{name!r} has no level {text!r}. {suggest(text, column.used_levels(), 'levels')}"
+            )
+        return column.levels.index(text)
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = np.nan
+    if not np.isfinite(number):
+        raise ScenarioError(
+            f"{name!r} holds numbers from {np.nanmin(column):g} to {np.nanmax(column):g}, so it cannot be {value!r}. "
+            "Give a finite number."
+        )
+    return number
+
+
+def _call(function: Any, series: pd.Series, name: str) -> Column:
+    try:
+        result = function(series.copy())
+    except PyafError:
+        raise
+    except Exception as error:
+        raise ScenarioError(
+            f"The function for {name!r} failed with {type(error).__name__}: {error}. It is given the whole column "
+            "as a pandas Series, so write it with numpy or pandas, as in lambda x: x.clip(upper=25)."
+        ) from error
+    if isinstance(result, str | numbers.Number | np.generic):
+        result = [result] * len(series)
+    if np.ndim(result) != 1 or len(result) != len(series):
+        raise ScenarioError(f"The function for {name!r} must return one value, or one for each row.")
+    if (
+        isinstance(result, pd.Series)
+        and not result.index.equals(series.index)
+        and result.index.isin(series.index).all()
+    ):
+        raise ScenarioError(
+            f"The function for {name!r} returned the rows in another order. Keep their order."
+        )
+    return from_series(pd.Series(result), name)
+
+
+def _conform(old: Column, new: Column, name: str) -> Column:
+    """Express computed values in the old column's terms."""
+    if (is_missing(new) & ~is_missing(old)).any():
+        raise ScenarioError(
+            f"The scenario leaves {name!r} missing for some subjects. Give everybody a value."
+        )
+    if not isinstance(old, Factor) and not isinstance(new, Factor):
+        return new
+    found = as_factor(new)
+    if not isinstance(old, Factor) and found.kind == "logical":
+        found = replace(found, levels=("0", "1"))
+    found = found.with_levels(found.used_levels())
+    codes = [*(_code(old, level, name) for level in found.levels), -1 if isinstance(old, Factor) else np.nan]
+    return _with_values(old, np.array(codes)[found.codes])
+
+
+def _like(series: pd.Series, old: Column, new: Column) -> pd.Series:
+    """The edited column in the user's own type, for designs that other libraries made."""
+    if not (isinstance(old, Factor) and isinstance(new, Factor)):
+        return pd.Series(new, index=series.index)
+    example = np.zeros(len(old.levels) + 1, np.intp)
+    example[old.codes] = np.arange(len(old))
+    return series.iloc[example[new.codes]].set_axis(series.index)
+
+
+def _same(a: Predictors, b: Predictors) -> bool:
+    return (
+        np.array_equal(a.x, b.x)
+        and (a.offset is None or b.offset is None or np.array_equal(a.offset, b.offset))
+        and (a.strata is None or b.strata is None or np.array_equal(a.strata.codes, b.strata.codes))
+    )
+
+
+def _check_range(name: str, old: Column, new: Column) -> None:
+    """Warn of a target that nobody comes near, such as 0 for a column coded 1 and 2."""
+    if isinstance(old, Factor) or isinstance(new, Factor):
+        return
+    low, high = np.nanmin(old), np.nanmax(old)
+    outside: Floats = new[(new < low) | (new > high)]
+    if len(outside) > 0.05 * len(new):
+        warn(
+            f"The scenario moves {name} to {outside[0]:g} for some subjects, outside "
+            f"the observed range {low:g} to {high:g}. The result extrapolates the model."
+        )

@@ -1,0 +1,102 @@
+"""A read-only view of the user's table that converts columns when they are first needed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Ints, Mask
+from pyaf.data.columns import Column, from_series
+from pyaf.errors import DataError, suggest
+
+
+class Table:
+    """Named columns of equal length. Rows keep their place in the user's table, for messages."""
+
+    def __init__(self, series: Mapping[str, Any], positions: Ints) -> None:
+        self._series = dict(series)
+        self._columns: dict[str, Column] = {}
+        self.positions = positions
+
+    @classmethod
+    def of(cls, data: Any) -> Table:
+        """Wrap a pandas or polars frame, or a mapping of column names to values."""
+        if isinstance(data, Table):
+            return data
+        if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
+            frame = data.lazy().collect()
+            return cls({column.name: column for column in frame.get_columns()}, np.arange(frame.height))
+        if isinstance(data, Mapping):
+            try:
+                data = pd.DataFrame(dict(data))
+            except (ValueError, TypeError) as error:
+                raise DataError(f"The columns do not form a table: {error}.") from None
+        if not isinstance(data, pd.DataFrame):
+            hint = " Read a file with pyaf.read(path) first." if isinstance(data, str) else ""
+            raise DataError(f"data must be a pandas or polars data frame, not {type(data).__name__}.{hint}")
+        series: dict[str, Any] = {}
+        for name, column in data.items():
+            series[str(name)] = None if str(name) in series else column  # refused only if it is used
+        return cls(series, np.arange(len(data)))
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._series
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._series)
+
+    def series(self, name: str) -> pd.Series:
+        """The column in the type that the user gave it."""
+        if name not in self._series:
+            raise DataError(f"The data have no column {name!r}. {suggest(name, self.names, 'columns')}")
+        found = self._series[name]
+        if found is None:
+            raise DataError(f"The data have more than one column named {name!r}. Rename or remove one.")
+        if not isinstance(found, pd.Series):
+            found = self._series[name] = _from_polars(found)
+        return found
+
+    def column(self, name: str) -> Column:
+        if name not in self._columns:
+            self._columns[name] = from_series(self.series(name), name)
+        return self._columns[name]
+
+    def take(self, rows: Ints | Mask | slice, names: Iterable[str] | None = None) -> Table:
+        """Some rows and columns. An array of rows makes a copy; a slice does not."""
+        names = [n for n in self.names if self._series[n] is not None] if names is None else list(names)
+        taken = Table({name: self.series(name).iloc[rows] for name in names}, self.positions[rows])
+        taken._columns = {name: self._columns[name][rows] for name in names if name in self._columns}
+        return taken
+
+    def replace(self, series: Mapping[str, pd.Series], columns: Mapping[str, Column] | None = None) -> Table:
+        """The table with some columns added or replaced; `columns` are their converted forms."""
+        edited = Table({**self._series, **series}, self.positions)
+        kept = {name: column for name, column in self._columns.items() if name not in series}
+        edited._columns = {**kept, **(columns or {})}
+        return edited
+
+    def to_pandas(self, names: Iterable[str]) -> pd.DataFrame:
+        columns = {name: self.series(name).reset_index(drop=True) for name in names}
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(self)))
+
+    def where(self, rows: Mask) -> str:
+        """Name the first flagged row, counting from 1, and say how many more there are."""
+        found = self.positions[rows]
+        return f"row {found[0] + 1}" + (f" and {len(found) - 1:,} more" if len(found) > 1 else "")
+
+
+def _from_polars(column: Any) -> pd.Series:
+    """Convert without pyarrow, which polars' own `to_pandas` needs."""
+    kind = type(column.dtype).__name__
+    if kind == "Enum":
+        return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list()))
+    if column.dtype.is_integer() and column.null_count():
+        return pd.Series(column.to_list(), dtype="Int64")
+    return pd.Series(column.to_list() if column.dtype.is_nested() else column.to_numpy())

@@ -1,0 +1,1 @@
+"""Measures, variances and intervals, computed from risks and influence values."""

@@ -1,0 +1,26 @@
+"""Pointwise confidence limits."""
+
+from __future__ import annotations
+
+from statistics import NormalDist
+
+import numpy as np
+
+from pyaf.arrays import Floats
+
+
+def normal_quantile(level: float) -> float:
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def limits(estimate: Floats, se: Floats, z: float, interval: str) -> tuple[Floats, Floats]:
+    """Wald limits on the named scale; NaN where the estimate is outside that scale's domain."""
+    margin = np.multiply.outer([-z, z], se)
+    with np.errstate(all="ignore"):
+        if interval == "wald":
+            ends = estimate + margin
+        elif interval == "log-complement":
+            ends = np.where(estimate < 1, 1 - (1 - estimate) * np.exp(-margin / (1 - estimate)), np.nan)
+        else:
+            ends = 1 / (1 + np.exp(-np.log(estimate / (1 - estimate)) - margin / (estimate * (1 - estimate))))
+    return ends[0], ends[1]

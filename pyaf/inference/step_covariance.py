@@ -1,0 +1,217 @@
+"""The covariance of a step curve at every time, in linear time. docs/linear-time.md derives it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats, Ints, blocks, covering_sums, prefix_sums, suffix_sums
+from pyaf.data.sample import Sample
+from pyaf.risk.steps import BLOCK, Changes, Panel, Part, StepRisks, StepSum
+
+Own = Callable[[Ints | slice], Floats]
+
+
+def step_covariance(risks: StepRisks, sample: Sample) -> Floats:
+    """Sum the outer products of the units' contributions; the result is shaped (times, 2, 2).
+
+    Every product is computed as one half, and the transpose added at the end.
+    """
+    size, shared = len(risks.times), sample.unit_sums(risks.shared)
+    half, with_shared = StepSum(2, 2, size), StepSum(2, shared.shape[1], size)
+    loading = sample.loading
+    for part in risks.parts:
+        side = _Side(part, loading, sample.cluster, part.index)
+        products, moments = _half_product(side, side, shared.T[:, side.units])
+        half.add(part.index, products)
+        with_shared.add(part.index, moments)
+    for one, other, units in _overlapping(risks.parts, sample):
+        grid = np.union1d(one.index, other.index)
+        grid = grid[grid >= max(one.index[0], other.index[0])]
+        a, b = (_Side(part, loading, sample.cluster, grid, units) for part in (one, other))
+        nothing = np.empty((0, len(units)))
+        half.add(grid, _half_product(a, b, nothing)[0] + _half_product(b, a, nothing)[0])
+    moments = with_shared.total()
+    moments += (shared.T @ shared / 2) @ risks.slope
+    total = half.total() + np.einsum("apt,bpt->abt", moments, risks.slope)
+    return (total + total.transpose(1, 0, 2)).transpose(2, 0, 1)
+
+
+def _overlapping(parts: tuple[Part, ...], sample: Sample) -> Iterator[tuple[Part, Part, Ints]]:
+    """The pairs of parts that have units in common, such as a cluster that spans two strata."""
+    if len(parts) < 2:
+        return
+    units = [
+        part.members if sample.cluster is None else np.unique(sample.cluster[part.members]) for part in parts
+    ]
+    flat = np.concatenate(units)
+    if np.bincount(flat).max() < 2:
+        return
+    from scipy import sparse
+
+    incidence = sparse.csr_array((np.ones(len(flat)), flat, np.cumsum([0, *map(len, units)])))
+    pairs = sparse.triu(incidence @ incidence.T, k=1, format="coo")
+    for i, j in zip(pairs.row, pairs.col, strict=True):
+        yield parts[i], parts[j], np.intersect1d(units[i], units[j], assume_unique=True)
+
+
+class _Side:
+    """A part seen by unit rather than by person, on a given grid, perhaps for some units only."""
+
+    def __init__(
+        self, part: Part, loading: Floats, cluster: Ints | None, grid: Ints, only: Ints | None = None
+    ) -> None:
+        self.weight, self.size, self.clustered = loading[part.members], len(grid), cluster is not None
+        unit = part.members if cluster is None else cluster[part.members]
+        self.units, self.unit_of, self.people = unit, None, None
+        changes = part.changes
+        weight = self.weight[changes.owner]
+        index = np.repeat(
+            np.arange(len(grid) + 1),
+            np.diff(np.searchsorted(changes.index, grid, "right"), prepend=0, append=len(weight)),
+        )
+        self.changes = Changes(changes.owner, index, changes.step * weight, changes.release * weight)
+        if only is not None or self.clustered:
+            self.units = np.unique(unit) if only is None else only
+            self.unit_of = pd.Index(self.units).get_indexer(unit)
+            self.people = np.argsort(self.unit_of)[np.count_nonzero(self.unit_of < 0) :]
+            self.changes = replace(self.changes, owner=self.unit_of[changes.owner])
+            self.changes = self.changes[np.flatnonzero(self.changes.owner >= 0)]
+        step = np.searchsorted(part.index, grid, "right") - 1
+        self.loading, self.compensator = part.loading[:, step], part.compensator[step]
+        self.pieces: list[tuple[slice, Floats, Panel]] = []
+        for panel in part.panels:
+            span = slice(*np.searchsorted(step, [panel.steps.start, panel.steps.stop]))
+            if span.start < span.stop:
+                basis = panel.basis if grid is part.index else panel.basis[:, step[span] - panel.steps.start]
+                self.pieces.append((span, basis, panel))
+
+    def own(self, panel: Panel) -> Own:
+        """The units' coefficients in a panel, shaped (2 x basis size, units)."""
+
+        def of_people(people: Ints | slice) -> Floats:
+            terms = panel.own(people) * self.weight[people]
+            return terms.reshape(2 * len(panel.basis), -1)
+
+        people, unit_of = self.people, self.unit_of
+        if people is None or unit_of is None:
+            return of_people
+        if not self.clustered:
+            return lambda units: of_people(people[units])
+        sums = np.zeros((len(self.units), 2 * len(panel.basis)))
+        for block in blocks(len(people), BLOCK):
+            unit = unit_of[people[block]]
+            firsts = np.flatnonzero(np.diff(unit, prepend=-1))
+            sums[unit[0] : unit[-1] + 1] += np.add.reduceat(of_people(people[block]), firsts, axis=1).T
+        return lambda units: sums[units].T
+
+
+def _half_product(a: _Side, b: _Side, shared: Floats) -> tuple[Floats, Floats]:
+    """Sums over units of (own_a own_b + m_a m_b)/2 + own_a m_b, and of (own_a + m_a) x `shared`."""
+    products = a.loading[:, None] * b.loading * (_martingale_product(a, b) / 2)
+    moments = np.empty((2, len(shared), a.size))
+    for j, column in enumerate(shared):
+        steps, releases = _running(a.changes, column[a.changes.owner], a.size)
+        moments[:, j] = a.loading * (steps - a.compensator * releases)
+    for span, basis, panel in a.pieces:
+        own, changes, count = a.own(panel), b.changes, len(a.units)
+        first, last = np.searchsorted(changes.index, [span.start, span.stop - 1], "right")
+        settled = np.bincount(changes.owner[:first], changes.step[:first], count)
+        waiting = np.bincount(changes.owner[last:], changes.release[last:], count)
+        partners = [piece for piece in b.pieces if piece[0].start < span.stop and span.start < piece[0].stop]
+        others = [own if a is b else b.own(piece[2]) for piece in partners]
+        grams = [np.zeros((2 * len(basis), 2 * len(piece[1]))) for piece in partners]
+        sums = np.zeros((2 * len(basis), 2 + len(shared)))
+        for units in blocks(count, BLOCK):
+            terms = own(units)
+            sums += terms @ np.vstack([settled[units], waiting[units], shared[:, units]]).T
+            for gram, other in zip(grams, others, strict=True):
+                gram += terms @ (terms if other is own else other(units)).T
+        for gram, (other_span, other_basis, _) in zip(grams, partners, strict=True):
+            _add_quadratic(products, gram / 2, span, basis, other_span, other_basis)
+        fixed = sums.reshape(2, len(basis), -1).transpose(0, 2, 1) @ basis
+        moments[:, :, span] += fixed[:, 2:]
+        steps, releases = _running_own(own, changes[first:last], span.start, basis)
+        mixed = fixed[:, 0] + steps - b.compensator[span] * (fixed[:, 1] + releases)
+        products[:, :, span] += mixed[:, None] * b.loading[:, span]
+    return products, moments
+
+
+def _add_quadratic(
+    out: Floats, gram: Floats, span: slice, basis: Floats, other_span: slice, other: Floats
+) -> None:
+    start, stop = max(span.start, other_span.start), min(span.stop, other_span.stop)
+    basis, other = basis[:, start - span.start :], other[:, start - other_span.start :]
+    gram = gram.reshape(2, len(basis), 2, len(other)).transpose(0, 2, 1, 3).reshape(-1, len(other))
+    for block in blocks(stop - start, BLOCK):
+        partial = (gram @ other[:, block]).reshape(2, 2, len(basis), -1)
+        out[:, :, start:stop][:, :, block] += np.einsum("abkt,kt->abt", partial, basis[:, block])
+
+
+def _running(changes: Changes, values: Floats, size: int) -> tuple[Floats, Floats]:
+    """At each position, the sums of a x values and c x values, given a value for each change."""
+    steps = np.cumsum(np.bincount(changes.index, changes.step * values, size + 1)[:size])
+    return steps, covering_sums(changes.release * values, None, changes.index, size)
+
+
+def _running_own(own: Own, changes: Changes, start: int, basis: Floats) -> tuple[Floats, Floats]:
+    """The same for the own terms, over the changes inside a panel that begins at position `start`."""
+    k, size = basis.shape
+    steps, releases = np.zeros((2, size)), np.zeros((2, size))
+    arrived = np.cumsum(np.bincount(changes.index - start, minlength=size))
+    chunks = list(blocks(len(changes.index), BLOCK))
+    edges = [*np.searchsorted(arrived, [chunk.start for chunk in chunks]), size]
+    spans = [slice(edges[i], edges[i + 1]) for i in range(len(chunks))]
+    totals = np.zeros((2, 2 * k, len(chunks)))
+    for i, (chunk, span) in enumerate(zip(chunks, spans, strict=True)):
+        terms, at = own(changes.owner[chunk]), arrived[span] - chunk.start
+        before, after = prefix_sums(terms * changes.step[chunk]), suffix_sums(terms * changes.release[chunk])
+        totals[:, :, i] = before[:, -1], after[:, 0]
+        for out, sums in ((steps, before), (releases, after)):
+            out[:, span] = np.einsum("akt,kt->at", sums[:, at].reshape(2, k, len(at)), basis[:, span])
+    earlier, later = prefix_sums(totals[0]), suffix_sums(totals[1])
+    for i, span in enumerate(spans):
+        steps[:, span] += earlier[:, i].reshape(2, k) @ basis[:, span]
+        releases[:, span] += later[:, i + 1].reshape(2, k) @ basis[:, span]
+    return steps, releases
+
+
+def _martingale_product(a: _Side, b: _Side) -> Floats:
+    """The sum over units of m_a m_b at each position."""
+    if a is b and np.bincount(a.changes.owner, minlength=1).max() <= 1:
+        changes = replace(a.changes, step=a.changes.step**2, release=a.changes.release**2)
+        steps, releases = _running(changes, np.ones(1), a.size)
+        return steps + a.compensator**2 * releases
+    sides = [a.changes] if a is b else [a.changes, b.changes]
+    owner, index = np.concatenate([c.owner for c in sides]), np.concatenate([c.index for c in sides])
+    order = np.argsort(owner * (a.size + 1) + index)
+    owner, index = owner[order], index[order]
+    opens, closes = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
+    # Each unit's time is cut at its changes: one stretch before each change, and one after the last.
+    start = np.concatenate([np.where(opens, 0, np.roll(index, 1)), index[closes]])
+    stop = np.concatenate([index, np.full(closes.sum(), a.size)])
+    states = []
+    for side in sides:
+        step, release = (
+            np.concatenate([getattr(c, field) * (c is side) for c in sides])[order]
+            for field in ("step", "release")
+        )
+        after, before = _sums_within(owner, step), _sums_within(owner[::-1], release[::-1])[::-1]
+        levels = np.concatenate([np.where(opens, 0, np.roll(after, 1)), after[closes]])
+        states.append((levels, np.concatenate([before, np.zeros(closes.sum())])))
+    return sum(
+        (
+            factor_a * factor_b * covering_sums(state_a * state_b, start, stop, a.size)
+            for state_a, factor_a in zip(states[0], (np.ones(1), -a.compensator), strict=True)
+            for state_b, factor_b in zip(states[-1], (np.ones(1), -b.compensator), strict=True)
+        ),
+        np.zeros(a.size),
+    )
+
+
+def _sums_within(group: Ints, values: Floats) -> Floats:
+    """Running sums that restart in each group, so that one unit's size never costs another its digits."""
+    return pd.Series(values).groupby(group, sort=False).cumsum().to_numpy()

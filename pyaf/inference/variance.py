@@ -1,0 +1,49 @@
+"""Variances from influence values: sums of squares over the independent units."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyaf.arrays import Floats
+from pyaf.data.sample import Sample
+from pyaf.errors import DataError, counted, warn
+from pyaf.inference.step_covariance import step_covariance
+from pyaf.risk.base import Risks
+from pyaf.risk.steps import StepRisks
+
+FEW_CLUSTERS = 30
+
+
+def sandwich(influence: Floats, sample: Sample) -> Floats:
+    """The covariance of estimates whose influence values are the columns of `influence`."""
+    contributions = sample.unit_sums(influence)
+    return contributions.T @ contributions
+
+
+def risk_covariance(risks: Risks, sample: Sample) -> Floats:
+    """The covariance of the pair of risks at each time, shaped (times, 2, 2)."""
+    if isinstance(risks, StepRisks):
+        return step_covariance(risks, sample)
+    size = len(risks.values)
+    return np.array([sandwich(risks.influence(np.eye(1, size, k)[0]), sample) for k in range(size)])
+
+
+def small_sample_factor(sample: Sample, wanted: bool | None) -> float:
+    """G/(G - 1) for G independent units; by default only where they are clusters."""
+    units = sample.clusters or sample.frequency.sum()
+    if units < 2:
+        kind = "subject" if sample.clusters is None else "cluster"
+        raise DataError(
+            f"There is only one {kind}, so no variance can be estimated. Check the {kind}s in the data."
+        )
+    if sample.clusters is not None and units < FEW_CLUSTERS:
+        warn(
+            f"There are only {counted(units, 'cluster')}; with under {FEW_CLUSTERS} the interval is too narrow."
+        )
+    return units / (units - 1) if (sample.clusters is not None if wanted is None else wanted) else 1.0
+
+
+def standard_errors(gradient: Floats, covariance: Floats) -> Floats:
+    """The delta method, for gradients (times, 2)."""
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(np.maximum(np.einsum("ta,tab,tb->t", gradient, covariance, gradient), 0))

@@ -1,0 +1,1 @@
+"""Fitters: arrays in, small frozen records out."""

@@ -1,0 +1,237 @@
+"""The Cox engine: start-stop rows, strata, weights, counts, offsets, and Efron's or Breslow's ties.
+
+At a jump with d events, Efron's rule has d denominators S0 - f E0, f = 0, 1/d, ..., where S0 sums
+weight x risk score over the risk set and E0 over the events; each carries the events' mean weight.
+Breslow's rule is f = 0 throughout. S1 and E1 are the same sums of the covariates.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyaf.arrays import Floats, Ints, blocks, expand_ranges, group_sums
+from pyaf.data.formula.design import Predictors
+from pyaf.data.outcomes import FollowUp
+from pyaf.errors import DataError, OptionError
+from pyaf.models.newton import Control, Maximum, maximise
+from pyaf.models.risk_sets import RiskSets
+
+TIES = ("efron", "breslow")
+MAX_EFRON_EVENTS = 50_000_000
+
+
+@dataclass(frozen=True)
+class _Jumps:
+    """Sums over a jump's denominators D of mean weight x the term shown.
+
+    The last three exist only at the jumps with tied events.
+    """
+
+    log_denominator: Floats  # log D
+    hazard: Floats  # 1 / D
+    square: Floats  # 1 / D^2
+    hazard_f: Floats  # f / D
+    square_f: Floats  # f / D^2
+    square_ff: Floats  # f^2 / D^2
+
+
+@dataclass(frozen=True)
+class _Point:
+    loglik: float
+    score: Floats
+    information: Floats
+    risk: Floats  # by row: exp(centred linear predictor)
+    exposure: Floats  # by row: the baseline hazard that it lived through
+    jumps: _Jumps
+    s1: Floats  # (columns, jumps)
+    e1: Floats  # (columns, tied jumps)
+
+
+class _Likelihood:
+    def __init__(
+        self, z: Floats, offset: Floats | None, sets: RiskSets, mass: Floats, frequency: Floats, efron: bool
+    ) -> None:
+        self.z, self.offset, self.sets, self.mass = z, offset, sets, mass
+        self.events = np.flatnonzero(sets.event)
+        self.event_jump = sets.stop[self.events] - 1
+        self.event_mass = np.bincount(self.event_jump, mass[self.events], sets.size)
+        self.observed = mass * sets.event
+        count = np.bincount(self.event_jump, frequency[self.events], sets.size).astype(np.intp)
+        is_tied = (count > 1) & efron
+        self.tied = np.flatnonzero(is_tied)
+        self.tied_rows = self.events[is_tied[self.event_jump]]
+        self.tied_group = (np.cumsum(is_tied) - 1)[sets.stop[self.tied_rows] - 1]
+        count = count[self.tied]
+        if count.sum() > MAX_EFRON_EVENTS:
+            raise OptionError(
+                f"Efron's rule is limited to {MAX_EFRON_EVENTS:,} tied events. Use ties='breslow'."
+            )
+        self.share_group, rank = expand_ranges(np.zeros_like(count), count)
+        self.share = rank / count[self.share_group]
+        self.mean_mass = self.event_mass[self.tied] / count
+
+    def __call__(self, beta: Floats) -> _Point:
+        z, sets, tied, rows = self.z, self.sets, self.tied, self.tied_rows
+        eta = beta @ z if self.offset is None else beta @ z + self.offset
+        risk = np.exp(eta)
+        weighted = self.mass * risk
+        jumps = self._jumps(sets.at_risk(weighted), group_sums(self.tied_group, weighted[rows], len(tied)))
+        s1 = np.empty((len(z), sets.size))
+        for out, column in zip(s1, z, strict=True):
+            out[:] = sets.at_risk(column * weighted)
+        e1 = group_sums(self.tied_group, (z[:, rows] * weighted[rows]).T, len(tied)).T
+        exposure = sets.while_at_risk(jumps.hazard)
+        exposure[rows] -= jumps.hazard_f[self.tied_group]
+        expected = np.multiply(weighted, exposure, out=weighted)
+        mixed = (s1[:, tied] * jumps.square_f) @ e1.T
+        information = (
+            _gram(z, expected) - _gram(s1, jumps.square) + mixed + mixed.T - _gram(e1, jumps.square_ff)
+        )
+        loglik = float(self.observed @ eta - jumps.log_denominator.sum())
+        return _Point(loglik, z @ (self.observed - expected), information, risk, exposure, jumps, s1, e1)
+
+    def _jumps(self, s0: Floats, e0: Floats) -> _Jumps:
+        hazard = self.event_mass / s0
+        log_denominator, square = self.event_mass * np.log(s0), hazard / s0
+        group, f, tied = self.share_group, self.share, self.tied
+
+        def total(terms: Floats) -> Floats:
+            return np.bincount(group, terms, len(tied)) * self.mean_mass
+
+        inverse = 1 / (s0[tied][group] - f * e0[group])
+        log_denominator[tied], hazard[tied], square[tied] = (
+            -total(np.log(inverse)),
+            total(inverse),
+            total(inverse**2),
+        )
+        scaled = f * inverse
+        return _Jumps(
+            log_denominator, hazard, square, total(scaled), total(scaled * inverse), total(scaled**2)
+        )
+
+
+def _gram(columns: Floats, weight: Floats) -> Floats:
+    total = np.zeros((len(columns), len(columns)))
+    for rows in blocks(len(weight), 8192):
+        total += (columns[:, rows] * weight[rows]) @ columns[:, rows].T
+    return total
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    """A fitted Cox model. Risk scores and hazards refer to each stratum's `centre`.
+
+    An influence is the derivative with respect to one row's weight. At fixed coefficients that of
+    `hazard[j]` is `event_influence[i]` at the row's own event, less `risk[i] * hazard_variance[j]` while
+    it is at risk; `hazard_slope[:, j]` is minus the derivative of `hazard[j]` in the coefficients.
+    """
+
+    maximum: Maximum
+    sets: RiskSets
+    centre: Floats  # (strata, columns)
+    offset_centre: Floats  # (strata,)
+    risk: Floats
+    hazard: Floats
+    hazard_variance: Floats
+    hazard_slope: Floats
+    event_influence: Floats
+    martingale: Floats
+    scores: Floats  # (rows, columns): R's score residuals
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.maximum.parameters
+
+    def influence(self) -> Floats:
+        """Each row's influence on the coefficients, shaped (rows, columns)."""
+        return (self.maximum.covariance @ self.scores.T).T
+
+    def centred(self, predictors: Predictors) -> tuple[Floats, Floats]:
+        """The centred covariates (columns, rows) and the risk scores of any rows."""
+        z, offset = _centre(predictors, self.centre, self.offset_centre)
+        with np.errstate(over="ignore"):
+            return z, np.exp(self.coefficients @ z + (0 if offset is None else offset))
+
+
+def _centre(predictors: Predictors, centre: Floats, offset_centre: Floats) -> tuple[Floats, Floats | None]:
+    stratum: Ints | list[int] = [0] if predictors.strata is None else predictors.strata.codes
+    offset = None if predictors.offset is None else predictors.offset - offset_centre[stratum]
+    return np.subtract(predictors.x.T, centre.T[:, stratum], order="C"), offset
+
+
+def fit_cox(
+    follow_up: FollowUp,
+    predictors: Predictors,
+    weight: Floats | None = None,
+    frequency: Floats | None = None,
+    *,
+    ties: str = "efron",
+    control: Control | None = None,
+    start: Floats | None = None,
+) -> CoxFit:
+    """Maximise the partial likelihood. A row with `frequency` f is the same as f rows."""
+    n, p = predictors.x.shape
+    if not follow_up.event.any():
+        raise DataError(f"There are no events in the {n:,} rows used. Check the coding of the status.")
+    frequency = np.ones(n) if frequency is None else frequency
+    mass = frequency if weight is None else weight * frequency
+    stratum = None if predictors.strata is None else predictors.strata.codes
+    centre, offset_centre = _means(predictors.x, mass, stratum), np.zeros(1)
+    if predictors.offset is not None:
+        offset_centre = _means(predictors.offset[:, None], mass, stratum)[:, 0]
+    z, offset = _centre(predictors, centre, offset_centre)
+    if offset is not None and np.abs(offset).max() > 300:
+        raise DataError(
+            "The offset is too large to be a log hazard ratio. Take its logarithm, or change its unit."
+        )
+    sets = RiskSets.of(follow_up, stratum)
+    likelihood = _Likelihood(z, offset, sets, mass, frequency, ties == "efron")
+    # The second term judges a column that only rounding keeps from being constant.
+    size = (np.einsum("ji,ji->j", z, z) / n + 1e-14 * (centre**2).max(axis=0)) * likelihood.event_mass.sum()
+    start = np.zeros(p) if start is None else start
+    maximum, point = maximise(likelihood, start, control or Control(), np.ptp(z, axis=1), size)
+    return _with_influence(likelihood, maximum, point, centre, offset_centre)
+
+
+def _means(x: Floats, mass: Floats, stratum: Ints | None) -> Floats:
+    if stratum is None:
+        return (mass @ x / mass.sum())[None]
+    totals = np.bincount(stratum, mass)
+    return group_sums(stratum, (x.T * mass).T, len(totals)) / np.where(totals > 0, totals, 1)[:, None]
+
+
+def _with_influence(
+    model: _Likelihood, maximum: Maximum, point: _Point, centre: Floats, offset_centre: Floats
+) -> CoxFit:
+    sets, events, jump = model.sets, model.events, model.event_jump
+    jumps, risk, tied, rows, group = point.jumps, point.risk, model.tied, model.tied_rows, model.tied_group
+    slope, event_mean = point.s1 * jumps.square, point.s1 * jumps.hazard
+    slope[:, tied] -= point.e1 * jumps.square_f
+    event_mean[:, tied] -= point.e1 * jumps.hazard_f
+    event_mean /= model.event_mass
+    # Under Efron's rule a tied event is only partly in the risk set of its own jump.
+    unused = point.s1[:, tied] * jumps.square_f - point.e1 * jumps.square_ff
+    martingale = sets.event - risk * point.exposure
+    scores = model.z * martingale
+    for j, score in enumerate(scores):
+        score += risk * sets.while_at_risk(slope[j])
+        score[events] -= event_mean[j, jump]
+        score[rows] -= risk[rows] * unused[j, group]
+    event_influence = np.zeros(len(risk))
+    event_influence[events] = (jumps.hazard / model.event_mass)[jump]
+    event_influence[rows] += risk[rows] * jumps.square_f[group]
+    return CoxFit(
+        maximum=maximum,
+        sets=sets,
+        centre=centre,
+        offset_centre=offset_centre,
+        risk=risk,
+        hazard=jumps.hazard,
+        hazard_variance=jumps.square,
+        hazard_slope=slope,
+        event_influence=event_influence,
+        martingale=martingale,
+        scores=scores.T,
+    )

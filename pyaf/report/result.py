@@ -1,0 +1,108 @@
+"""The result of an analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats
+from pyaf.data.frame import Dropped
+from pyaf.inference.measures import Measure
+from pyaf.report import summary
+from pyaf.report.at_risk import AtRisk
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """An estimate with its standard error and interval: one value of each array per time.
+
+    `times` is None, and the arrays have one value, for an outcome without follow-up times. `risk` is the
+    observed risk and `scenario_risk` the risk under the scenario.
+    """
+
+    measure: Measure
+    scenario: str
+    method: str
+    variance: str
+    level: float
+    interval: str
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    risk: Floats
+    scenario_risk: Floats
+    times: Floats | None = None
+    whole_curve: bool = False
+    origin: float | None = None
+    at_risk: AtRisk | None = None
+    formula: str | None = None
+    subjects: int | None = None
+    events: int | None = None
+    dropped: Dropped = field(default_factory=Dropped)
+    coefficients: pd.DataFrame | None = None
+    details: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def estimand(self) -> str:
+        return f"{self.measure.name}: {self.measure.definition}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns time (if any), estimate, se, lower, upper, risk and scenario_risk."""
+        columns = {} if self.times is None else {"time": self.times}
+        names = ("estimate", "se", "lower", "upper", "risk", "scenario_risk")
+        return pd.DataFrame(columns | {name: getattr(self, name) for name in names})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything as plain values, ready for JSON; a missing number is None."""
+
+        def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+            finite = frame.replace([np.inf, -np.inf], np.nan)
+            return finite.astype(object).where(finite.notna(), None).to_dict("records")
+
+        plain = (
+            "estimand",
+            "scenario",
+            "formula",
+            "method",
+            "variance",
+            "level",
+            "interval",
+            "origin",
+            "subjects",
+        )
+        return {
+            "format": "pyaf result",
+            "format_version": 1,
+            **{name: getattr(self, name) for name in (*plain, "events")},
+            "rows_dropped": self.dropped.rows,
+            "reasons_dropped": dict(self.dropped.reasons),
+            "details": dict(self.details),
+            "notes": list(self.notes),
+            "coefficients": None if self.coefficients is None else records(self.coefficients.reset_index()),
+            "estimates": records(self.to_frame()),
+        }
+
+    def summary(self) -> summary.Summary:
+        """What `print` shows: the analysis, a short table and one plain sentence."""
+        return summary.summarise(self)
+
+    def plot(self, ax: Axes | None = None, *, band: bool = True, at_risk: bool = True, **line: Any) -> Axes:
+        """Draw the estimates, with their interval and the numbers at risk. `line` goes to matplotlib."""
+        from pyaf.report.plot import plot_result
+
+        return plot_result(self, ax, band, at_risk, line)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

@@ -1,0 +1,1 @@
+"""The observed risk, the risk under a scenario, and their influence values."""

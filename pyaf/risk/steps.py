@@ -1,0 +1,156 @@
+"""Step curves whose influence values factorise, so that no people x times array is ever needed.
+
+A curve is a sum of parts (strata or cells). The influence of person i at time t is
+
+    sum over parts of [ own_i(t) + loading(t) m_i(t) ]  +  slope(t) @ shared_i
+
+- own_i(t) = coefficients_i @ basis(t), with a short basis in each panel of time;
+- m_i(t) = a_i(t) - c_i(t) compensator(t), where a and c change only when the person enters or leaves;
+- shared_i holds the person's influence on a few parameters that all parts use.
+
+docs/linear-time.md derives it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyaf.arrays import (
+    Floats,
+    Ints,
+    blocks,
+    expand_ranges,
+    group_sums,
+    prefix_sums,
+    suffix_sums,
+    window_sums,
+)
+
+BLOCK = 2048
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Some consecutive steps of a part. `own(members)` gives coefficients shaped (2, basis size, members)."""
+
+    steps: slice
+    basis: Floats  # (basis size, steps)
+    own: Callable[[Ints | slice], Floats]
+
+
+@dataclass(frozen=True)
+class Changes:
+    """At grid position `index`, a of `owner` rises by `step` and c falls by `release`. Sorted by index.
+
+    a starts at 0 and c ends at 0. An index past the grid's end never arrives.
+    """
+
+    owner: Ints
+    index: Ints
+    step: Floats
+    release: Floats
+
+    def __getitem__(self, rows: Ints | slice) -> Changes:
+        return Changes(self.owner[rows], self.index[rows], self.step[rows], self.release[rows])
+
+
+@dataclass(frozen=True)
+class Part:
+    """One stratum or cell. It steps at the grid positions `index`; owners count within `members`."""
+
+    index: Ints
+    members: Ints
+    panels: tuple[Panel, ...]
+    changes: Changes
+    compensator: Floats  # (steps,)
+    loading: Floats  # (2, steps)
+
+
+@dataclass(frozen=True)
+class StepRisks:
+    times: Floats
+    values: Floats
+    parts: tuple[Part, ...]
+    shared: Floats  # (people, parameters)
+    slope: Floats  # (2, parameters, times)
+
+    def influence(self, weights: Floats) -> Floats:
+        total = self.shared @ (self.slope @ weights).T
+        for part in self.parts:
+            local = np.add.reduceat(weights, part.index)
+            changes, size = part.changes, len(part.members)
+            arrived = np.searchsorted(part.index, changes.index)
+            loading = part.loading * local
+            terms = suffix_sums(loading)[:, arrived] * changes.step
+            terms -= prefix_sums(loading * part.compensator)[:, arrived] * changes.release
+            values = group_sums(changes.owner, terms.T, size)
+            for panel in (panel for panel in part.panels if local[panel.steps].any()):
+                combined = panel.basis @ local[panel.steps]
+                for members in blocks(size, BLOCK):
+                    values[members] += (combined @ panel.own(members)).T
+            total[part.members] += values
+        return total
+
+
+def martingale_changes(
+    owner: Ints,
+    start: Ints | None,
+    stop: Ints,
+    rate: Floats,
+    event: Floats,
+    increments: Floats,
+    position: Ints,
+) -> tuple[Changes, Floats]:
+    """Write m_i(t) = sum over jumps up to t of [event_i at its last jump - rate_i increments_j] as changes.
+
+    Row i is at risk at the jumps start_i <= j < stop_i, and jump j falls at grid `position[j]`.
+    Also returns the compensator after each jump.
+    """
+    first = np.zeros_like(stop) if start is None else start
+    rows = np.flatnonzero(first < stop)
+    owner, first, stop, rate, event = owner[rows], first[rows], stop[rows], rate[rows], event[rows]
+    late = bool(first.any())
+    final = event - rate * window_sums(increments, first if late else None, stop)
+    if not late:
+        changes = Changes(owner, position[stop - 1], final, rate)
+        return changes[np.argsort(changes.index)], np.cumsum(increments)
+    # Count the compensator from the largest risk set, so that thin early ones cost no accuracy later.
+    middle = int(increments.argmin())
+    before = np.concatenate([-suffix_sums(increments[:middle])[:-1], prefix_sums(increments[middle:])])
+    entry = rate * before[first]
+    # Where a and c x compensator would still cancel badly, list the row's few jumps one by one instead.
+    steep = entry**2 > 1e6 * np.cumsum(increments)[first]
+    row, jump = expand_ranges(first[steep], stop[steep])
+    kept, entry = np.where(steep, 0, rate), np.where(steep, 0, entry)
+    changes = Changes(
+        np.concatenate([owner, owner, owner[steep][row]]),
+        position[np.concatenate([first, stop - 1, jump])],
+        np.concatenate([entry, np.where(steep, event, final - entry), -rate[steep][row] * increments[jump]]),
+        np.concatenate([-kept, kept, np.zeros(len(row))]),
+    )
+    return changes[np.argsort(changes.index)], before[1:]
+
+
+def last_jumps(position: Ints, size: int) -> Ints:
+    """The last of the jumps that fall at each position of a grid of `size` times."""
+    return np.flatnonzero(np.diff(position, append=size) > 0)
+
+
+class StepSum:
+    """Add up step functions that each step at their own positions of one grid (the last axis)."""
+
+    def __init__(self, *shape: int) -> None:
+        self._jumps = np.zeros(shape)
+        self._whole = np.zeros(shape)
+
+    def add(self, index: Ints, values: Floats) -> None:
+        if len(index) == self._jumps.shape[-1]:
+            self._whole += values
+        else:
+            self._jumps[..., index] += np.diff(values, prepend=0)
+
+    def total(self) -> Floats:
+        return self._whole + np.cumsum(self._jumps, axis=-1) if self._jumps.any() else self._whole
