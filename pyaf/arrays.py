@@ -29,9 +29,16 @@ def group_sums(group: Ints, values: Floats, size: int) -> Floats:
     return sums.T.reshape(size, *values.shape[1:])
 
 
+def stable_order(codes: Ints) -> Ints:
+    """A stable argsort of codes below 2^31. Sorting them with their position attached is several times faster."""
+    keys = (codes.astype(np.int64) << 32) | np.arange(len(codes))
+    keys.sort()
+    return keys & 0xFFFFFFFF
+
+
 def split_groups(group: Ints, size: int) -> list[Ints]:
     """The positions of each of the groups 0..size-1, in increasing order."""
-    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group, minlength=size))[:-1])
+    return np.split(stable_order(group), np.cumsum(np.bincount(group, minlength=size))[:-1])
 
 
 def expand_ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:

@@ -101,7 +101,7 @@ def cox(
     """Fit a Cox model. The arguments are those of `attributable_fraction`; covariates may change over time."""
     keywords = {"weights": weights, "frequency": frequency, "cluster": cluster, "id": id}
     options = Options.of({"method": "cox", "ties": ties or "efron", **keywords})
-    frame = build_frame(formula, data, sampling_of(options))
+    frame = build_frame(formula, data, sampling_of(options), snapshot=True)
     fit = fit_frame(frame, options.ties)
     check_fit(fit.maximum, frame.design.names)
     return CoxModel(frame, fit, options)

@@ -17,8 +17,7 @@ THIN_RISK_SET = 10
 
 def time_grid(frame: Frame, options: Options) -> Floats:
     """The distinct times asked for, or else the event times after the origin."""
-    follow_up, origin = frame.follow_up, options.origin
-    events = follow_up.exit[follow_up.event]
+    events, origin = frame.follow_up.event_times, options.origin
     if not len(events):
         raise DataError(
             f"There are no events in the {len(frame.table):,} rows used. Check the coding of the status."
@@ -30,7 +29,7 @@ def time_grid(frame: Frame, options: Options) -> Floats:
             )
         events = events[events > origin * (1 + 1e-13)]
     if options.times is None:
-        return np.unique(events)
+        return events
     times = np.unique(options.times)
     if times[0] < 0:
         raise OptionError(f"times cannot be negative, but one is {times[0]:g}.")
@@ -111,7 +110,7 @@ def _check_early_risk_sets(frame: Frame, options: Options, last: float, at_risk:
         warn(
             f"Nobody is followed before {follow_up.entry.min():g}, so the risk from the origin up to then counts as 0."
         )
-    events = np.sort(follow_up.exit[follow_up.event])
+    events = follow_up.event_times
     events = events[(events > at_risk.start) & (events <= last)]
     counts = at_risk(events)
     early = np.flatnonzero(counts[: counts.argmax()] < THIN_RISK_SET) if len(events) else []

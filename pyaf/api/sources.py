@@ -40,8 +40,8 @@ def resolve(model: Any, data: Any, options: Options) -> Source:
     spec = model.specification if hasattr(model, "specification") else adopt(model, data)
     merged = _merge(spec, options)
     if data is None:
-        added = [name for name in ("cluster", "id") if getattr(options, name) is not None]
-        if spec.frame is None or any(getattr(spec.options, name) is None for name in added):
+        asked = [name for name in ("cluster", "id") if getattr(merged, name) is not None]
+        if spec.frame is None or any(getattr(spec.frame.sampling, name) is None for name in asked):
             raise DataError("Pass the data that the model was fitted on as the second argument.")
         return Source(spec.frame, merged)
     frame = build_frame(

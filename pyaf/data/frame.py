@@ -75,12 +75,14 @@ def build_frame(
     *,
     subset: Mask | None = None,
     keep_empty_levels: bool = False,
+    snapshot: bool = False,
     foreign: Callable[[Formula], Design] | None = None,
 ) -> Frame:
     """Evaluate a formula on a table and drop the rows that cannot be used.
 
     As in R, knots and means are learnt from all rows, before any is dropped. A model with follow-up
     times or strata has no intercept. `foreign` supplies the design of a model that another library fitted.
+    A frame that outlives the call needs `snapshot`, or it would change with the user's table.
     """
     table, names = Table.of(data), {}
     if not len(table):
@@ -118,7 +120,7 @@ def build_frame(
         rows.drop(table.series(names["id"]).isna().to_numpy(), f"missing {names['id']}")
     follow_up = _follow_up(roles, evaluated, rows) if "exit" in roles else None
 
-    keep = rows.kept()
+    keep = slice(None) if rows.keep.all() and not snapshot else rows.kept()
     table = table.take(keep, used)
     evaluated = {node: value[keep] for node, value in evaluated.items()}
     design: Design

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Mask
+from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import Factor
 from pyaf.data.formula.evaluate import match_arguments
 from pyaf.data.formula.syntax import Call, Constant, Node, deparse, function_of, quote_text
@@ -19,12 +20,43 @@ _SURV_FORMS = "Write Surv(time, event) or Surv(entry, exit, event)."
 
 
 @dataclass(frozen=True)
+class Ranks:
+    """The distinct times in increasing order, and the position among them of each entry and exit."""
+
+    times: Floats
+    entry: Ints | None
+    exit: Ints
+
+    def follow_up(self, event: Mask) -> FollowUp:
+        made = FollowUp(None if self.entry is None else self.times[self.entry], self.times[self.exit], event)
+        vars(made)["ranks"] = self  # saves sorting again
+        return made
+
+
+@dataclass(frozen=True)
 class FollowUp:
     """Each row is at risk on (entry, exit]; without entries, from the start up to and including exit."""
 
     entry: Floats | None
     exit: Floats
     event: Mask
+
+    @cached_property
+    def ranks(self) -> Ranks:
+        times = self.exit if self.entry is None else np.concatenate([self.exit, self.entry])
+        distinct, rank = np.unique(times, return_inverse=True)
+        return Ranks(distinct, None if self.entry is None else rank[len(self.exit) :], rank[: len(self.exit)])
+
+    @cached_property
+    def is_event_time(self) -> Mask:
+        """Whether anybody has an event at each of `ranks.times`."""
+        flags = np.zeros(len(self.ranks.times), bool)
+        flags[self.ranks.exit[self.event]] = True
+        return flags
+
+    @property
+    def event_times(self) -> Floats:
+        return self.ranks.times[self.is_event_time]
 
     def __getitem__(self, rows: Any) -> FollowUp:
         return FollowUp(None if self.entry is None else self.entry[rows], self.exit[rows], self.event[rows])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyaf.data.outcomes import FollowUp
+from pyaf.data.outcomes import FollowUp, Ranks
 from pyaf.data.table import Table
 from pyaf.errors import DataError
 
@@ -13,22 +13,16 @@ TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 
 def merge_near_ties(follow_up: FollowUp, table: Table) -> FollowUp:
     """Neighbours within 1.5e-8, absolutely or relative to the mean distinct time, take the earlier value."""
-    entry, exit = follow_up.entry, follow_up.exit
-    times = exit if entry is None else np.concatenate([entry, exit])
-    order = np.argsort(times)
-    ordered = times[order]
-    gaps = np.diff(ordered, prepend=-np.inf)
-    apart = gaps > TOLERANCE * max(1.0, ordered[gaps > 0].mean())
-    if (apart == (gaps > 0)).all():
+    ranks = follow_up.ranks
+    apart = np.diff(ranks.times, prepend=-np.inf) > TOLERANCE * max(1.0, ranks.times.mean())
+    if apart.all():
         return follow_up
-    merged = np.empty_like(times)
-    merged[order] = ordered[apart][np.cumsum(apart) - 1]
-    if entry is None:
-        return FollowUp(None, merged, follow_up.event)
-    start, stop = merged[: len(exit)], merged[len(exit) :]
-    if (emptied := start == stop).any():
+    group = np.cumsum(apart) - 1
+    merged = Ranks(ranks.times[apart], None if ranks.entry is None else group[ranks.entry], group[ranks.exit])
+    if follow_up.entry is not None and (emptied := merged.entry == merged.exit).any():
+        entry, exit = float(follow_up.entry[emptied][0]), float(follow_up.exit[emptied][0])
         raise DataError(
-            f"The interval ({float(entry[emptied][0])!r}, {float(exit[emptied][0])!r}] in {table.where(emptied)} is "
-            "empty once times that differ only by rounding are merged. Remove the row or lengthen the interval."
+            f"The interval ({entry!r}, {exit!r}] in {table.where(emptied)} is empty once times that differ only by "
+            "rounding are merged. Remove the row or lengthen the interval."
         )
-    return FollowUp(start, stop, follow_up.event)
+    return merged.follow_up(follow_up.event)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pyaf.arrays import Floats, Ints, blocks, covering_sums, prefix_sums, suffix_sums
 from pyaf.data.sample import Sample
@@ -25,7 +27,9 @@ def step_covariance(risks: StepRisks, sample: Sample) -> Floats:
     loading = sample.loading
     for part in risks.parts:
         side = _Side(part, loading, sample.cluster, part.index)
-        products, moments = _half_product(side, side, shared.T[:, side.units])
+        products, moments = _half_product(
+            side, side, shared.T if len(side.units) == len(shared) else shared.T[:, side.units]
+        )
         half.add(part.index, products)
         with_shared.add(part.index, moments)
     for one, other, units in _overlapping(risks.parts, sample):
@@ -34,9 +38,10 @@ def step_covariance(risks: StepRisks, sample: Sample) -> Floats:
         a, b = (_Side(part, loading, sample.cluster, grid, units) for part in (one, other))
         nothing = np.empty((0, len(units)))
         half.add(grid, _half_product(a, b, nothing)[0] + _half_product(b, a, nothing)[0])
-    moments = with_shared.total()
-    moments += (shared.T @ shared / 2) @ risks.slope
-    total = half.total() + np.einsum("apt,bpt->abt", moments, risks.slope)
+    total, moments, square = half.total(), with_shared.total(), shared.T @ shared / 2
+    for at in blocks(size, BLOCK):
+        slope = risks.slope[:, :, at]
+        total[:, :, at] += np.einsum("apt,bpt->abt", moments[:, :, at] + square @ slope, slope)
     return (total + total.transpose(1, 0, 2)).transpose(2, 0, 1)
 
 
@@ -50,8 +55,6 @@ def _overlapping(parts: tuple[Part, ...], sample: Sample) -> Iterator[tuple[Part
     flat = np.concatenate(units)
     if np.bincount(flat).max() < 2:
         return
-    from scipy import sparse
-
     incidence = sparse.csr_array((np.ones(len(flat)), flat, np.cumsum([0, *map(len, units)])))
     pairs = sparse.triu(incidence @ incidence.T, k=1, format="coo")
     for i, j in zip(pairs.row, pairs.col, strict=True):
@@ -69,10 +72,8 @@ class _Side:
         self.units, self.unit_of, self.people = unit, None, None
         changes = part.changes
         weight = self.weight[changes.owner]
-        index = np.repeat(
-            np.arange(len(grid) + 1),
-            np.diff(np.searchsorted(changes.index, grid, "right"), prepend=0, append=len(weight)),
-        )
+        whole = len(grid) == grid[-1] + 1
+        index = np.minimum(changes.index, len(grid)) if whole else np.searchsorted(grid, changes.index)
         self.changes = Changes(changes.owner, index, changes.step * weight, changes.release * weight)
         if only is not None or self.clustered:
             self.units = np.unique(unit) if only is None else only
@@ -80,7 +81,7 @@ class _Side:
             self.people = np.argsort(self.unit_of)[np.count_nonzero(self.unit_of < 0) :]
             self.changes = replace(self.changes, owner=self.unit_of[changes.owner])
             self.changes = self.changes[np.flatnonzero(self.changes.owner >= 0)]
-        step = np.searchsorted(part.index, grid, "right") - 1
+        step = np.arange(len(grid)) if grid is part.index else np.searchsorted(part.index, grid, "right") - 1
         self.loading, self.compensator = part.loading[:, step], part.compensator[step]
         self.pieces: list[tuple[slice, Floats, Panel]] = []
         for panel in part.panels:
@@ -93,7 +94,7 @@ class _Side:
         """The units' coefficients in a panel, shaped (2 x basis size, units)."""
 
         def of_people(people: Ints | slice) -> Floats:
-            terms = panel.own(people) * self.weight[people]
+            terms = panel.own(people, self.weight[people])
             return terms.reshape(2 * len(panel.basis), -1)
 
         people, unit_of = self.people, self.unit_of
@@ -132,11 +133,13 @@ def _half_product(a: _Side, b: _Side, shared: Floats) -> tuple[Floats, Floats]:
                 gram += terms @ (terms if other is own else other(units)).T
         for gram, (other_span, other_basis, _) in zip(grams, partners, strict=True):
             _add_quadratic(products, gram / 2, span, basis, other_span, other_basis)
-        fixed = sums.reshape(2, len(basis), -1).transpose(0, 2, 1) @ basis
-        moments[:, :, span] += fixed[:, 2:]
         steps, releases = _running_own(own, changes[first:last], span.start, basis)
-        mixed = fixed[:, 0] + steps - b.compensator[span] * (fixed[:, 1] + releases)
-        products[:, :, span] += mixed[:, None] * b.loading[:, span]
+        for block in blocks(basis.shape[1], BLOCK):
+            fixed = sums.reshape(2, len(basis), -1).transpose(0, 2, 1) @ basis[:, block]
+            at = slice(span.start + block.start, span.start + block.stop)
+            moments[:, :, at] += fixed[:, 2:]
+            mixed = fixed[:, 0] + steps[:, block] - b.compensator[at] * (fixed[:, 1] + releases[:, block])
+            products[:, :, at] += mixed[:, None] * b.loading[:, at]
     return products, moments
 
 
@@ -158,20 +161,31 @@ def _running(changes: Changes, values: Floats, size: int) -> tuple[Floats, Float
 
 
 def _running_own(own: Own, changes: Changes, start: int, basis: Floats) -> tuple[Floats, Floats]:
-    """The same for the own terms, over the changes inside a panel that begins at position `start`."""
+    """The same for the own terms, over the changes inside a panel that begins at position `start`.
+
+    Each block of changes is summed on its own span of time; the blocks' totals are then passed on.
+    """
     k, size = basis.shape
     steps, releases = np.zeros((2, size)), np.zeros((2, size))
-    arrived = np.cumsum(np.bincount(changes.index - start, minlength=size))
-    chunks = list(blocks(len(changes.index), BLOCK))
-    edges = [*np.searchsorted(arrived, [chunk.start for chunk in chunks]), size]
-    spans = [slice(edges[i], edges[i + 1]) for i in range(len(chunks))]
+    index = changes.index - start
+    chunks = list(blocks(len(index), BLOCK))
+    spans = [slice(*edges) for edges in pairwise([0, *index[BLOCK::BLOCK], size])][: len(chunks)]
     totals = np.zeros((2, 2 * k, len(chunks)))
     for i, (chunk, span) in enumerate(zip(chunks, spans, strict=True)):
-        terms, at = own(changes.owner[chunk]), arrived[span] - chunk.start
-        before, after = prefix_sums(terms * changes.step[chunk]), suffix_sums(terms * changes.release[chunk])
-        totals[:, :, i] = before[:, -1], after[:, 0]
-        for out, sums in ((steps, before), (releases, after)):
-            out[:, span] = np.einsum("akt,kt->at", sums[:, at].reshape(2, k, len(at)), basis[:, span])
+        count, width = chunk.stop - chunk.start, span.stop - span.start + 1
+        slots, sizes = np.empty(2 * count, np.intp), np.empty(2 * count)
+        slots[::2], slots[1::2] = index[chunk] - span.start, index[chunk] + (width - span.start)
+        sizes[::2], sizes[1::2] = changes.step[chunk], changes.release[chunk]
+        by_time = sparse.csc_array((sizes, slots, np.arange(0, 2 * count + 1, 2)), (2 * width, count))
+        sums = by_time @ own(changes.owner[chunk]).T
+        paired = sums.view(
+            complex
+        )  # a running sum waits on each addition, so two columns cost as much as one
+        np.cumsum(paired[:width], axis=0, out=paired[:width])
+        np.cumsum(paired[: width - 1 : -1], axis=0, out=paired[: width - 1 : -1])
+        totals[:, :, i] = sums[width - 1 : width + 1]
+        for out, running in ((steps, sums[: width - 1]), (releases, sums[width + 1 :])):
+            out[:, span] = np.einsum("tak,kt->at", running.reshape(-1, 2, k), basis[:, span])
     earlier, later = prefix_sums(totals[0]), suffix_sums(totals[1])
     for i, span in enumerate(spans):
         steps[:, span] += earlier[:, i].reshape(2, k) @ basis[:, span]

@@ -75,7 +75,8 @@ class _Likelihood:
     def __call__(self, beta: Floats) -> _Point:
         z, sets, tied, rows = self.z, self.sets, self.tied, self.tied_rows
         eta = beta @ z if self.offset is None else beta @ z + self.offset
-        risk = np.exp(eta)
+        loglik = float(self.observed @ eta)
+        risk = np.exp(eta, out=eta)
         weighted = self.mass * risk
         jumps = self._jumps(sets.at_risk(weighted), group_sums(self.tied_group, weighted[rows], len(tied)))
         s1 = np.empty((len(z), sets.size))
@@ -89,7 +90,7 @@ class _Likelihood:
         information = (
             _gram(z, expected) - _gram(s1, jumps.square) + mixed + mixed.T - _gram(e1, jumps.square_ff)
         )
-        loglik = float(self.observed @ eta - jumps.log_denominator.sum())
+        loglik -= jumps.log_denominator.sum()
         return _Point(loglik, z @ (self.observed - expected), information, risk, exposure, jumps, s1, e1)
 
     def _jumps(self, s0: Floats, e0: Floats) -> _Jumps:

@@ -26,9 +26,8 @@ class RiskSets:
 
     @classmethod
     def of(cls, follow_up: FollowUp, stratum: Ints | None = None) -> RiskSets:
-        times = np.unique(follow_up.exit[follow_up.event])
-        stop = _count_up_to(times, follow_up.exit)
-        start = None if follow_up.entry is None else _count_up_to(times, follow_up.entry)
+        times, ranks, passed = follow_up.event_times, follow_up.ranks, np.cumsum(follow_up.is_event_time)
+        start, stop = None if ranks.entry is None else passed[ranks.entry], passed[ranks.exit]
         if stratum is None:
             late = start is not None and start.any()
             return cls(times, np.array([0, len(times)]), start if late else None, stop, follow_up.event)
@@ -52,7 +51,7 @@ class RiskSets:
         return window_sums(values, self.start, self.stop)
 
 
-def _count_up_to(ordered: Floats | Ints, values: Floats | Ints) -> Ints:
+def _count_up_to(ordered: Ints, values: Ints) -> Ints:
     """How many of `ordered` are at most each value. Sorted look-ups stay in cache, and repay the sort."""
     order = np.argsort(values)
     counts = np.empty(len(values), np.intp)

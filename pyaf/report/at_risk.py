@@ -11,48 +11,32 @@ from pyaf.data.outcomes import FollowUp
 
 
 @dataclass(frozen=True)
-class _Tail:
-    """Sorted times, and how many rows have each time or a later one."""
-
-    times: Floats
-    counts: Floats
-
-    @classmethod
-    def of(cls, times: Floats, frequency: Floats) -> _Tail:
-        if (frequency == 1).all():
-            return cls(np.sort(times), np.arange(len(times), -1, -1.0))
-        order = np.argsort(times)
-        return cls(times[order], suffix_sums(frequency[order]))
-
-    def __call__(self, times: Floats) -> Floats:
-        return self.counts[np.searchsorted(self.times, times)]
-
-
-@dataclass(frozen=True)
 class AtRisk:
     """Call it with times to get the number of people under observation just before each."""
 
-    exits: _Tail
-    entries: _Tail | None
+    times: Floats
+    counts: Floats  # just before each of `times`, then after the last
     start: float
 
     @classmethod
     def of(cls, follow_up: FollowUp, frequency: Floats, origin: float | None) -> AtRisk:
-        entries = None if follow_up.entry is None else _Tail.of(follow_up.entry, frequency)
-        first = 0.0 if entries is None else float(entries.times[0])
-        return cls(_Tail.of(follow_up.exit, frequency), entries, first if origin is None else origin)
+        ranks = follow_up.ranks
+        leaving = np.bincount(ranks.exit, frequency)
+        if ranks.entry is not None:
+            leaving -= np.bincount(ranks.entry, frequency, len(leaving))
+        first = 0.0 if ranks.entry is None else float(ranks.times[0])
+        return cls(ranks.times, suffix_sums(leaving), first if origin is None else origin)
 
     @property
     def end(self) -> float:
-        return float(self.exits.times[-1])
+        return float(self.times[-1])
 
     def __call__(self, times: Floats) -> Floats:
-        if self.entries is None:
-            return self.exits(times)
-        times = np.where(
-            times == self.start, np.nextafter(times, np.inf), times
-        )  # count those who enter at the start
-        return self.exits(times) - self.entries(times)
+        counts = self.counts[np.searchsorted(self.times, times)]
+        at_start = self.counts[
+            np.searchsorted(self.times, self.start, "right")
+        ]  # with those who enter just then
+        return np.where(times == self.start, np.maximum(counts, at_start), counts)
 
 
 def round_times(start: float, end: float, most: int = 6) -> Floats:

@@ -90,7 +90,7 @@ def cox_risks(
     shared = np.vstack([sample.person_sums(fit.influence()).T, share]).T
     risks = values.total()
     return StepRisks(
-        times, risks.T, tuple(parts), shared, np.concatenate([slope.total(), -risks[:, None]], axis=1)
+        times, risks.T.copy(), tuple(parts), shared, np.concatenate([slope.total(), -risks[:, None]], axis=1)
     )
 
 
@@ -113,7 +113,7 @@ def _standardise(
     means = np.empty((2, 2 + len(worlds[0].z), len(hazard)))
     for steps, nodes, basis in interpolation.panels(hazard, max(world.risk.max() for world in worlds)):
         observed, changed = (_means(world, nodes, weight) for world in worlds)
-        means[:, :, steps] = np.stack([observed, observed - changed]) @ basis
+        np.matmul(np.stack([observed, observed - changed]), basis, out=means[:, :, steps])
         panels.append(Panel(steps, basis, partial(_own_terms, worlds[0].risk, worlds[1].risk, share, nodes)))
     return tuple(panels), means
 
@@ -122,18 +122,25 @@ def _means(world: _World, nodes: Floats, weight: Floats) -> Floats:
     sums = np.zeros((2 + len(world.z), len(nodes)))
     for people in blocks(len(weight), BLOCK):
         exponent = np.multiply.outer(-nodes, world.risk[people])
-        sums[0] -= np.expm1(exponent) @ weight[people]
-        exponent *= np.exp(exponent)
+        survival = np.expm1(exponent)
+        sums[0] -= survival @ weight[people]
+        survival += 1
+        exponent *= survival
         sums[1] -= exponent @ weight[people]
         sums[2:] -= (world.z[:, people] * weight[people]) @ exponent.T
     return sums
 
 
 def _own_terms(
-    observed: Floats, changed: Floats, share: Floats, nodes: Floats, people: Ints | slice
+    observed: Floats,
+    changed: Floats,
+    share: Floats,
+    nodes: Floats,
+    people: Ints | slice,
+    weight: Floats | float,
 ) -> Floats:
     terms = np.stack([observed[people], changed[people]])[:, None] * -nodes[:, None]
     np.expm1(terms, out=terms)
     np.subtract(terms[0], terms[1], out=terms[1])
-    terms *= -share[people]
+    terms *= -share[people] * weight
     return terms

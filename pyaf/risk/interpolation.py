@@ -1,25 +1,26 @@
-"""Interpolate functions such as 1 - exp(-r L) in the cumulative hazard L, for all risk scores r at once."""
+"""Interpolate 1 - exp(-r L) and r L exp(-r L) in the cumulative hazard L, for all risk scores r at once."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import linalg
 
 from pyaf.arrays import Floats, blocks
 
 NODES = 18
-_FIRST_PANEL = 6.0  # ends where the largest r L reaches this
+_FIRST_PANEL = 64.0  # ends where the largest r L reaches this
 _GROWTH = 3.0
-_POINTS = chebyshev.chebpts1(NODES)
-_TO_LAGRANGE = np.linalg.inv(chebyshev.chebvander(_POINTS, NODES - 1)).T
+_TOLERANCE = 2e-13
 
 
 def panels(hazard: Floats, largest_risk: float) -> Iterator[tuple[slice, Floats, Floats]]:
     """Cut increasing values of L into panels: (their slice, the nodes, the basis shaped (nodes, values)).
 
-    The functions must vanish at L = 0. A panel with few values takes them as its nodes, which is exact.
+    A panel with few values takes them as its nodes, which is exact.
     """
     first = 0
     while first < len(hazard):
@@ -29,25 +30,49 @@ def panels(hazard: Floats, largest_risk: float) -> Iterator[tuple[slice, Floats,
         if len(hazard) - first <= NODES:
             last = len(hazard)
         values = hazard[first:last]
-        low, high = 0.0 if from_zero else values[0], values[-1]
+        low, high = values[0], values[-1]
         if len(values) <= NODES:
-            yield slice(first, last), values, np.eye(len(values))
+            nodes, basis = values, np.eye(len(values))
         elif low == high:
-            yield slice(first, last), values[:1], np.ones((1, len(values)))
+            nodes, basis = values[:1], np.ones((1, len(values)))
+        elif from_zero:
+            points, series = _first_panel(max(int(np.ceil(2 * np.log2(high * largest_risk))), -12))
+            nodes, basis = high * points, _evaluate(series, values / high) * (values / high)
         else:
-            nodes = low + (high - low) * (_POINTS + 1) / 2
-            yield slice(first, last), nodes, _basis(values, low, high, nodes if from_zero else None)
+            points, series = _lagrange(NODES)
+            nodes, basis = low + (high - low) * points, _evaluate(series, (values - low) / (high - low))
+        yield slice(first, last), nodes, basis
         first = last
 
 
-def _basis(values: Floats, low: float, high: float, nodes: Floats | None) -> Floats:
-    """With `nodes`, interpolate f(L)/L instead of f, so that the earliest times keep their relative accuracy."""
-    basis = np.empty((NODES, len(values)))
-    transform = _TO_LAGRANGE if nodes is None else _TO_LAGRANGE / nodes[:, None]
-    for block in blocks(len(values), 4096):
-        basis[:, block] = (
-            transform @ chebyshev.chebvander(2 * (values[block] - low) / (high - low) - 1, NODES - 1).T
-        )
-        if nodes is not None:
-            basis[:, block] *= values[block]
+@cache
+def _lagrange(size: int) -> tuple[Floats, Floats]:
+    """Chebyshev nodes on (0, 1), and the Chebyshev series of each node's Lagrange polynomial."""
+    points = chebyshev.chebpts1(size)
+    return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, size - 1)).T
+
+
+@cache
+def _first_panel(half_octaves: int) -> tuple[Floats, Floats]:
+    """Nodes and series for f(L)/L on (0, 1), for all r up to 2^(half_octaves/2).
+
+    Dividing by L keeps the earliest times' relative accuracy. The functions span far fewer dimensions than a
+    polynomial needs, so a pivoted QR keeps only the nodes from which the others follow.
+    """
+    largest = 2 ** (half_octaves / 2)
+    points, series = _lagrange(int(10 + 5 * np.sqrt(largest)))
+    risk = largest * _lagrange(100)[0][:, None]
+    scale = -np.expm1(-risk) * points
+    functions = np.vstack([-np.expm1(-risk * points) / scale, risk * points * np.exp(-risk * points) / scale])
+    triangle, order = linalg.qr(functions, mode="r", pivoting=True)
+    rank = np.count_nonzero(np.abs(np.diag(triangle)) > _TOLERANCE * abs(triangle[0, 0]))
+    weights = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank])
+    kept = points[order[:rank]]
+    return kept, weights @ series[order] / kept[:, None]
+
+
+def _evaluate(series: Floats, x: Floats) -> Floats:
+    basis = np.empty((len(series), len(x)))
+    for block in blocks(len(x), 4096):
+        basis[:, block] = series @ chebyshev.chebvander(2 * x[block] - 1, series.shape[1] - 1).T
     return basis

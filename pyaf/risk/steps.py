@@ -25,20 +25,24 @@ from pyaf.arrays import (
     expand_ranges,
     group_sums,
     prefix_sums,
+    stable_order,
     suffix_sums,
     window_sums,
 )
 
-BLOCK = 2048
+BLOCK = 4096
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Some consecutive steps of a part. `own(members)` gives coefficients shaped (2, basis size, members)."""
+    """Some consecutive steps of a part.
+
+    `own(members, weights)` gives those members' coefficients times the weights, shaped (2, basis size, members).
+    """
 
     steps: slice
     basis: Floats  # (basis size, steps)
-    own: Callable[[Ints | slice], Floats]
+    own: Callable[[Ints | slice, Floats | float], Floats]
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ class StepRisks:
             for panel in (panel for panel in part.panels if local[panel.steps].any()):
                 combined = panel.basis @ local[panel.steps]
                 for members in blocks(size, BLOCK):
-                    values[members] += (combined @ panel.own(members)).T
+                    values[members] += (combined @ panel.own(members, 1.0)).T
             total[part.members] += values
         return total
 
@@ -116,7 +120,7 @@ def martingale_changes(
     final = event - rate * window_sums(increments, first if late else None, stop)
     if not late:
         changes = Changes(owner, position[stop - 1], final, rate)
-        return changes[np.argsort(changes.index)], np.cumsum(increments)
+        return changes[stable_order(changes.index)], np.cumsum(increments)
     # Count the compensator from the largest risk set, so that thin early ones cost no accuracy later.
     middle = int(increments.argmin())
     before = np.concatenate([-suffix_sums(increments[:middle])[:-1], prefix_sums(increments[middle:])])
@@ -131,7 +135,7 @@ def martingale_changes(
         np.concatenate([entry, np.where(steep, event, final - entry), -rate[steep][row] * increments[jump]]),
         np.concatenate([-kept, kept, np.zeros(len(row))]),
     )
-    return changes[np.argsort(changes.index)], before[1:]
+    return changes[stable_order(changes.index)], before[1:]
 
 
 def last_jumps(position: Ints, size: int) -> Ints:
@@ -143,14 +147,19 @@ class StepSum:
     """Add up step functions that each step at their own positions of one grid (the last axis)."""
 
     def __init__(self, *shape: int) -> None:
-        self._jumps = np.zeros(shape)
-        self._whole = np.zeros(shape)
+        self._shape = shape
+        self._jumps: Floats | None = None
+        self._whole: Floats | None = None
 
     def add(self, index: Ints, values: Floats) -> None:
-        if len(index) == self._jumps.shape[-1]:
-            self._whole += values
-        else:
-            self._jumps[..., index] += np.diff(values, prepend=0)
+        if len(index) == self._shape[-1]:
+            self._whole = values if self._whole is None else self._whole + values
+            return
+        if self._jumps is None:
+            self._jumps = np.zeros(self._shape)
+        self._jumps[..., index] += np.diff(values, prepend=0)
 
     def total(self) -> Floats:
-        return self._whole + np.cumsum(self._jumps, axis=-1) if self._jumps.any() else self._whole
+        if self._jumps is None:
+            return np.zeros(self._shape) if self._whole is None else self._whole
+        return np.cumsum(self._jumps, axis=-1) + (0 if self._whole is None else self._whole)

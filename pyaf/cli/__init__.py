@@ -1,0 +1,58 @@
+"""The command line. Results go to standard output, and warnings and errors to standard error."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from pyaf import __version__
+from pyaf.errors import PyafError
+
+# Each module has `configure(parser)` and `run(arguments) -> exit status`, and imports nothing heavy at the top.
+COMMANDS = {
+    "estimate": "estimate an attributable fraction from a data file",
+    "example": "list the example data, or print one as CSV",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 fine, 1 a comparison failed, 2 bad input."""
+    parser = argparse.ArgumentParser(prog="pyaf", description="Attributable fractions for epidemiology.")
+    parser.add_argument("--version", action="version", version=f"pyaf {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        module = import_module(f"pyaf.cli.{name}")
+        command = commands.add_parser(name, help=purpose, description=module.__doc__)
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = _show_warning
+            status = arguments.run(arguments)
+            sys.stdout.flush()
+            return status
+    except PyafError as error:
+        print(f"pyaf: error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            "pyaf: error: The analysis does not fit in memory. Use fewer rows or model terms.",
+            file=sys.stderr,
+        )
+        return 2
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 130
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"pyaf: warning: {message}", file=sys.stderr)

@@ -1,0 +1,185 @@
+"""`survival::coxph`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.api.cox_model import CoxModel
+from pyaf.api.methods.cox import fit_frame
+from pyaf.api.specification import Specification
+from pyaf.arrays import Floats
+from pyaf.data.frame import Frame, Sampling, build_frame
+from pyaf.data.table import Table
+from pyaf.errors import ModelError, OptionError, check_choice, listing, warn
+from pyaf.inference.intervals import normal_quantile
+from pyaf.inference.variance import sandwich
+from pyaf.models.concordance import concordance
+from pyaf.models.cox import TIES
+from pyaf.models.diagnostics import check_fit
+from pyaf.models.newton import Control, invert
+from pyaf.options import Options
+from pyaf.r.arguments import subset_mask
+from pyaf.r.fields import Fields
+from pyaf.report.summary import Summary, decimals
+
+
+class Coxph(Fields):
+    """What R's `coxph` returns. `var` is the robust covariance where R's is; `naive_var` is then the usual one."""
+
+    names = (
+        *("coefficients", "var", "naive.var", "loglik", "score", "iter", "linear.predictors", "residuals"),
+        *("means", "method", "n", "nevent", "wald.test", "concordance", "formula", "call"),
+    )
+
+    def __init__(self, model: CoxModel, robust: bool, init: Floats) -> None:
+        frame, maximum = model.frame, model.fit.maximum
+        self.model, self._init = model, init
+        self.coefficients = model.coefficients
+        self.var = model.covariance(robust).to_numpy()
+        self.naive_var = maximum.covariance if robust else None
+        self.loglik = np.array([maximum.null_loglik, maximum.loglik])
+        self.score, self.iter = maximum.score_test, maximum.iterations
+        self.residuals = model.fit.martingale
+        self.method, self.formula = model.options.ties, frame.formula.text
+        self.call = f"coxph(formula = {self.formula})"
+        self.n, self.nevent = len(frame.table), int(frame.follow_up.event.sum())
+
+    @property
+    def specification(self) -> Specification:
+        return self.model.specification
+
+    @cached_property
+    def means(self) -> pd.Series:
+        """The columns' means, but 0 for a column of -1, 0 and 1."""
+        frame = self.model.frame
+        x, weight = frame.predictors.x, frame.sample.by_row(frame.sample.weight)
+        means = np.average(x, axis=0, weights=weight if frame.follow_up.entry is None else None)
+        return pd.Series(np.where(np.isin(x, (-1, 0, 1)).all(axis=0), 0, means), self.coefficients.index)
+
+    @cached_property
+    def linear_predictors(self) -> Floats:
+        predictors = self.model.frame.predictors
+        offset = 0 if predictors.offset is None else predictors.offset - predictors.offset.mean()
+        # Column by column, so that equal rows get exactly equal values and count as tied in the concordance.
+        terms = zip(predictors.x.T, self.means, self.model.fit.coefficients, strict=True)
+        return sum(((x - mean) * beta for x, mean, beta in terms), np.zeros(self.n)) + offset
+
+    @property
+    def wald_test(self) -> float:
+        shift = self.model.fit.coefficients - self._init
+        return float(shift @ invert(self.var, self.model.fit.maximum.aliased) @ shift)
+
+    @cached_property
+    def concordance(self) -> pd.Series:
+        sample = self.model.frame.sample
+        counts, value, influence = concordance(
+            self.model.fit.sets, self.linear_predictors, sample.by_row(sample.weight)
+        )
+        spread = np.sqrt(sandwich(sample.person_sums(influence), sample))
+        return pd.Series(
+            [*counts, value, spread], ["concordant", "discordant", "tied.x", "concordance", "std"]
+        )
+
+    def basehaz(self, centered: bool = True) -> pd.DataFrame:
+        """The cumulative hazard at each event time, with the columns at `means` or at 0, and the mean offset."""
+        hazard = self.model.baseline_hazard(self.means.to_numpy() if centered else None)
+        frame = self.model.frame
+        if frame.predictors.offset is not None:
+            hazard["hazard"] *= np.exp(
+                np.average(frame.predictors.offset, weights=frame.sample.by_row(frame.sample.weight))
+            )
+        return hazard.rename(columns={"stratum": "strata"})
+
+    def summary(self, conf_int: float = 0.95) -> pd.DataFrame:
+        """The coefficients and limits of R's summary, as one table under R's headings."""
+        from scipy.special import ndtr
+
+        beta, se = self.coefficients, np.sqrt(np.diag(self.var))
+        table = pd.DataFrame({"coef": beta, "exp(coef)": np.exp(beta), "se(coef)": se})
+        if self.naive_var is not None:
+            table["se(coef)"], table["robust se"] = np.sqrt(np.diag(self.naive_var)), se
+        table["z"] = beta / se
+        table["Pr(>|z|)"] = 2 * ndtr(-table["z"].abs())
+        for end, sign in (("lower", -1), ("upper", 1)):
+            table[f"{end} .{100 * conf_int:g}"] = np.exp(beta + sign * normal_quantile(conf_int) * se)
+        return table
+
+    def __repr__(self) -> str:
+        table = self.summary().iloc[:, :-2]
+        columns = {"": list(table.index)} | {
+            name: decimals(column.to_numpy()) for name, column in table.items()
+        }
+        tests = f"Likelihood ratio test={2 * np.diff(self.loglik)[0]:.4g} on {self.coefficients.count()} df"
+        counts = f"n= {self.n}, number of events= {self.nevent}, rows dropped= {self.model.frame.dropped}"
+        return str(Summary(f"Call:\n{self.call}", {}, columns, [tests, counts]))
+
+
+def coxph(
+    formula: str,
+    data: Any,
+    weights: Any = None,
+    subset: Any = None,
+    *,
+    init: Any = None,
+    control: Mapping[str, float] | None = None,
+    ties: str | None = None,
+    singular_ok: bool = True,
+    robust: bool | None = None,
+    method: str | None = None,
+    id: Any = None,
+    cluster: Any = None,
+) -> Coxph:
+    """Fit a Cox model as R does. `ties` (or its old name `method`) is "efron", the default, or "breslow".
+
+    `weights`, `id` and `cluster` are column names or vectors. `control` may set "eps" and "iter.max".
+    """
+    if ties and method and ties != method:
+        raise OptionError(
+            f"ties={ties!r} and method={method!r} are two names for one option. Give one of them."
+        )
+    ties = ties or method or "efron"
+    check_choice("ties", ties, TIES)
+    table = Table.of(data)
+    rows = subset_mask(subset, table)
+
+    def build(groups: Any) -> Frame:
+        sampling = Sampling(weights=weights, cluster=groups)
+        return build_frame(formula, table, sampling, subset=rows, keep_empty_levels=True, snapshot=True)
+
+    frame = build(cluster)
+    clustered, weight = frame.sample.cluster is not None, frame.sample.weight
+    if id is not None and not clustered:  # in R an id only groups the rows for the robust variance
+        frame = build(id)
+        clustered = bool(pd.Index(np.asarray(frame.sample.cluster)[frame.follow_up.event]).has_duplicates)
+    elif clustered and robust is False:
+        warn("The clusters are ignored, since robust=False.")
+    robust = bool(clustered or (weight % 1 > 0).any()) if robust is None else robust
+    start = np.zeros(len(frame.design.names)) if init is None else np.atleast_1d(np.asarray(init, float))
+    if start.shape != (len(frame.design.names),) or not np.isfinite(start).all():
+        raise OptionError(f"init needs one finite value for each of {listing(frame.design.names)}.")
+    fit = fit_frame(frame, ties, _control(control or {}), start)
+    if fit.maximum.aliased.any() and not singular_ok:
+        raise ModelError(
+            f"The model is singular in {listing(compress(frame.design.names, fit.maximum.aliased))}."
+        )
+    if not fit.maximum.converged and fit.maximum.iterations > 1:
+        warn(
+            f"The fit did not converge in {fit.maximum.iterations} iterations; a coefficient may be infinite."
+        )
+    check_fit(replace(fit.maximum, converged=True), frame.design.names)
+    options = Options(method="cox", ties=ties, weights=weights, cluster=cluster, id=id)
+    return Coxph(CoxModel(frame, fit, options, rows), robust, start)
+
+
+def _control(control: Mapping[str, float]) -> Control:
+    settings = {name.replace("_", "."): value for name, value in control.items()}
+    for name in settings:
+        check_choice("A control setting", name, ["eps", "iter.max"])
+    return Control(settings.get("eps", 1e-9), int(settings.get("iter.max", 20)))

@@ -1,0 +1,26 @@
+"""Results whose fields can be read as in R."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from pyaf.errors import suggest
+
+
+class Fields:
+    """`result["naive.var"]` is `result.naive_var`. `names` lists the fields in R's spelling."""
+
+    names: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> Any:
+        attribute = str(name).replace(".", "_")
+        if attribute not in (field.replace(".", "_") for field in self.names):
+            raise KeyError(f"There is no field {name!r}. {suggest(name, self.names, 'fields')}")
+        return getattr(self, attribute)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def keys(self) -> tuple[str, ...]:
+        return self.names

@@ -1,0 +1,1 @@
+"""Each module defines a `SUITE` of cases to compare with R."""
