@@ -37,7 +37,7 @@ _HOMES = {
     "prevented_fraction": "pyaf.api.fractions",
     "read": "pyaf.data.files",
 }
-_MIRRORS = ("r",)
+_PACKAGES = ("r", "sas", "simulation", "tables", "audit")
 
 __all__ = [
     "DataError",
@@ -52,7 +52,7 @@ __all__ += list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MIRRORS:
+    if name in _PACKAGES:
         return import_module(f"pyaf.{name}")
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
@@ -60,4 +60,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_MIRRORS, "__version__"])
+    return sorted([*__all__, *_PACKAGES, "__version__"])

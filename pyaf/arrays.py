@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.signedinteger[Any]]
-Mask = NDArray[np.bool_]
+# The names tell the reader the dtype. numpy's stubs cannot follow it (they take a weighted bincount for integers).
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Mask = NDArray[Any]
 
 
 def blocks(size: int, length: int) -> Iterator[slice]:

@@ -16,10 +16,6 @@ if __name__ == "__main__":
             rows = []
             for case in suite.cases:
                 data = case.data()
-                rows += [
-                    (name, *gaps) for name, gaps in suite.check(case, data, suite.run_r(case, data)).items()
-                ]
-            largest = (
-                pd.DataFrame(rows, columns=["quantity", "absolute", "relative"]).groupby("quantity").max()
-            )
+                rows += [(name, *gaps) for name, gaps in suite.check(case, data, suite.run_r(case, data)).items()]
+            largest = pd.DataFrame(rows, columns=["quantity", "absolute", "relative"]).groupby("quantity").max()
             print(largest.to_string(float_format="{:.1e}".format))

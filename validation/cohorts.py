@@ -31,9 +31,7 @@ def cohort(seed, n=150, *, distinct_times=None, missing=False, types="plain"):
             "dose.mg": dose,
             "smoking": smoking.astype(object),
             "sex": random.rand(n) < 0.5,
-            "grade": pd.Categorical(
-                random.choice(["low", "mid", "high"], n), ["low", "mid", "high"], ordered=True
-            ),
+            "grade": pd.Categorical(random.choice(["low", "mid", "high"], n), ["low", "mid", "high"], ordered=True),
             "site": pd.Categorical(random.choice(list("abc"), n), list("cab")),
             "family": random.randint(0, n // 3, n),
             "w": np.round(random.uniform(0.3, 3, n), 2),

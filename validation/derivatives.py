@@ -12,9 +12,7 @@ def weight_derivatives(estimate, weight, people, step=1e-4):
     return np.array([(estimate(weight + shift) - estimate(weight - shift)) / (2 * step) for shift in shifts])
 
 
-def check_influence(
-    formula, data, scenario, *, weight=None, target=None, people=range(0, 60, 7), rtol=1e-5, **options
-):
+def check_influence(formula, data, scenario, *, weight=None, target=None, people=range(0, 60, 7), rtol=1e-5, **options):
     """Assert that a method's influence values on both risks are their derivatives in the sampling weights.
 
     `weight` and `target` (a subgroup's indicator) have one value per person.
@@ -23,9 +21,7 @@ def check_influence(
     weight = np.ones(person.max() + 1) if weight is None else np.asarray(weight, float)
 
     def risks(weight):
-        problem, estimator = prepare(
-            formula, data, scenario, Options.of({"weights": weight[person], **options})
-        )
+        problem, estimator = prepare(formula, data, scenario, Options.of({"weights": weight[person], **options}))
         return estimator.risks(problem.times, target), problem.frame.sample.frequency
 
     found, frequency = risks(weight)

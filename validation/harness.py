@@ -75,27 +75,19 @@ class Suite:
     def recorded(self, case: Case, data: pd.DataFrame) -> dict[str, Any]:
         record = self.records.get(case.name, {})
         if record.get("input") != input_hash(case, data):
-            raise AssertionError(
-                f"{case.name} was not recorded on this input: python -m validation.record {self.name}"
-            )
+            raise AssertionError(f"{case.name} was not recorded on this input: python -m validation.record {self.name}")
         return record["output"]
 
     def record(self) -> None:
         """Rewrite the recorded outputs by running R."""
-        lines: list[Any] = [
-            {"format_version": FORMAT_VERSION, "versions": shared_r().require(*self.packages)}
-        ]
+        lines: list[Any] = [{"format_version": FORMAT_VERSION, "versions": shared_r().require(*self.packages)}]
         for case in self.cases:
             data = case.data()
-            lines.append(
-                {"case": case.name, "input": input_hash(case, data), "output": self.run_r(case, data)}
-            )
+            lines.append({"case": case.name, "input": input_hash(case, data), "output": self.run_r(case, data)})
         text = "".join(json.dumps(line, separators=(",", ":"), default=_plain) + "\n" for line in lines)
         self.path.write_text(text, encoding="utf-8")
 
-    def check(
-        self, case: Case, data: pd.DataFrame, theirs: Mapping[str, Any]
-    ) -> dict[str, tuple[float, float]]:
+    def check(self, case: Case, data: pd.DataFrame, theirs: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
         return compare(case.ours(data, **case.arguments), theirs, {**self.tolerances, **case.tolerances})
 
 
@@ -113,9 +105,7 @@ def compare(
         assert name in ours, f"pyaf gives no {name}"
         found, expected = np.ravel(ours[name]), np.ravel(expected)
         if expected.dtype.kind in "US" or found.dtype.kind in "US":
-            assert found.tolist() == expected.tolist(), (
-                f"{name}: pyaf {found.tolist()}, R {expected.tolist()}"
-            )
+            assert found.tolist() == expected.tolist(), f"{name}: pyaf {found.tolist()}, R {expected.tolist()}"
             continue
         assert found.shape == expected.shape, f"{name}: pyaf gives {found.size} values, R {expected.size}"
         found, expected, allowed = (
@@ -132,17 +122,11 @@ def compare(
 
 def input_hash(case: Case, data: pd.DataFrame) -> str:
     """A hash of the call and of the table as R receives it."""
-    digest = hashlib.sha256(
-        json.dumps([case.function, case.arguments], sort_keys=True, default=_plain).encode()
-    )
+    digest = hashlib.sha256(json.dumps([case.function, case.arguments], sort_keys=True, default=_plain).encode())
     for name, series in data.items():
         column = from_series(series, str(name))
-        digest.update(
-            repr((name, column.kind, column.levels) if isinstance(column, Factor) else name).encode()
-        )
-        values = (
-            column.codes if isinstance(column, Factor) else np.where(np.isnan(column), np.nan, column + 0.0)
-        )
+        digest.update(repr((name, column.kind, column.levels) if isinstance(column, Factor) else name).encode())
+        values = column.codes if isinstance(column, Factor) else np.where(np.isnan(column), np.nan, column + 0.0)
         digest.update(values.astype("<f8").tobytes())
     return digest.hexdigest()
 

@@ -8,11 +8,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::pyaf.PyafWarning"),
     pytest.mark.parametrize(
         ("suite", "case"),
-        [
-            pytest.param(suite, case, id=f"{suite.name}-{case.name}")
-            for suite in suites()
-            for case in suite.cases
-        ],
+        [pytest.param(suite, case, id=f"{suite.name}-{case.name}") for suite in suites() for case in suite.cases],
     ),
 ]
 

@@ -47,11 +47,13 @@ def prepare(model: Any, data: Any, scenario: Any, options: Options) -> tuple[Pro
 
 def _measure(measure: Measure, problem: Problem, estimator: Estimator) -> Result:
     frame, options, grid = problem.frame, problem.options, problem.times
-    factor = small_sample_factor(frame.sample, options.small_sample)
+    units = estimator.units
+    sample = frame.sample if units is None else units.sample
+    factor = small_sample_factor(sample, options.small_sample)
     risks = estimator.risks(grid, None)
     reach = np.array([1, 1 if options.share is None else options.share])
     values = risks.values * reach
-    at_risk, events, rows = None, None, np.arange(len(values))
+    at_risk, events, rows = None, estimator.events, np.arange(len(values))
     if grid is not None:
         frequency = frame.sample.by_row(frame.sample.frequency)
         at_risk = AtRisk.of(frame.follow_up, frequency, options.origin)
@@ -64,13 +66,14 @@ def _measure(measure: Measure, problem: Problem, estimator: Estimator) -> Result
         if options.times is not None:
             rows = np.searchsorted(grid, options.times)
     estimate, gradient = measure(values)
-    se = standard_errors(gradient * reach, risk_covariance(risks, frame.sample)) * np.sqrt(factor)
+    covariance = units.covariance(risks) if units and units.covariance else risk_covariance(risks, sample)
+    se = standard_errors(gradient * reach, covariance) * np.sqrt(factor)
+    if not estimator.absolute:
+        values[:] = np.nan
     lower, upper = limits(estimate, se, normal_quantile(options.level), options.interval)
     if (np.isnan(lower) & np.isfinite(estimate)).any():
         domain = "between 0 and 1" if options.interval == "logit" else "below 1"
-        warn(
-            f"The {options.interval} interval needs an estimate {domain}, so some limits are missing. Use 'wald'."
-        )
+        warn(f"The {options.interval} interval needs an estimate {domain}, so some limits are missing. Use 'wald'.")
     scenario = problem.counterfactual.description
     return Result(
         measure=measure,

@@ -39,18 +39,12 @@ class CoxModel:
     def covariance(self, robust: bool = False) -> pd.DataFrame:
         """The inverse information, or the sandwich over people or clusters."""
         sample, names = self.frame.sample, list(self.frame.design.names)
-        matrix = (
-            sandwich(sample.person_sums(self.fit.influence()), sample)
-            if robust
-            else self.fit.maximum.covariance
-        )
+        matrix = sandwich(sample.person_sums(self.fit.influence()), sample) if robust else self.fit.maximum.covariance
         return pd.DataFrame(matrix, names, names)
 
     def to_frame(self) -> pd.DataFrame:
         """The coefficients with their model-based and robust standard errors."""
-        return coefficient_table(
-            self.frame.design.names, self.fit.maximum, self.covariance(robust=True).to_numpy()
-        )
+        return coefficient_table(self.frame.design.names, self.fit.maximum, self.covariance(robust=True).to_numpy())
 
     def baseline_hazard(self, at: Floats | None = None) -> pd.DataFrame:
         """The cumulative hazard at each event time, for model columns at `at` (default: all 0) and offset 0."""
@@ -64,9 +58,7 @@ class CoxModel:
     @property
     def specification(self) -> Specification:
         frame = self.frame
-        return Specification(
-            frame.formula.text, self.options, len(frame.table), self.coefficients, frame, self.subset
-        )
+        return Specification(frame.formula.text, self.options, len(frame.table), self.coefficients, frame, self.subset)
 
     def summary(self) -> Summary:
         table, sample = self.to_frame(), self.frame.sample

@@ -19,14 +19,10 @@ def time_grid(frame: Frame, options: Options) -> Floats:
     """The distinct times asked for, or else the event times after the origin."""
     events, origin = frame.follow_up.event_times, options.origin
     if not len(events):
-        raise DataError(
-            f"There are no events in the {len(frame.table):,} rows used. Check the coding of the status."
-        )
+        raise DataError(f"There are no events in the {len(frame.table):,} rows used. Check the coding of the status.")
     if origin is not None:
         if not 0 <= origin < events.max():
-            raise OptionError(
-                f"origin={origin:g} must be at least 0 and before the last event, at {events.max():g}."
-            )
+            raise OptionError(f"origin={origin:g} must be at least 0 and before the last event, at {events.max():g}.")
         events = events[events > origin * (1 + 1e-13)]
     if options.times is None:
         return events
@@ -34,9 +30,7 @@ def time_grid(frame: Frame, options: Options) -> Floats:
     if times[0] < 0:
         raise OptionError(f"times cannot be negative, but one is {times[0]:g}.")
     if origin is not None and times[0] <= origin:
-        raise OptionError(
-            f"times must come after origin={origin:g}, but one is {times[0]:g}. They are on one scale."
-        )
+        raise OptionError(f"times must come after origin={origin:g}, but one is {times[0]:g}. They are on one scale.")
     return times
 
 
@@ -77,9 +71,7 @@ def _warn_if_split(frame: Frame) -> None:
         values, counts = np.unique(late, return_counts=True)
         ended = np.sort(exit[~event])
         if (np.searchsorted(ended, values, "right") - np.searchsorted(ended, values) >= counts).all():
-            warn(
-                "Every late row starts where another ends, as in split follow-up. If so, name the person with id=."
-            )
+            warn("Every late row starts where another ends, as in split follow-up. If so, name the person with id=.")
             return
     note("Each row counts as one person. If a person has several rows, name the person with id=.")
 
@@ -91,15 +83,11 @@ def unsupported_times(frame: Frame, options: Options, times: Floats, at_risk: At
         _check_early_risk_sets(frame, options, times[-1], at_risk)
     beyond = times * (1 - 1e-13) > at_risk.end
     if beyond.any():
-        message = (
-            f"Follow-up ends at {at_risk.end:g}, before the time {listing(f'{t:g}' for t in times[beyond])}"
-        )
+        message = f"Follow-up ends at {at_risk.end:g}, before the time {listing(f'{t:g}' for t in times[beyond])}"
         if options.extend:
             note(f"{message}; the last estimate is carried forward.")
         else:
-            warn(
-                f"{message}, which has no estimate. Check the time unit, or use extend=True to carry the last one on."
-            )
+            warn(f"{message}, which has no estimate. Check the time unit, or use extend=True to carry the last one on.")
     return beyond & (not options.extend)
 
 
@@ -113,7 +101,7 @@ def _check_early_risk_sets(frame: Frame, options: Options, last: float, at_risk:
     events = follow_up.event_times
     events = events[(events > at_risk.start) & (events <= last)]
     counts = at_risk(events)
-    early = np.flatnonzero(counts[: counts.argmax()] < THIN_RISK_SET) if len(events) else []
+    early = np.flatnonzero(counts[: counts.argmax()] < THIN_RISK_SET) if len(events) else events
     if len(early):
         warn(
             f"Fewer than {THIN_RISK_SET} people are at risk at an early event (time {events[early[-1]]:g}), which makes "

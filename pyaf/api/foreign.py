@@ -26,9 +26,7 @@ def adopt(model: Any, data: Any) -> Specification:
     if library == "lifelines" and kind == "CoxPHFitter":
         return _from_lifelines(model, data)
     hint = " The formula comes first, then the data." if hasattr(model, "columns") else ""
-    raise OptionError(
-        f"The model must be a formula, a pyaf model or a lifelines CoxPHFitter, not a {kind}.{hint}"
-    )
+    raise OptionError(f"The model must be a formula, a pyaf model or a lifelines CoxPHFitter, not a {kind}.{hint}")
 
 
 @dataclass(frozen=True)
@@ -44,9 +42,7 @@ class ForeignDesign:
         data = table.to_pandas(self.columns)
         try:
             with warnings.catch_warnings():
-                warnings.filterwarnings(
-                    "error", message=".*categories outside"
-                )  # formulaic would code it as 0
+                warnings.filterwarnings("error", message=".*categories outside")  # formulaic would code it as 0
                 x = np.asfortranarray(self.transform(data), dtype=float)
         except Exception as error:
             raise DataError(f"The fitted model cannot code these values: {error}") from error
@@ -59,25 +55,15 @@ def _from_lifelines(model: Any, data: Any) -> Specification:
     if not hasattr(model, "params_"):
         raise ModelError("The CoxPHFitter has not been fitted. Call its fit() first.")
     if np.any(model.penalizer) or model.baseline_estimation_method != "breslow":
-        raise ModelError(
-            "A penalised or parametric CoxPHFitter is not supported. Fit it with the default settings."
-        )
+        raise ModelError("A penalised or parametric CoxPHFitter is not supported. Fit it with the default settings.")
     if data is None:
         raise DataError("Pass the data that the model was fitted on as the second argument.")
     table, names, regressors = Table.of(data), tuple(model.params_.index), model.regressors
     mapping = regressors.mappings["beta_"]
-    strata = (
-        []
-        if model.strata is None
-        else [model.strata]
-        if isinstance(model.strata, str)
-        else list(model.strata)
-    )
+    strata = [] if model.strata is None else [model.strata] if isinstance(model.strata, str) else list(model.strata)
     columns = list(mapping) if isinstance(mapping, list) else _columns_of(mapping, table)
     outcome = [quote_name(str(name)) for name in (model.entry_col, model.duration_col) if name is not None]
-    outcome.append(
-        f"{outcome[-1]} >= 0" if model.event_col is None else f"{quote_name(str(model.event_col))} != 0"
-    )
+    outcome.append(f"{outcome[-1]} >= 0" if model.event_col is None else f"{quote_name(str(model.event_col))} != 0")
     strata_term = f"strata({', '.join(map(quote_name, strata))})"
     terms = [*map(quote_name, columns), *([strata_term] if strata else [])]
     options = Options(method="cox", ties="efron", cluster=model.cluster_col)
@@ -118,7 +104,5 @@ def _lifelines_design(
     strata = None
     if formula.strata:
         only = replace(parse_formula("~ 1"), terms=(formula.strata,), strata=formula.strata)
-        strata = FormulaDesign(
-            only, {node: evaluate(node, table, {}) for node in only.strata}, {}, baseline=True
-        )
+        strata = FormulaDesign(only, {node: evaluate(node, table, {}) for node in only.strata}, {}, baseline=True)
     return ForeignDesign(names, tuple(dict.fromkeys(columns)), transform, strata)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from pyaf.api.foreign import adopt
 from pyaf.api.specification import Specification
-from pyaf.data.frame import Frame, Sampling, build_frame
+from pyaf.data.frame import Extras, Frame, Sampling, build_frame
 from pyaf.errors import DataError, OptionError
 from pyaf.options import Options
 
@@ -34,18 +34,28 @@ def sampling_of(options: Options) -> Sampling:
     return Sampling(**{field.name: getattr(options, field.name) for field in fields(Sampling)})
 
 
+def extras_of(options: Options) -> Extras:
+    if options.by is not None and not isinstance(options.by, str):
+        raise OptionError("by must be the name of one column.")
+    return Extras(options.formulas(), [] if options.by is None else [options.by], options.cause, options.censored)
+
+
 def resolve(model: Any, data: Any, options: Options) -> Source:
     if isinstance(model, str):
-        return Source(build_frame(model, data, sampling_of(options)), options)
+        return Source(build_frame(model, data, sampling_of(options), extras_of(options)), options)
     spec = model.specification if hasattr(model, "specification") else adopt(model, data)
     merged = _merge(spec, options)
     if data is None:
         asked = [name for name in ("cluster", "id") if getattr(merged, name) is not None]
-        if spec.frame is None or any(getattr(spec.frame.sampling, name) is None for name in asked):
+        if (
+            spec.frame is None
+            or any(getattr(spec.frame.sampling, name) is None for name in asked)
+            or (merged.by is not None and merged.by not in spec.frame.table)
+        ):
             raise DataError("Pass the data that the model was fitted on as the second argument.")
         return Source(spec.frame, merged)
     frame = build_frame(
-        spec.formula, data, sampling_of(merged), subset=spec.subset_of(data), foreign=spec.foreign
+        spec.formula, data, sampling_of(merged), extras_of(merged), subset=spec.subset_of(data), foreign=spec.foreign
     )
     if len(frame.table) != spec.rows:
         raise DataError(

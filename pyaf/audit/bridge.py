@@ -52,9 +52,7 @@ class RProcess:
             kind, value = pickle.load(child.stdout)
         except (EOFError, pickle.UnpicklingError):
             self.close()
-            raise RError(
-                f"R crashed, or passed its limit of {self.seconds:g} s or {self.gibibytes:g} GiB."
-            ) from None
+            raise RError(f"R crashed, or passed its limit of {self.seconds:g} s or {self.gibibytes:g} GiB.") from None
         except BaseException:
             self.close()
             raise
@@ -93,15 +91,11 @@ class RProcess:
 
     def _start(self) -> subprocess.Popen[bytes]:
         if shutil.which("R") is None and "R_HOME" not in os.environ:
-            raise RUnavailableError(
-                "R is not installed, or not on the PATH. On Debian: apt-get install r-base-dev"
-            )
+            raise RUnavailableError("R is not installed, or not on the PATH. On Debian: apt-get install r-base-dev")
         if importlib.util.find_spec("rpy2") is None:
             raise RUnavailableError("rpy2 is not installed. Add it with: pip install rpy2==3.5.17")
         here = str(Path(__file__).parents[2])
-        environment = os.environ | {
-            "PYTHONPATH": os.pathsep.join(filter(None, [here, os.environ.get("PYTHONPATH")]))
-        }
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [here, os.environ.get("PYTHONPATH")]))}
         command = [sys.executable, "-P", "-m", "pyaf.audit.worker", str(int(self.gibibytes * 2**30))]
         pipe = subprocess.PIPE
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)

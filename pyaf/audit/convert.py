@@ -65,13 +65,9 @@ def from_r(value: Any) -> Any:
         named = dict(zip(names, items, strict=True))
         return pd.DataFrame(named) if _BASE["is.data.frame"](value)[0] else named
     if kind == "character":
-        return [
-            None if missing else str(text) for text, missing in zip(value, _BASE["is.na"](value), strict=True)
-        ]
+        return [None if missing else str(text) for text, missing in zip(value, _BASE["is.na"](value), strict=True)]
     if kind not in ("factor", "logical", "integer", "double"):
-        raise TypeError(
-            f"An R object of type {kind} cannot be brought back; return numbers, strings and lists."
-        )
+        raise TypeError(f"An R object of type {kind} cannot be brought back; return numbers, strings and lists.")
     doubles = _BASE["as.double"](value)
     numbers = np.array(doubles.memoryview()) if len(doubles) else np.empty(0)
     numbers = np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a signalling NaN

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,23 +12,19 @@ from importlib import import_module
 from typing import Any
 
 from pyaf import __version__
+from pyaf.cli import commands
 from pyaf.errors import PyafError
-
-# Each module has `configure(parser)` and `run(arguments) -> exit status`, and imports nothing heavy at the top.
-COMMANDS = {
-    "estimate": "estimate an attributable fraction from a data file",
-    "example": "list the example data, or print one as CSV",
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 fine, 1 a comparison failed, 2 bad input."""
     parser = argparse.ArgumentParser(prog="pyaf", description="Attributable fractions for epidemiology.")
     parser.add_argument("--version", action="version", version=f"pyaf {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, purpose in COMMANDS.items():
-        module = import_module(f"pyaf.cli.{name}")
-        command = commands.add_parser(name, help=purpose, description=module.__doc__)
+    choices = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in sorted(module.name for module in pkgutil.iter_modules(commands.__path__)):
+        module = import_module(f"{commands.__name__}.{name}")
+        purpose = str(module.__doc__).partition("\n")[0]
+        command = choices.add_parser(name, help=purpose, description=module.__doc__)
         module.configure(command)
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)

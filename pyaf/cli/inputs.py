@@ -14,9 +14,7 @@ from pyaf.options import Options
 class Once(argparse.Action):
     """A flag given twice is an error; argparse would keep the last in silence."""
 
-    def __call__(
-        self, parser: argparse.ArgumentParser, namespace: Any, values: Any, flag: str | None = None
-    ) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, values: Any, flag: str | None = None) -> None:
         seen = vars(namespace).setdefault("_seen", set())
         if self.dest in seen:
             parser.error(f"{flag} is given more than once")
@@ -33,28 +31,18 @@ def numbers(text: str) -> list[float]:
 
 def add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help='a CSV or TSV file, "-" for standard input, or example:rotterdam')
-    parser.add_argument(
-        "--encoding", action=Once, help="the file's encoding, if it is not Unicode (such as cp1252)"
-    )
-    parser.add_argument(
-        "--decimal", action=Once, metavar="MARK", help="the file's decimal mark, if it is ambiguous"
-    )
+    parser.add_argument("--encoding", action=Once, help="the file's encoding, if it is not Unicode (such as cp1252)")
+    parser.add_argument("--decimal", action=Once, metavar="MARK", help="the file's decimal mark, if it is ambiguous")
 
 
 def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) -> None:
     add_file(parser)
-    parser.add_argument(
-        "--formula", action=Once, required=True, help='as in R: "Surv(time, status) ~ smoking + age"'
-    )
+    parser.add_argument("--formula", action=Once, required=True, help='as in R: "Surv(time, status) ~ smoking + age"')
     scenario = parser.add_argument_group("scenario (at least one; each can be repeated)")
     repeated: dict[str, Any] = {"action": "append", "default": []}
     scenario.add_argument("--set", metavar="COLUMN=VALUE", help="give everybody this value", **repeated)
-    scenario.add_argument(
-        "--recode", nargs=3, metavar=("COLUMN", "OLD", "NEW"), help="move one level", **repeated
-    )
-    scenario.add_argument(
-        "--compute", metavar="COLUMN=EXPRESSION", help='such as "bmi=pmin(bmi, 25)"', **repeated
-    )
+    scenario.add_argument("--recode", nargs=3, metavar=("COLUMN", "OLD", "NEW"), help="move one level", **repeated)
+    scenario.add_argument("--compute", metavar="COLUMN=EXPRESSION", help='such as "bmi=pmin(bmi, 25)"', **repeated)
     group = parser.add_argument_group("analysis")
     for option in (option for option in fields(Options) if option.name not in without):
         kind = option.metadata["kind"]

@@ -24,9 +24,7 @@ def add_output(parser: argparse.ArgumentParser, plot: bool = True) -> None:
         group.add_argument("--overwrite", action="store_true", help="replace an output file that exists")
 
 
-def check_target(
-    target: str | None, suffixes: tuple[str, ...], overwrite: bool, source: str | None = None
-) -> None:
+def check_target(target: str | None, suffixes: tuple[str, ...], overwrite: bool, source: str | None = None) -> None:
     """Refuse an output file before any work is done."""
     if target is None:
         return

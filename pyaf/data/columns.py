@@ -113,9 +113,7 @@ def from_series(series: pd.Series, name: str) -> Column:
         series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.CategoricalDtype):
         levels = tuple(map(label, series.cat.categories))
-        factor = Factor(
-            series.cat.codes.to_numpy(np.intp), levels, "ordered" if series.cat.ordered else "factor"
-        )
+        factor = Factor(series.cat.codes.to_numpy(np.intp), levels, "ordered" if series.cat.ordered else "factor")
         return factor.with_levels(list(dict.fromkeys(levels)))
     if types.is_numeric_dtype(series) and series.dtype.kind in "iuf":
         return series.to_numpy(float, na_value=np.nan)

@@ -31,9 +31,7 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.B
 _LOGICAL = {"true": True, "false": False}
 
 
-def read(
-    path: str | os.PathLike[str], *, encoding: str | None = None, decimal: str | None = None
-) -> pd.DataFrame:
+def read(path: str | os.PathLike[str], *, encoding: str | None = None, decimal: str | None = None) -> pd.DataFrame:
     """Read a CSV or TSV file, which may be compressed; "-" is standard input.
 
     The delimiter, the header line and the decimal mark are detected. `encoding` and `decimal` settle the
@@ -83,9 +81,7 @@ def _load(path: str | os.PathLike[str], name: str) -> bytes:
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         raise DataError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from None
     if too_large or len(raw) > MAX_BYTES:
-        raise DataError(
-            f"{name} holds more than {MAX_BYTES / 2**30:g} GiB. Save only the columns that you need."
-        )
+        raise DataError(f"{name} holds more than {MAX_BYTES / 2**30:g} GiB. Save only the columns that you need.")
     return raw
 
 
@@ -97,9 +93,7 @@ def _read_at_most(file: Any) -> bytes:
 def _as_utf8(raw: bytes, encoding: str | None, name: str) -> bytes:
     marked = next((codec for mark, codec in _MARKS.items() if raw.startswith(mark)), None)
     if (encoding or marked) is None and (b"\0" in raw[:4096] or raw.startswith(b"PK\x03\x04")):
-        raise DataError(
-            f"{name} is not a text table. Save it as CSV, or for UTF-16 give --encoding utf-16-le."
-        )
+        raise DataError(f"{name} is not a text table. Save it as CSV, or for UTF-16 give --encoding utf-16-le.")
     if not (encoding or marked) and raw.isascii() and b"\r" not in raw:
         return raw
     try:
@@ -122,10 +116,7 @@ def _layout(raw: bytes, name: str) -> tuple[str, int, list[str]]:
     for delimiter in _DELIMITERS:
         try:
             rows = [
-                [
-                    cell.strip()
-                    for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-                ]
+                [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
                 for line in lines
             ]
         except csv.Error:
@@ -165,9 +156,7 @@ def _tidy(column: pd.Series, name: str, decimal: str | None, delimiter: str) -> 
     elif (numbers := _numbers(present, name, decimal, delimiter)).notna().all():
         values = numbers.reindex(texts.index)
     elif numbers.notna().sum() >= 10 and numbers.notna().mean() > 0.8:
-        values = texts.mask(
-            numbers.reindex(texts.index).notna(), numbers
-        )  # refused, with its row, if it is used
+        values = texts.mask(numbers.reindex(texts.index).notna(), numbers)  # refused, with its row, if it is used
     return pd.Series(values.array.take(codes, allow_fill=True), index=column.index)
 
 

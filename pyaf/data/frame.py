@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +16,7 @@ from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import Name, Node, deparse, names_in
 from pyaf.data.formula.terms import Formula, parse_formula
 from pyaf.data.formula.values import Basis, Value
-from pyaf.data.outcomes import FollowUp, outcome_roles, read_status, read_time
+from pyaf.data.outcomes import FollowUp, outcome_roles, read_causes, read_status, read_time
 from pyaf.data.sample import Sample, as_column, check_episodes, describe_sample, read_weights
 from pyaf.data.table import Table
 from pyaf.data.ties import merge_near_ties
@@ -34,6 +34,16 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Extras:
+    """What an analysis reads besides its formula: side models' formulas, other columns, and competing causes."""
+
+    formulas: Sequence[str] = ()
+    columns: Sequence[str] = ()
+    cause: Any = None
+    censored: Any = None
+
+
+@dataclass(frozen=True)
 class Dropped:
     """How many rows were left out, and why. One row can count under several reasons."""
 
@@ -47,7 +57,10 @@ class Dropped:
 
 @dataclass(frozen=True)
 class Frame:
-    """`table` holds the rows and columns used; `sampling` names its columns."""
+    """`table` holds the rows and columns used; `sampling` names its columns.
+
+    With competing causes, `follow_up.event` flags the cause of interest and `competing` holds the others.
+    """
 
     formula: Formula
     table: Table
@@ -57,6 +70,7 @@ class Frame:
     sampling: Sampling
     sample: Sample
     dropped: Dropped
+    competing: Factor | None = None
 
     @property
     def follow_up(self) -> FollowUp:
@@ -72,6 +86,7 @@ def build_frame(
     text: str,
     data: Any,
     sampling: Sampling | None = None,
+    extras: Extras | None = None,
     *,
     subset: Mask | None = None,
     keep_empty_levels: bool = False,
@@ -84,7 +99,7 @@ def build_frame(
     times or strata has no intercept. `foreign` supplies the design of a model that another library fitted.
     A frame that outlives the call needs `snapshot`, or it would change with the user's table.
     """
-    table, names = Table.of(data), {}
+    table, names, extras = Table.of(data), {}, extras or Extras()
     if not len(table):
         raise DataError("The data have no rows.")
     others = table.names
@@ -93,14 +108,10 @@ def build_frame(
     formula = parse_formula(text, [name for name in others if name not in names.values()])
     cluster_node = _cluster(formula, names)
     roles = outcome_roles(formula.response)
-    nodes = [*roles.values(), *formula.variables]
-    read = [
-        name
-        for node in [*nodes, cluster_node]
-        if node is not None
-        for name in names_in(node)
-        if name in table
-    ]
+    nodes = [*roles.values(), *formula.variables, *map(Name, extras.columns)]
+    for side in map(parse_formula, extras.formulas):
+        nodes += [*(outcome_roles(side.response).values() if side.response else ()), *side.variables]
+    read = [name for node in [*nodes, cluster_node] if node is not None for name in names_in(node) if name in table]
     used = list(dict.fromkeys([*read, *filter(None, names.values())]))
     rows = _Rows(table, subset)
 
@@ -118,6 +129,12 @@ def build_frame(
         rows.drop(cluster < 0, f"missing {names['cluster']}")
     if names["id"]:
         rows.drop(table.series(names["id"]).isna().to_numpy(), f"missing {names['id']}")
+    competing = None
+    if "event" in roles and (extras.cause is not None or extras.censored is not None):
+        status = roles["event"]
+        evaluated[status], competing = read_causes(evaluated[status], status, extras.cause, extras.censored)
+    elif extras.cause is not None or extras.censored is not None:
+        raise OptionError("cause and censored need a status, as in Surv(time, status).")
     follow_up = _follow_up(roles, evaluated, rows) if "exit" in roles else None
 
     keep = slice(None) if rows.keep.all() and not snapshot else rows.kept()
@@ -133,17 +150,14 @@ def build_frame(
     else:
         design = foreign(formula)
         predictors = design.replay(table)
-    weight, frequency = (
-        weights[option][keep] if option in weights else None for option in ("weights", "frequency")
-    )
-    sample = describe_sample(
-        table, weight, frequency, None if cluster is None else cluster[keep], names["id"]
-    )
+    weight, frequency = (weights[option][keep] if option in weights else None for option in ("weights", "frequency"))
+    sample = describe_sample(table, weight, frequency, None if cluster is None else cluster[keep], names["id"])
     if follow_up is not None:
         follow_up = merge_near_ties(follow_up[keep], table)
         check_episodes(sample, follow_up, table, names["id"] or "")
     outcome = evaluated[roles["outcome"]] if follow_up is None else follow_up
-    return Frame(formula, table, design, predictors, outcome, Sampling(**names), sample, rows.dropped())
+    competing = None if competing is None else competing[keep]
+    return Frame(formula, table, design, predictors, outcome, Sampling(**names), sample, rows.dropped(), competing)
 
 
 class _Rows:
@@ -161,7 +175,7 @@ class _Rows:
             self.keep &= ~rows
 
     def drop_missing(self, node: Node, value: Value) -> None:
-        missing = np.isnan(value.columns).any(axis=1) if isinstance(value, Basis) else is_missing(value)
+        missing = np.isnan(value.columns.sum(axis=1)) if isinstance(value, Basis) else is_missing(value)
         if not missing.any():
             return
         name = deparse(node)
@@ -200,9 +214,7 @@ def _cluster(formula: Formula, names: dict[str, str | None]) -> Node | None:
 
 def _group_codes(node: Node, table: Table) -> Ints:
     if isinstance(node, Name):
-        return pd.factorize(table.series(node.name))[
-            0
-        ]  # not through floats, which would merge long identifiers
+        return pd.factorize(table.series(node.name))[0]  # not through floats, which would merge long identifiers
     value = evaluate(node, table, {})
     return value.codes if isinstance(value, Factor) else pd.factorize(value)[0]
 

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from pyaf.arrays import Floats, Ints, Mask
-from pyaf.data.columns import Factor
+from pyaf.data.columns import Factor, label, logical
 from pyaf.data.formula.evaluate import match_arguments
+from pyaf.data.formula.factors import categories
 from pyaf.data.formula.syntax import Call, Constant, Node, deparse, function_of, quote_text
 from pyaf.data.formula.values import Basis, Value
 from pyaf.data.table import Table
-from pyaf.errors import DataError, FormulaError, listing
+from pyaf.errors import DataError, FormulaError, OptionError, listing, suggest
 
+_CENSORED = ("0", "censored", "censor", "false")
 _SURV_FORMS = "Write Surv(time, event) or Surv(entry, exit, event)."
 
 
@@ -73,20 +75,12 @@ def outcome_roles(response: Node | None) -> dict[str, Node]:
     except FormulaError as error:
         raise FormulaError(f"In {deparse(response)}: {error}") from None
     kind = named.pop("type", None)
-    parts = [
-        named[p] if p in named else given.pop(0) for p in ("time", "time2", "event") if p in named or given
-    ]
+    parts = [named[p] if p in named else given.pop(0) for p in ("time", "time2", "event") if p in named or given]
     if given or not parts:
         raise FormulaError(f"{deparse(response)} has the wrong number of arguments. {_SURV_FORMS}")
-    if kind is not None and (
-        not isinstance(kind, Constant) or kind.value != ["right", "counting"][len(parts) == 3]
-    ):
-        raise FormulaError(
-            f"Only right-censored follow-up is supported, not type = {deparse(kind)}. {_SURV_FORMS}"
-        )
-    return dict(
-        zip(["entry", "exit", "event"] if len(parts) == 3 else ["exit", "event"], parts, strict=False)
-    )
+    if kind is not None and (not isinstance(kind, Constant) or kind.value != ["right", "counting"][len(parts) == 3]):
+        raise FormulaError(f"Only right-censored follow-up is supported, not type = {deparse(kind)}. {_SURV_FORMS}")
+    return dict(zip(["entry", "exit", "event"] if len(parts) == 3 else ["exit", "event"], parts, strict=False))
 
 
 def read_time(value: Value, node: Node, table: Table) -> Floats:
@@ -127,3 +121,24 @@ def read_status(value: Value, node: Node) -> Floats:
         f"The status {name} holds {listing(codes, 6)}, but must be 0/1, 1/2 or logical. Say which is the event, "
         f"as in {name} == {codes[-1]}."
     )
+
+
+def read_causes(value: Value, node: Node, cause: Any, censored: Any) -> tuple[Factor, Factor]:
+    """Split a status with several causes into a logical for `cause` and a factor of the other causes."""
+    name, status = deparse(node), categories(value)
+    found = status.used_levels()
+    if cause is None:
+        raise OptionError(f"censored= goes with cause=. Say which of {listing(found)} is the event of interest.")
+    for option, level in (("cause", cause), ("censored", censored)):
+        if level is not None and label(level) not in (found if option == "cause" else status.levels):
+            raise OptionError(f"{option}={level!r} does not occur in {name}. {suggest(label(level), found, 'values')}")
+    ends = [label(censored)] if censored is not None else [v for v in found if v.casefold() in _CENSORED]
+    if label(cause) in ends:
+        raise OptionError(f"cause={cause!r} is the value of {name} that means censored. Choose an event.")
+    if not ends and not (isinstance(value, Factor) and any(v.casefold() in _CENSORED for v in status.levels)):
+        raise OptionError(
+            f"No value of {name} is 0 or 'censored'. Say with censored= which of {listing(found)} means censored; if "
+            "nobody is, make the column categorical with a level 'censored'."
+        )
+    others = [level for level in found if level != label(cause) and level not in ends]
+    return logical(status.codes == status.levels.index(label(cause)), status.codes < 0), status.with_levels(others)

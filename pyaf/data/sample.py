@@ -87,9 +87,7 @@ def as_column(table: Table, given: Any, option: str) -> tuple[Table, str | None]
     if given is None or isinstance(given, str):
         return table, given
     if np.ndim(given) != 1 or len(given) != len(table):
-        raise OptionError(
-            f"{option} must be the name of a column, or one value for each of the {len(table):,} rows."
-        )
+        raise OptionError(f"{option} must be the name of a column, or one value for each of the {len(table):,} rows.")
     if isinstance(given, pd.Series) and table.names:
         index = table.series(table.names[0]).index
         if not given.index.equals(index) and given.index.isin(index).all():
@@ -97,9 +95,7 @@ def as_column(table: Table, given: Any, option: str) -> tuple[Table, str | None]
                 f"{option} has the data's index in another order. Add it to the data and give its name instead."
             )
     name = f"({option})"
-    return table.replace(
-        {name: given if isinstance(given, pd.Series) else pd.Series(np.asarray(given))}
-    ), name
+    return table.replace({name: given if isinstance(given, pd.Series) else pd.Series(np.asarray(given))}), name
 
 
 def describe_sample(

@@ -87,9 +87,7 @@ def _edit(table: Table, name: str, value: Any) -> tuple[Column, str]:
             rows = before == _code(old, source, name)
             if not rows.any():
                 seen = as_factor(old).used_levels()
-                raise ScenarioError(
-                    f"Nobody has {name} = {source!r}. {suggest(label(source), seen, 'values')}"
-                )
+                raise ScenarioError(f"Nobody has {name} = {source!r}. {suggest(label(source), seen, 'values')}")
             after[rows] = _code(old, target, name)
         moves = ", ".join(f"from {label(source)} to {label(target)}" for source, target in value.items())
         return _with_values(old, after), f"{name} changed {moves}"
@@ -115,9 +113,7 @@ def _code(column: Column, value: Any, name: str) -> float:
         if column.kind == "logical":
             text = _LOGICAL_WORDS.get(text.casefold(), text)
         if text not in column.levels:
-            raise ScenarioError(
-                f"{name!r} has no level {text!r}. {suggest(text, column.used_levels(), 'levels')}"
-            )
+            raise ScenarioError(f"{name!r} has no level {text!r}. {suggest(text, column.used_levels(), 'levels')}")
         return column.levels.index(text)
     try:
         number = float(value)
@@ -150,18 +146,14 @@ def _call(function: Any, series: pd.Series, name: str) -> Column:
         and not result.index.equals(series.index)
         and result.index.isin(series.index).all()
     ):
-        raise ScenarioError(
-            f"The function for {name!r} returned the rows in another order. Keep their order."
-        )
+        raise ScenarioError(f"The function for {name!r} returned the rows in another order. Keep their order.")
     return from_series(pd.Series(result), name)
 
 
 def _conform(old: Column, new: Column, name: str) -> Column:
     """Express computed values in the old column's terms."""
     if (is_missing(new) & ~is_missing(old)).any():
-        raise ScenarioError(
-            f"The scenario leaves {name!r} missing for some subjects. Give everybody a value."
-        )
+        raise ScenarioError(f"The scenario leaves {name!r} missing for some subjects. Give everybody a value.")
     if not isinstance(old, Factor) and not isinstance(new, Factor):
         return new
     found = as_factor(new)

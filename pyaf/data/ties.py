@@ -19,7 +19,7 @@ def merge_near_ties(follow_up: FollowUp, table: Table) -> FollowUp:
         return follow_up
     group = np.cumsum(apart) - 1
     merged = Ranks(ranks.times[apart], None if ranks.entry is None else group[ranks.entry], group[ranks.exit])
-    if follow_up.entry is not None and (emptied := merged.entry == merged.exit).any():
+    if follow_up.entry is not None and (emptied := np.asarray(merged.entry == merged.exit)).any():
         entry, exit = float(follow_up.entry[emptied][0]), float(follow_up.exit[emptied][0])
         raise DataError(
             f"The interval ({entry!r}, {exit!r}] in {table.where(emptied)} is empty once times that differ only by "

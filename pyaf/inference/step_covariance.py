@@ -49,9 +49,7 @@ def _overlapping(parts: tuple[Part, ...], sample: Sample) -> Iterator[tuple[Part
     """The pairs of parts that have units in common, such as a cluster that spans two strata."""
     if len(parts) < 2:
         return
-    units = [
-        part.members if sample.cluster is None else np.unique(sample.cluster[part.members]) for part in parts
-    ]
+    units = [part.members if sample.cluster is None else np.unique(sample.cluster[part.members]) for part in parts]
     flat = np.concatenate(units)
     if np.bincount(flat).max() < 2:
         return
@@ -64,9 +62,7 @@ def _overlapping(parts: tuple[Part, ...], sample: Sample) -> Iterator[tuple[Part
 class _Side:
     """A part seen by unit rather than by person, on a given grid, perhaps for some units only."""
 
-    def __init__(
-        self, part: Part, loading: Floats, cluster: Ints | None, grid: Ints, only: Ints | None = None
-    ) -> None:
+    def __init__(self, part: Part, loading: Floats, cluster: Ints | None, grid: Ints, only: Ints | None = None) -> None:
         self.weight, self.size, self.clustered = loading[part.members], len(grid), cluster is not None
         unit = part.members if cluster is None else cluster[part.members]
         self.units, self.unit_of, self.people = unit, None, None
@@ -143,9 +139,7 @@ def _half_product(a: _Side, b: _Side, shared: Floats) -> tuple[Floats, Floats]:
     return products, moments
 
 
-def _add_quadratic(
-    out: Floats, gram: Floats, span: slice, basis: Floats, other_span: slice, other: Floats
-) -> None:
+def _add_quadratic(out: Floats, gram: Floats, span: slice, basis: Floats, other_span: slice, other: Floats) -> None:
     start, stop = max(span.start, other_span.start), min(span.stop, other_span.stop)
     basis, other = basis[:, start - span.start :], other[:, start - other_span.start :]
     gram = gram.reshape(2, len(basis), 2, len(other)).transpose(0, 2, 1, 3).reshape(-1, len(other))
@@ -178,9 +172,7 @@ def _running_own(own: Own, changes: Changes, start: int, basis: Floats) -> tuple
         sizes[::2], sizes[1::2] = changes.step[chunk], changes.release[chunk]
         by_time = sparse.csc_array((sizes, slots, np.arange(0, 2 * count + 1, 2)), (2 * width, count))
         sums = by_time @ own(changes.owner[chunk]).T
-        paired = sums.view(
-            complex
-        )  # a running sum waits on each addition, so two columns cost as much as one
+        paired = sums.view(complex)  # a running sum waits on each addition, so two columns cost as much as one
         np.cumsum(paired[:width], axis=0, out=paired[:width])
         np.cumsum(paired[: width - 1 : -1], axis=0, out=paired[: width - 1 : -1])
         totals[:, :, i] = sums[width - 1 : width + 1]
@@ -210,8 +202,7 @@ def _martingale_product(a: _Side, b: _Side) -> Floats:
     states = []
     for side in sides:
         step, release = (
-            np.concatenate([getattr(c, field) * (c is side) for c in sides])[order]
-            for field in ("step", "release")
+            np.concatenate([getattr(c, field) * (c is side) for c in sides])[order] for field in ("step", "release")
         )
         after, before = _sums_within(owner, step), _sums_within(owner[::-1], release[::-1])[::-1]
         levels = np.concatenate([np.where(opens, 0, np.roll(after, 1)), after[closes]])

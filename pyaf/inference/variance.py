@@ -33,13 +33,9 @@ def small_sample_factor(sample: Sample, wanted: bool | None) -> float:
     units = sample.clusters or sample.frequency.sum()
     if units < 2:
         kind = "subject" if sample.clusters is None else "cluster"
-        raise DataError(
-            f"There is only one {kind}, so no variance can be estimated. Check the {kind}s in the data."
-        )
+        raise DataError(f"There is only one {kind}, so no variance can be estimated. Check the {kind}s in the data.")
     if sample.clusters is not None and units < FEW_CLUSTERS:
-        warn(
-            f"There are only {counted(units, 'cluster')}; with under {FEW_CLUSTERS} the interval is too narrow."
-        )
+        warn(f"There are only {counted(units, 'cluster')}; with under {FEW_CLUSTERS} the interval is too narrow.")
     return units / (units - 1) if (sample.clusters is not None if wanted is None else wanted) else 1.0
 
 

@@ -65,9 +65,7 @@ class _Likelihood:
         self.tied_group = (np.cumsum(is_tied) - 1)[sets.stop[self.tied_rows] - 1]
         count = count[self.tied]
         if count.sum() > MAX_EFRON_EVENTS:
-            raise OptionError(
-                f"Efron's rule is limited to {MAX_EFRON_EVENTS:,} tied events. Use ties='breslow'."
-            )
+            raise OptionError(f"Efron's rule is limited to {MAX_EFRON_EVENTS:,} tied events. Use ties='breslow'.")
         self.share_group, rank = expand_ranges(np.zeros_like(count), count)
         self.share = rank / count[self.share_group]
         self.mean_mass = self.event_mass[self.tied] / count
@@ -87,9 +85,7 @@ class _Likelihood:
         exposure[rows] -= jumps.hazard_f[self.tied_group]
         expected = np.multiply(weighted, exposure, out=weighted)
         mixed = (s1[:, tied] * jumps.square_f) @ e1.T
-        information = (
-            _gram(z, expected) - _gram(s1, jumps.square) + mixed + mixed.T - _gram(e1, jumps.square_ff)
-        )
+        information = _gram(z, expected) - _gram(s1, jumps.square) + mixed + mixed.T - _gram(e1, jumps.square_ff)
         loglik -= jumps.log_denominator.sum()
         return _Point(loglik, z @ (self.observed - expected), information, risk, exposure, jumps, s1, e1)
 
@@ -108,9 +104,7 @@ class _Likelihood:
             total(inverse**2),
         )
         scaled = f * inverse
-        return _Jumps(
-            log_denominator, hazard, square, total(scaled), total(scaled * inverse), total(scaled**2)
-        )
+        return _Jumps(log_denominator, hazard, square, total(scaled), total(scaled * inverse), total(scaled**2))
 
 
 def _gram(columns: Floats, weight: Floats) -> Floats:
@@ -179,14 +173,13 @@ def fit_cox(
     frequency = np.ones(n) if frequency is None else frequency
     mass = frequency if weight is None else weight * frequency
     stratum = None if predictors.strata is None else predictors.strata.codes
-    centre, offset_centre = _means(predictors.x, mass, stratum), np.zeros(1)
+    centre = _means(predictors.x, mass, stratum)
+    offset_centre: Floats = np.zeros(1)
     if predictors.offset is not None:
         offset_centre = _means(predictors.offset[:, None], mass, stratum)[:, 0]
     z, offset = _centre(predictors, centre, offset_centre)
     if offset is not None and np.abs(offset).max() > 300:
-        raise DataError(
-            "The offset is too large to be a log hazard ratio. Take its logarithm, or change its unit."
-        )
+        raise DataError("The offset is too large to be a log hazard ratio. Take its logarithm, or change its unit.")
     sets = RiskSets.of(follow_up, stratum)
     likelihood = _Likelihood(z, offset, sets, mass, frequency, ties == "efron")
     # The second term judges a column that only rounding keeps from being constant.

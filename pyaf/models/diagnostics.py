@@ -12,9 +12,7 @@ from pyaf.errors import ModelError, listing, warn
 from pyaf.models.newton import Maximum
 
 
-def check_fit(
-    maximum: Maximum, names: Sequence[str], x: Floats | None = None, changed: Floats | None = None
-) -> None:
+def check_fit(maximum: Maximum, names: Sequence[str], x: Floats | None = None, changed: Floats | None = None) -> None:
     """Warn of aliased and infinite coefficients; refuse if the move from `x` to `changed` rests on one."""
     troubled = maximum.aliased.any() or maximum.diverging.any()
     shift = changed - x if troubled and x is not None and changed is not None else np.zeros((1, len(names)))
@@ -32,14 +30,12 @@ def check_fit(
             f"collinear terms among {listing(names)}."
         )
     if maximum.aliased.any():
-        unknown = (np.abs(shift @ maximum.null_space) > 1e-6 * _scale(shift, x, maximum.null_space)).any(
-            axis=0
-        )
+        unknown = (np.abs(shift @ maximum.null_space) > 1e-6 * _scale(shift, x, maximum.null_space)).any(axis=0)
         aliased = list(compress(names, maximum.aliased))
         cause = "is aliased: it is constant (within strata), or a combination of other terms"
         if unknown.any():
             raise ModelError(
-                f"{listing(compress(aliased, unknown))} {cause}. The effect of the scenario cannot be estimated: "
+                f"{listing(np.array(aliased)[unknown])} {cause}. The effect of the scenario cannot be estimated: "
                 "everybody may have the same exposure, or a combination of levels may be empty. Simplify the model, "
                 "or change all columns that measure the exposure together."
             )

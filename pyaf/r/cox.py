@@ -83,9 +83,7 @@ class Coxph(Fields):
             self.model.fit.sets, self.linear_predictors, sample.by_row(sample.weight)
         )
         spread = np.sqrt(sandwich(sample.person_sums(influence), sample))
-        return pd.Series(
-            [*counts, value, spread], ["concordant", "discordant", "tied.x", "concordance", "std"]
-        )
+        return pd.Series([*counts, value, spread], ["concordant", "discordant", "tied.x", "concordance", "std"])
 
     def basehaz(self, centered: bool = True) -> pd.DataFrame:
         """The cumulative hazard at each event time, with the columns at `means` or at 0, and the mean offset."""
@@ -113,9 +111,7 @@ class Coxph(Fields):
 
     def __repr__(self) -> str:
         table = self.summary().iloc[:, :-2]
-        columns = {"": list(table.index)} | {
-            name: decimals(column.to_numpy()) for name, column in table.items()
-        }
+        columns = {"": list(table.index)} | {name: decimals(column.to_numpy()) for name, column in table.items()}
         tests = f"Likelihood ratio test={2 * np.diff(self.loglik)[0]:.4g} on {self.coefficients.count()} df"
         counts = f"n= {self.n}, number of events= {self.nevent}, rows dropped= {self.model.frame.dropped}"
         return str(Summary(f"Call:\n{self.call}", {}, columns, [tests, counts]))
@@ -141,9 +137,7 @@ def coxph(
     `weights`, `id` and `cluster` are column names or vectors. `control` may set "eps" and "iter.max".
     """
     if ties and method and ties != method:
-        raise OptionError(
-            f"ties={ties!r} and method={method!r} are two names for one option. Give one of them."
-        )
+        raise OptionError(f"ties={ties!r} and method={method!r} are two names for one option. Give one of them.")
     ties = ties or method or "efron"
     check_choice("ties", ties, TIES)
     table = Table.of(data)
@@ -166,13 +160,9 @@ def coxph(
         raise OptionError(f"init needs one finite value for each of {listing(frame.design.names)}.")
     fit = fit_frame(frame, ties, _control(control or {}), start)
     if fit.maximum.aliased.any() and not singular_ok:
-        raise ModelError(
-            f"The model is singular in {listing(compress(frame.design.names, fit.maximum.aliased))}."
-        )
+        raise ModelError(f"The model is singular in {listing(compress(frame.design.names, fit.maximum.aliased))}.")
     if not fit.maximum.converged and fit.maximum.iterations > 1:
-        warn(
-            f"The fit did not converge in {fit.maximum.iterations} iterations; a coefficient may be infinite."
-        )
+        warn(f"The fit did not converge in {fit.maximum.iterations} iterations; a coefficient may be infinite.")
     check_fit(replace(fit.maximum, converged=True), frame.design.names)
     options = Options(method="cox", ties=ties, weights=weights, cluster=cluster, id=id)
     return Coxph(CoxModel(frame, fit, options, rows), robust, start)

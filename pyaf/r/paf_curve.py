@@ -82,9 +82,7 @@ plot_paf = Paf.plot
 def unexposed(frame: Frame, columns: Sequence[str]) -> dict[str, Any]:
     """R's scenario: each column set to 0, which for a factor means its first level."""
     found = {name: frame.table.column(name) if name in frame.design.columns else None for name in columns}
-    return {
-        name: column.used_levels()[0] if isinstance(column, Factor) else 0 for name, column in found.items()
-    }
+    return {name: column.used_levels()[0] if isinstance(column, Factor) else 0 for name, column in found.items()}
 
 
 def paf(formula: str, data: Any, cov: str | Sequence[str]) -> Paf:
@@ -94,9 +92,7 @@ def paf(formula: str, data: Any, cov: str | Sequence[str]) -> Paf:
         raise ScenarioError(f"cov must be a column name or a list of them, not {cov!r}.")
     fit_cox = coxph(formula, data, ties="breslow")
     frame, fit = fit_cox.model.frame, fit_cox.model.fit
-    observed, changed = baseline_predictors(
-        frame, apply_scenario(frame, unexposed(frame, columns), check_range=False)
-    )
+    observed, changed = baseline_predictors(frame, apply_scenario(frame, unexposed(frame, columns), check_range=False))
     check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
     risks = cox_risks(fit, observed, changed, frame.sample, frame.follow_up.event_times)
     estimate, gradient = ATTRIBUTABLE_FRACTION(risks.values)

@@ -33,9 +33,7 @@ class AtRisk:
 
     def __call__(self, times: Floats) -> Floats:
         counts = self.counts[np.searchsorted(self.times, times)]
-        at_start = self.counts[
-            np.searchsorted(self.times, self.start, "right")
-        ]  # with those who enter just then
+        at_start = self.counts[np.searchsorted(self.times, self.start, "right")]  # with those who enter just then
         return np.where(times == self.start, np.maximum(counts, at_start), counts)
 
 

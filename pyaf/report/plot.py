@@ -64,9 +64,7 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
         start, end = result.at_risk.start, x.max()
         if start < end:
             ax.set_xlim(start, end + (end - start) * 0.03)
-        ax.set_xticks(
-            round_times(start, end, 8) if result.whole_curve or len(x) > 8 else np.unique([start, *x])
-        )
+        ax.set_xticks(round_times(start, end, 8) if result.whole_curve or len(x) > 8 else np.unique([start, *x]))
         if at_risk:
             _numbers_at_risk(ax, result.at_risk)
     return ax

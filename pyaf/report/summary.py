@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING
@@ -25,15 +25,13 @@ class Summary:
 
     title: str
     facts: dict[str, str]
-    table: dict[str, Sequence[str]]
+    table: Mapping[str, Sequence[str]]
     paragraphs: Sequence[str]
 
     def __repr__(self) -> str:
         indent = max(map(len, self.facts), default=0) + 2
         facts = [
-            textwrap.fill(
-                value, WIDTH, initial_indent=f"{name}:".ljust(indent), subsequent_indent=" " * indent
-            )
+            textwrap.fill(value, WIDTH, initial_indent=f"{name}:".ljust(indent), subsequent_indent=" " * indent)
             for name, value in self.facts.items()
         ]
         columns = [[name, *cells] for name, cells in self.table.items()]
@@ -45,9 +43,7 @@ class Summary:
     def _repr_html_(self) -> str:
         def row(tag: str, cells: Sequence[str]) -> str:
             style = "text-align:right;padding:2px 10px"
-            return (
-                "<tr>" + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
-            )
+            return "<tr>" + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
 
         facts = "<br>".join(f"<b>{escape(name)}:</b> {escape(value)}" for name, value in self.facts.items())
         body = "".join(row("td", cells) for cells in zip(*self.table.values(), strict=True))
@@ -97,9 +93,7 @@ def summarise(result: Result) -> Summary:
         k = np.flatnonzero(known)[-1 if times is None else times[known].argmax()]
         paragraphs.append(sentence(result, rows[k], None if times is None else times[k]))
     if len(rows) < len(result.estimate):
-        paragraphs.append(
-            f"The whole curve has {len(result.estimate):,} times: use to_frame(), or --format csv."
-        )
+        paragraphs.append(f"The whole curve has {len(result.estimate):,} times: use to_frame(), or --format csv.")
     paragraphs += [f"Note: {note}" for note in result.notes]
     return Summary(result.measure.name, {k: v for k, v in facts.items() if v is not None}, table, paragraphs)
 

@@ -41,9 +41,7 @@ class PointwiseRisks:
 
     def influence(self, weights: Floats) -> Floats:
         first, *others = np.flatnonzero(weights).tolist() or [0]
-        return sum(
-            (weights[k] * self.influence_at(k) for k in others), weights[first] * self.influence_at(first)
-        )
+        return sum((weights[k] * self.influence_at(k) for k in others), weights[first] * self.influence_at(first))
 
 
 def as_excess(pair: Floats) -> Floats:

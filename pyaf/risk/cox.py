@@ -51,9 +51,7 @@ def cox_risks(
     """
     worlds = _World.of(fit, observed), _World.of(fit, changed)
     if not worlds[1].risk.max() < 1e100:
-        raise ScenarioError(
-            "The scenario lies so far outside the data that its hazard overflows. Check its units."
-        )
+        raise ScenarioError("The scenario lies so far outside the data that its hazard overflows. Check its units.")
     target = np.ones(sample.size) if target is None else target
     share = target / (sample.mass @ target)
     sets, p = fit.sets, len(fit.coefficients)
@@ -78,9 +76,7 @@ def cox_risks(
         )
         hazard = np.cumsum(fit.hazard[first:last])[steps]
         local = worlds[0].within(stratum, members), worlds[1].within(stratum, members)
-        panels, means = _standardise(
-            local, hazard, share[members], sample.weight[members] * sample.frequency[members]
-        )
+        panels, means = _standardise(local, hazard, share[members], sample.weight[members] * sample.frequency[members])
         loading = means[:, 1] / hazard
         means[:, 2:] -= loading[:, None] * np.cumsum(fit.hazard_slope[:, first:last], axis=1)[:, steps]
         values.add(position[steps], means[:, 0])

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from pyaf.arrays import Floats, blocks
 
-NODES = 18
+NODES = 21
 _FIRST_PANEL = 64.0  # ends where the largest r L reaches this
 _GROWTH = 3.0
 _TOLERANCE = 2e-13
@@ -23,6 +23,7 @@ def panels(hazard: Floats, largest_risk: float) -> Iterator[tuple[slice, Floats,
     A panel with few values takes them as its nodes, which is exact.
     """
     first = 0
+    basis: Floats
     while first < len(hazard):
         from_zero = first == 0 and hazard[0] * largest_risk < _FIRST_PANEL
         end = _FIRST_PANEL / largest_risk if from_zero else _GROWTH * hazard[first]

@@ -39,9 +39,7 @@ def dense(data, columns, beta, origin=-1.0):
         total = (own - risks[-1]) / w.sum() + b @ (x.T @ (slope * hazard))
         for level in np.unique(site):
             in_level = counted & (jumps.site.to_numpy() == level)
-            total += slope[site == level].sum(axis=0) * np.cumsum(
-                (dm / s0 - b @ (e.T * dl)) * in_level, axis=1
-            )
+            total += slope[site == level].sum(axis=0) * np.cumsum((dm / s0 - b @ (e.T * dl)) * in_level, axis=1)
         influences.append(total)
     last = counted & (np.diff(u, append=np.inf) > 0)
     f, g = risks[0][last], risks[1][last]
@@ -129,9 +127,7 @@ def test_influence_values_of_a_subgroup():
 def test_covariance_of_the_curve_is_that_of_its_influence_values(design, cluster):
     formula, scenario, options = DESIGNS[design]
     data = split(cohort(12, 300), [2, 4.5]) if "id" in options else cohort(12, 300)
-    problem, estimator = prepare(
-        formula, data, scenario, Options.of({"weights": "w", "cluster": cluster, **options})
-    )
+    problem, estimator = prepare(formula, data, scenario, Options.of({"weights": "w", "cluster": cluster, **options}))
     risks, sample = estimator.risks(problem.times, None), problem.frame.sample
     direct = [sandwich(risks.influence(row), sample) for row in np.eye(len(problem.times))]
     np.testing.assert_allclose(risk_covariance(risks, sample), direct, rtol=1e-9, atol=1e-18)

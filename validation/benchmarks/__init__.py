@@ -69,13 +69,7 @@ class Report:
 
     def figure(self, name, value, at_least=-np.inf, at_most=np.inf):
         met = at_least <= value <= at_most
-        bound = (
-            f"at least {at_least:g}"
-            if at_least > -np.inf
-            else f"at most {at_most:g}"
-            if at_most < np.inf
-            else ""
-        )
+        bound = f"at least {at_least:g}" if at_least > -np.inf else f"at most {at_most:g}" if at_most < np.inf else ""
         print(f"{name:<68}{value:10.4g}  {bound}{'' if met else '  MISSED'}", flush=True)
         self.missed |= not met
         return value

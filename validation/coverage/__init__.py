@@ -30,8 +30,7 @@ class Setting:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PyafWarning)
             frames = [
-                self.analyse(np.random.default_rng([zlib.crc32(self.name.encode()), k]))
-                for k in range(replicates)
+                self.analyse(np.random.default_rng([zlib.crc32(self.name.encode()), k])) for k in range(replicates)
             ]
         estimate, se, lower, upper = (
             np.array([f[name] for f in frames]) for name in ("estimate", "se", "lower", "upper")

@@ -59,9 +59,7 @@ def delayed(rng):
     """Entry at times up to 3. The hazard is constant, so follow-up can simply start there."""
     data = draw(rng)
     entry = rng.uniform(-3, 3, len(data)).clip(0)
-    return analyse(
-        data.assign(entry=entry, time=entry + data.time), "Surv(entry, time, status) ~ x + z", origin=1
-    )
+    return analyse(data.assign(entry=entry, time=entry + data.time), "Surv(entry, time, status) ~ x + z", origin=1)
 
 
 SETTINGS = [
@@ -69,9 +67,7 @@ SETTINGS = [
     Setting("cox clusters", lambda rng: analyse(draw(rng, clustered=True), cluster="family"), truth),
     Setting(
         "cox clusters across strata",
-        lambda rng: analyse(
-            draw(rng, clustered=True), "Surv(time, status) ~ x + z + strata(site)", cluster="family"
-        ),
+        lambda rng: analyse(draw(rng, clustered=True), "Surv(time, status) ~ x + z + strata(site)", cluster="family"),
         truth,
     ),
     Setting("cox sampling weights", sampled, truth),

@@ -56,7 +56,8 @@ TERMS = [
     "ns(age, 2):x + poly(w, 2) * site",
     "cut(age, c(0, 50, 60, Inf)) + cut(dose.mg, quantile(dose.mg), include.lowest = TRUE) + cut(w, 3, right = FALSE)",
     "I(smoking == 'never') + I(age > 50 & !sex | x == 1) + I(site %in% c('a', 'b')) + (grade >= 'mid')",
-    "ifelse(dose.mg > 2, 'High', 'low') + pmin(age, 60) + as.numeric(site) + I(w - mean(w)) + I(dose.mg > median(dose.mg))",
+    "ifelse(dose.mg > 2, 'High', 'low') + pmin(age, 60) + as.numeric(site) + "
+    "I(w - mean(w)) + I(dose.mg > median(dose.mg))",
     "interaction(sex, x) + is.na(age)",
     "x + age + I(2 * age - x) + dose.mg",
     "x * strata(site) + age",
@@ -72,14 +73,10 @@ def formulas():
         yield case(f"terms{k}", data, f"Surv(time, status) ~ {terms}", hazard=False)
 
     def few():
-        return cohort(1)[["x", "time", "smoking", "status", "dose.mg", "w"]].rename(
-            columns={"w": "waist (cm)"}
-        )
+        return cohort(1)[["x", "time", "smoking", "status", "dose.mg", "w"]].rename(columns={"w": "waist (cm)"})
 
     yield case("dot", few, "Surv(time, status) ~ .")
-    yield case(
-        "dot-minus", few, "Surv(time = time, event = status) ~ . - smoking + x:`waist (cm)`", hazard=False
-    )
+    yield case("dot-minus", few, "Surv(time = time, event = status) ~ . - smoking + x:`waist (cm)`", hazard=False)
     yield case("no-status", few, "Surv(time) ~ x")
 
 

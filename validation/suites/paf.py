@@ -13,8 +13,7 @@ from validation.harness import Case, Suite, Tolerance, outside_csv
 def ours(data, formula, cov):
     mirror = pyaf.r.paf(formula, data, cov)
     scenario = {
-        name: "F" if name == "sex" and data[name].isin(["F"]).any() else 0
-        for name in np.atleast_1d(cov).tolist()
+        name: "F" if name == "sex" and data[name].isin(["F"]).any() else 0 for name in np.atleast_1d(cov).tolist()
     }
     native = pyaf.attributable_fraction(formula, data, scenario, ties="breslow")
     for one, other in ((native.times, mirror.time), (native.estimate, mirror.est), (native.se, mirror.se)):
@@ -79,9 +78,7 @@ FORMULAS = [
 def generated():
     grid = product(enumerate(FORMULAS), (None, 6, 40), (False, True), range(2))
     kinds = cycle([*COLUMN_TYPES, "plain"])
-    for seed, (((k, (formula, cov)), distinct, missing, _), types) in enumerate(
-        zip(grid, kinds, strict=False)
-    ):
+    for seed, (((k, (formula, cov)), distinct, missing, _), types) in enumerate(zip(grid, kinds, strict=False)):
         data = partial(cohort, seed, 80 + seed, distinct_times=distinct, missing=missing, types=types)
         yield case(f"{seed}-formula{k}-times{distinct}-missing{missing}-{types}", data, formula, cov)
 

@@ -18,9 +18,7 @@ from pyaf.risk.base import Risks
 from pyaf.risk.cox import cox_risks
 
 
-def fit_frame(
-    frame: Frame, ties: str | None, control: Control | None = None, start: Floats | None = None
-) -> CoxFit:
+def fit_frame(frame: Frame, ties: str | None, control: Control | None = None, start: Floats | None = None) -> CoxFit:
     """The Cox model of a frame, with its weights and counts."""
     weight, frequency = frame.sample.by_row(frame.sample.weight), frame.sample.by_row(frame.sample.frequency)
     return fit_cox(
@@ -66,9 +64,7 @@ def _check_strata(problem: Problem, fit: CoxFit, observed: Predictors, changed: 
             "events, so their risk cannot be estimated. Merge strata."
         )
     if eventless.any():
-        warn(
-            f"The stratum {listing(names[eventless], 5)} has no events. Its subjects count with a risk of 0."
-        )
+        warn(f"The stratum {listing(names[eventless], 5)} has no events. Its subjects count with a risk of 0.")
     end = np.zeros(len(names))
     np.maximum.at(end, strata.codes, problem.frame.follow_up.exit)
     if (short := (end < problem.times[-1]) & ~eventless).any():
@@ -78,4 +74,4 @@ def _check_strata(problem: Problem, fit: CoxFit, observed: Predictors, changed: 
         )
 
 
-METHOD = Method(_fit, frozenset({"times", "ties", "origin", "extend"}), follow_up=True)
+METHODS = {"cox": Method(_fit, frozenset({"ties", "origin"}), follow_up=True)}

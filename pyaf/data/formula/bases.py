@@ -22,10 +22,10 @@ def scale(memory: Memory, x: Value, center: Value | bool = True, scale: Value | 
         sample, counts = memory.sample(values)
         middle = scalar(center, "center")
         if isinstance(center, bool | Factor):
-            middle *= np.average(sample, weights=counts)
+            middle *= float(np.average(sample, weights=counts))
         spread = scalar(scale, "scale")
         if isinstance(scale, bool | Factor):
-            spread = np.sqrt(counts @ (sample - middle) ** 2 / max(counts.sum() - 1, 1)) if spread else 1.0
+            spread = float(counts @ (sample - middle) ** 2 / max(counts.sum() - 1, 1)) ** 0.5 if spread else 1.0
         if spread == 0:
             raise FormulaError("the column does not vary, so it cannot be scaled")
         return middle, spread
@@ -62,9 +62,7 @@ def bs(
     Boundary_knots: Value | None = None,
 ) -> Basis:
     values, power, first = numeric(x), whole(degree, "degree", 1, 10), int(not scalar(intercept, "intercept"))
-    sequence = memory.learn(
-        lambda: _knots(memory, values, df, knots, Boundary_knots, power + 1 - first, power)
-    )
+    sequence = memory.learn(lambda: _knots(memory, values, df, knots, Boundary_knots, power + 1 - first, power))
     return Basis(_b_splines(sequence, power)(values)[:, first:])
 
 

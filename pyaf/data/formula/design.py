@@ -89,9 +89,7 @@ class FormulaDesign:
         keep_empty_levels: bool = False,
     ) -> None:
         self.formula, self._learnt = formula, learnt
-        self._variables = list(
-            dict.fromkeys([*(v for term in formula.terms for v in term), *formula.offsets])
-        )
+        self._variables = list(dict.fromkeys([*(v for term in formula.terms for v in term), *formula.offsets]))
         self.columns = tuple(dict.fromkeys(name for v in self._variables for name in names_in(v)))
         self.levels = {
             v: _levels(value, keep_empty_levels and v not in formula.strata)
@@ -139,9 +137,7 @@ class FormulaDesign:
             )
         if reference and value.kind == "ordered" and len(levels) <= 30:
             suffixes = [".L", ".Q", ".C", *(f"^{power}" for power in range(4, len(levels)))]
-            return _Coding(
-                variable, tuple(suffixes[: len(levels) - 1]), True, polynomial_contrasts(len(levels))
-            )
+            return _Coding(variable, tuple(suffixes[: len(levels) - 1]), True, polynomial_contrasts(len(levels)))
         return _Coding(variable, levels[reference:], reference)
 
     def _check_width(self) -> None:
@@ -191,22 +187,16 @@ def _combinations(codings: list[_Coding]) -> list[list[tuple[_Coding, int]]]:
 def _checked(value: Value, levels: tuple[str, ...] | None, name: str, table: Table) -> Value:
     """Put a factor on its learnt levels; refuse new levels and values that are not finite."""
     if levels is None:
-        bad = (
-            ~np.isfinite(value.columns).all(axis=1)
-            if isinstance(value, Basis)
-            else ~np.isfinite(numeric(value))
-        )
+        bad = ~np.isfinite(value.columns).all(axis=1) if isinstance(value, Basis) else ~np.isfinite(numeric(value))
     else:
         found = categories(value)
         value = found.with_levels(levels)
         bad = value.codes < 0
         if bad.any() and (level := found[bad][:1].labels()[0]) is not None:
-            raise DataError(
-                f"Nobody in the data has the level {level!r} of {name}. {suggest(level, levels, 'levels')}"
-            )
+            raise DataError(f"Nobody in the data has the level {level!r} of {name}. {suggest(level, levels, 'levels')}")
     if bad.any():
         raise DataError(
-            f"{name} is infinite or undefined in {table.where(bad)}. Correct the value, or use a "
+            f"{name} is infinite or undefined in {table.where(np.asarray(bad))}. Correct the value, or use a "
             "transformation that is defined there (such as log(x + 1) for log(x))."
         )
     return value

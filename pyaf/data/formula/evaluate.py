@@ -32,9 +32,7 @@ def evaluate(node: Node, table: Table, learnt: dict[str, Any], frequency: Floats
     except RecursionError:
         raise FormulaError("An expression in the formula is too long. Compute a column instead.") from None
     if len(value) != len(table):
-        raise FormulaError(
-            f"{deparse(node)} does not give one value per row. Use a column of the data in it."
-        )
+        raise FormulaError(f"{deparse(node)} does not give one value per row. Use a column of the data in it.")
     return value
 
 
@@ -187,9 +185,7 @@ def _as_numeric(x: Value) -> Floats:
     """A factor gives its level numbers and text its value, as in R."""
     if not isinstance(x, Factor) or x.kind == "logical":
         return numeric(x)
-    values = (
-        pd.to_numeric(list(x.levels), errors="coerce") if x.kind == "text" else np.arange(len(x.levels)) + 1
-    )
+    values = pd.to_numeric(list(x.levels), errors="coerce") if x.kind == "text" else np.arange(len(x.levels)) + 1
     return np.append(values, np.nan)[x.codes]
 
 
@@ -264,10 +260,8 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "as.integer": lambda x: np.trunc(_as_numeric(x)),
     "as.logical": lambda x: logical(numeric(x) != 0, np.isnan(numeric(x))),
     "as.character": lambda x: _on_common_levels(x)[0],
-    "mean": _summary(lambda x, counts: np.average(x, weights=counts)),
-    "sd": _summary(
-        lambda x, counts: float(np.sqrt(np.cov(x, fweights=counts))) if counts.sum() > 1 else np.nan
-    ),
+    "mean": _summary(lambda x, counts: float(np.average(x, weights=counts))),
+    "sd": _summary(lambda x, counts: float(np.sqrt(np.cov(x, fweights=counts))) if counts.sum() > 1 else np.nan),
     "min": _summary(lambda x, _: x.min()),
     "max": _summary(lambda x, _: x.max()),
     "median": lambda memory, x, *, na_rm=True: _quantile(memory, x, np.array([0.5])),

@@ -39,9 +39,7 @@ def factor(
     ordered: Value | None = None,
 ) -> Factor:
     found = categories(x)
-    known = memory.learn(
-        lambda: found.used_levels() if levels is None else tuple(dict.fromkeys(_texts(levels)))
-    )
+    known = memory.learn(lambda: found.used_levels() if levels is None else tuple(dict.fromkeys(_texts(levels))))
     if levels is None and (unseen := sorted(set(found.used_levels()) - set(known))):
         raise FormulaError(f"nobody has the level {unseen[0]!r}. {suggest(unseen[0], known, 'levels')}")
     in_order = found.kind == "ordered" if ordered is None else scalar(ordered, "ordered")
@@ -114,13 +112,9 @@ def cross(parts: list[Factor], separator: str = ", ") -> Factor:
         size = len(part.levels)
         missing = (joint.codes < 0) | (part.codes < 0)
         codes, pairs = pd.factorize(np.where(missing, np.nan, joint.codes * size + part.codes), sort=True)
-        names = [
-            joint.levels[pair // size] + separator + part.levels[pair % size] for pair in map(int, pairs)
-        ]
+        names = [joint.levels[pair // size] + separator + part.levels[pair % size] for pair in map(int, pairs)]
         if len(set(names)) < len(names):
-            raise FormulaError(
-                f"two combinations of levels read the same when joined by {separator!r}; rename one"
-            )
+            raise FormulaError(f"two combinations of levels read the same when joined by {separator!r}; rename one")
         joint = Factor(codes, tuple(names))
     return Factor(joint.codes, joint.levels)
 

@@ -116,9 +116,7 @@ class _Parser:
     def expression(self, binding: int) -> Node:
         self.depth += 1
         if self.depth > MAX_NESTING:
-            raise FormulaError(
-                f"The formula is nested more than {MAX_NESTING} deep. Compute a column instead."
-            )
+            raise FormulaError(f"The formula is nested more than {MAX_NESTING} deep. Compute a column instead.")
         left = self.operand()
         while _BINDING.get(operator := self.symbol() or "", 0) > binding:
             self.next += 1
@@ -163,15 +161,11 @@ class _Parser:
 
 
 def _unescape(text: str) -> str:
-    return re.sub(
-        r"\\(.)", lambda match: {"n": "\n", "t": "\t"}.get(match[1], match[1]), text, flags=re.DOTALL
-    )
+    return re.sub(r"\\(.)", lambda match: {"n": "\n", "t": "\t"}.get(match[1], match[1]), text, flags=re.DOTALL)
 
 
 def quote_text(text: str, quote: str = '"') -> str:
-    escaped = (
-        text.replace("\\", "\\\\").replace(quote, "\\" + quote).replace("\n", "\\n").replace("\t", "\\t")
-    )
+    escaped = text.replace("\\", "\\\\").replace(quote, "\\" + quote).replace("\n", "\\n").replace("\t", "\\t")
     return quote + escaped + quote
 
 
@@ -194,9 +188,7 @@ def deparse(node: Node) -> str:
         node = node.arguments[0]
     if tail or not isinstance(node, Call):
         return deparse(node) + tail
-    parts = [
-        f"{k} = {deparse(a)}" if k else deparse(a) for k, a in zip(node.keywords, node.arguments, strict=True)
-    ]
+    parts = [f"{k} = {deparse(a)}" if k else deparse(a) for k, a in zip(node.keywords, node.arguments, strict=True)]
     if node.function in _PREFIX:
         return node.function + parts[0]
     return f"{node.function.rstrip('(')}({', '.join(parts)})"

@@ -46,9 +46,7 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     terms = [tuple(variables[i] for i in term) for term in expansion if term]
     for term in terms:
         if len(term) > 1 and any(function_of(v) in ("offset", "cluster") for v in term):
-            raise FormulaError(
-                f"{term_label(term)}: offset() and cluster() cannot be part of an interaction."
-            )
+            raise FormulaError(f"{term_label(term)}: offset() and cluster() cannot be part of an interaction.")
         if term == (response,):
             raise FormulaError(f"The outcome {term_label(term)} is also among the terms. Remove it there.")
     special = {
@@ -94,9 +92,7 @@ class _Algebra:
         """The rewritten text, and a bound on the number of its terms."""
         text, count = self._translate(node)
         if count > MAX_TERMS:
-            raise FormulaError(
-                f"The formula expands to more than {MAX_TERMS:,} terms. Use fewer interactions."
-            )
+            raise FormulaError(f"The formula expands to more than {MAX_TERMS:,} terms. Use fewer interactions.")
         return text, count
 
     def _translate(self, node: Node) -> tuple[str, int]:

@@ -46,11 +46,7 @@ class Memory:
 
     def sample(self, x: Floats) -> tuple[Floats, Floats]:
         """The values that are not missing, and how many subjects hold each."""
-        counts = (
-            self.frequency
-            if self.frequency is not None and len(x) == len(self.frequency)
-            else np.ones(len(x))
-        )
+        counts = self.frequency if self.frequency is not None and len(x) == len(self.frequency) else np.ones(len(x))
         present = ~np.isnan(x) & (counts > 0)
         if not present.any():
             raise FormulaError("every value is missing")

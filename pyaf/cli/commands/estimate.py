@@ -20,7 +20,5 @@ def run(arguments: argparse.Namespace) -> int:
 
     outputs.check_target(arguments.plot, outputs.PLOT_FORMATS, arguments.overwrite, arguments.file)
     scenario, estimate = inputs.scenario(arguments), getattr(pyaf, arguments.measure.replace("-", "_"))
-    outputs.show(
-        estimate(arguments.formula, inputs.load(arguments), scenario, **inputs.keywords(arguments)), arguments
-    )
+    outputs.show(estimate(arguments.formula, inputs.load(arguments), scenario, **inputs.keywords(arguments)), arguments)
     return 0

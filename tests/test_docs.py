@@ -1,0 +1,53 @@
+"""Every Python block and every `pyaf` command in the README and the docs runs.
+
+A `text` block straight after a command is its output, and must match.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from pyaf.cli import main
+from validation.harness import live_r
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M | re.S)
+pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def trimmed(text):
+    return [line.rstrip() for line in text.strip("\n").splitlines()]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    text, scope = page.read_text(encoding="utf-8"), {"__name__": "example"}
+    if needs := re.search(r"<!-- needs R: (.*?) -->", text):
+        live_r(*needs[1].split())
+    monkeypatch.chdir(tmp_path)
+    for language, code, output in BLOCK.findall(text):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), scope)
+        elif language == "r" and (name := re.match(r"# file: (\S+)", code)):
+            Path(name[1]).write_text(code, encoding="utf-8")
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                if command := re.search(r"(?:^|&& |bin/)pyaf (.*)", line):
+                    words, target = shlex.split(command[1], comments=True), None
+                    if ">" in words:
+                        *words, _, target = words
+                    assert main(words) == 0, line
+                    if target:
+                        Path(target).write_text(capsys.readouterr().out, encoding="utf-8")
+        printed = capsys.readouterr().out
+        if output:
+            assert trimmed(printed) == trimmed(output)
+
+
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", prose):
+        assert (page.parent / target).exists(), target
