@@ -23,7 +23,7 @@ def example_names() -> list[str]:
 
 
 def example(name: str = "rotterdam") -> pd.DataFrame:
-    """A data set that comes with pyaf, such as rotterdam, flchain, mgus2, heart, lung or veteran."""
+    """A shipped data set: rotterdam, flchain, mgus2, heart, lung, veteran, or the simulated frailtysim and ivsim."""
     check_choice("The example", name, example_names())
     data = read(_FOLDER / f"{name}.csv")
     for column, levels in _LEVELS.get(name, {}).items():
