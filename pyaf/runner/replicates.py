@@ -1,0 +1,163 @@
+"""Run a task many times, each on its own random stream, and gather what it returns."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from pyaf.errors import ModelError, OptionError, counted
+from pyaf.runner.attempt import Outcome, Task, attempt, inside_replicate
+from pyaf.runner.checkpoint import Checkpoint
+from pyaf.runner.workers import open_pool
+
+MAX_REPLICATES = 1_000_000
+MAX_VALUES = 250_000_000  # 2 GB
+MAX_WORKERS = 1024
+_RERUN = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """The outcome of a run.
+
+    values: one row per replicate, in the order of their random streams; NaN throughout for a failed one.
+    failed: whether each replicate raised an error.
+    failures, warnings: each message with the number of replicates that gave it, commonest first.
+    """
+
+    values: NDArray[np.float64]
+    failed: NDArray[np.bool_]
+    failures: dict[str, int]
+    warnings: dict[str, int]
+
+
+def run_replicates(
+    task: Task,
+    replicates: int,
+    *,
+    seed: int,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    label: str = "",
+) -> Replicates:
+    """Call `task(rng)` once per replicate. The same seed gives the same result wherever the replicates run.
+
+    task: returns an array of numbers, always of the same shape, and takes all its randomness from `rng`.
+        An error in it fails that replicate alone. If every replicate fails, ModelError is raised.
+    replicates: at most 1,000,000, and 250 million numbers in all. A longer run begins with the rows of a shorter one.
+    workers: the number of local processes; by default, one per core.
+    scheduler: the address of a running Dask scheduler, to use in place of local processes.
+    checkpoint: a file that receives each replicate as it finishes, and from which the same call resumes.
+    label: shown beside the progress bar, and stored in the checkpoint as the name of the run.
+    """
+    if not callable(task):
+        raise OptionError(f"The task must be a function of a random generator, not {type(task).__name__}.")
+    replicates = check_count("replicates", replicates, 1, MAX_REPLICATES)
+    seed = check_count("seed", seed, 0, 2**128 - 1)
+    if workers is not None:
+        workers = check_count("workers", workers, 1, MAX_WORKERS)
+    if scheduler is not None:
+        if not isinstance(scheduler, str) or not scheduler.strip():
+            raise OptionError(f"scheduler must be an address such as 'tcp://HOST:8786', not {scheduler!r}.")
+        if workers is not None:
+            raise OptionError("workers counts local processes, and scheduler uses a cluster's own. Give only one.")
+
+    job = partial(attempt, task, seed)
+    tally = _Tally(replicates)
+    store = None if checkpoint is None else Checkpoint(checkpoint, seed, str(label))
+    witnesses: dict[int, Outcome] = {}
+    for outcome in store.read() if store else ():
+        tally.add(outcome)
+        if outcome.values is not None and len(witnesses) < _RERUN:
+            witnesses[outcome.index] = outcome
+    if store and tally.done.any() and not witnesses:
+        witnesses = {i: Outcome(i, None, tally.failures[i]) for i in list(tally.failures)[:_RERUN]}
+
+    with open_pool(workers, scheduler) as pool:
+        if store:
+            # A function has no fingerprint that survives a restart, so we ask it to repeat some stored replicates.
+            if not all(_same(again, witnesses[again.index]) for again in list(pool(job, witnesses))):
+                raise store.refusal("is from another run: the task no longer gives the values stored there")
+            store.start()
+        with _progress(replicates, int(tally.done.sum()), str(label)) as bar:
+            for outcome in pool(job, np.flatnonzero(~tally.done).tolist()):
+                tally.add(outcome)
+                if store:
+                    store.append(outcome)
+                bar.update()
+    return tally.result()
+
+
+def check_count(option: str, value: object, least: int, most: int) -> int:
+    """Refuse anything but a whole number within the limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        limit = f"{most:,}" if most < 2**64 else f"{most:.0e}"
+        raise OptionError(f"{option} must be a whole number from {least:,} to {limit}, not {value!r}.")
+    return int(value)
+
+
+def commonest_first(messages: Iterable[str]) -> dict[str, int]:
+    """Count messages, in an order that does not depend on the order of their arrival."""
+    return dict(sorted(Counter(messages).items(), key=lambda item: (-item[1], item[0])))
+
+
+class _Tally:
+    """The outcomes so far, in whatever order they arrive."""
+
+    def __init__(self, replicates: int) -> None:
+        self.done = np.zeros(replicates, dtype=bool)
+        self.values: NDArray[np.float64] | None = None
+        self.failures: dict[int, str] = {}
+        self.warnings: list[str] = []
+
+    def add(self, outcome: Outcome) -> None:
+        if not 0 <= outcome.index < len(self.done) or self.done[outcome.index]:
+            return
+        if outcome.values is None:
+            self.failures[outcome.index] = outcome.failure
+        else:
+            self._rows(outcome.values)[outcome.index] = outcome.values
+        self.warnings += map(sys.intern, outcome.warnings)
+        self.done[outcome.index] = True
+
+    def _rows(self, row: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self.values is None:
+            if len(self.done) * row.size > MAX_VALUES:
+                raise OptionError(
+                    f"{counted(len(self.done), 'replicate')} of {counted(row.size, 'number')} exceed the limit of "
+                    f"{MAX_VALUES:,} numbers. Ask for fewer replicates or fewer estimates."
+                )
+            self.values = np.full((len(self.done), *row.shape), np.nan)
+        if row.shape != self.values.shape[1:]:
+            raise OptionError(f"The task must keep to one shape, but gave {self.values.shape[1:]} and {row.shape}.")
+        return self.values
+
+    def result(self) -> Replicates:
+        failures = commonest_first(self.failures.values())
+        if self.values is None:
+            raise ModelError(f"Every replicate failed. The commonest cause: {next(iter(failures))}")
+        failed = np.zeros_like(self.done)
+        failed[list(self.failures)] = True
+        return Replicates(self.values, failed, failures, commonest_first(self.warnings))
+
+
+def _same(new: Outcome, stored: Outcome) -> bool:
+    """Equal but for the rounding that another machine may bring."""
+    if new.values is None or stored.values is None:
+        return new.values is stored.values and new.failure == stored.failure
+    return new.values.shape == stored.values.shape and np.allclose(new.values, stored.values, 1e-9, 1e-12, True)
+
+
+def _progress(total: int, done: int, label: str) -> tqdm:
+    shown = sys.stderr is not None and sys.stderr.isatty() and not inside_replicate()
+    return tqdm(total=total, initial=done, desc=label, unit="replicate", leave=False, disable=not shown)
