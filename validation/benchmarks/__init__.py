@@ -5,11 +5,15 @@ import os
 import platform
 import resource
 import statistics
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from validation.figures import store, versions
 
 FORMULA = "Surv(time, status) ~ x + a + b + c + e"
 _TIME_IN_R = """
@@ -63,13 +67,20 @@ def _peak(function, arguments):
 
 
 class Report:
-    def __init__(self, versions):
-        print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}")
-        self.missed = False
+    """Prints each figure, and stores all under the name of the benchmark being run."""
+
+    def __init__(self, oracles):
+        machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+        self.setting, self.missed, self.rows = f"{machine}, {versions(oracles)}".strip(", "), False, []
+        print(self.setting)
 
     def figure(self, name, value, at_least=-np.inf, at_most=np.inf):
         met = at_least <= value <= at_most
         bound = f"at least {at_least:g}" if at_least > -np.inf else f"at most {at_most:g}" if at_most < np.inf else ""
         print(f"{name:<68}{value:10.4g}  {bound}{'' if met else '  MISSED'}", flush=True)
         self.missed |= not met
+        self.rows.append({"figure": name, "value": value, "target": bound, "met": met, "setting": self.setting})
+        script = Path(sys.argv[0])
+        if script.parent.resolve() == Path(__file__).parent.resolve():
+            store("benchmarks", script.stem, pd.DataFrame(self.rows))
         return value

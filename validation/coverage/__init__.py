@@ -46,6 +46,10 @@ class Setting:
         return pd.DataFrame(columns).reset_index(drop=True)
 
 
-def settings():
-    names = [module.name for module in pkgutil.iter_modules(__path__) if module.name != "__main__"]
-    return [setting for name in names for setting in importlib.import_module(f"{__name__}.{name}").SETTINGS]
+def module_names():
+    return [module.name for module in pkgutil.iter_modules(__path__) if module.name != "__main__"]
+
+
+def settings(names=None):
+    modules = [importlib.import_module(f"{__name__}.{name}") for name in names or module_names()]
+    return [setting for module in modules for setting in getattr(module, "SETTINGS", ())]
