@@ -1,0 +1,42 @@
+"""Cells: the people who agree in some terms of a model, and where a scenario moves them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats, Ints
+from pyaf.data.formula.evaluate import evaluate
+from pyaf.data.formula.factors import categories
+from pyaf.data.formula.syntax import Name, deparse, names_in
+from pyaf.data.formula.values import Basis
+from pyaf.data.frame import Frame
+from pyaf.data.table import Table
+
+
+def number_cells(columns: Iterable[tuple[Floats, Floats]], size: int) -> tuple[Ints, Ints]:
+    """Each person's cell before and after, from (before, after) columns. Cells that nobody is in come last."""
+    cell = None
+    for before, after in columns:
+        codes, values = pd.factorize(np.concatenate([before, after]))
+        cell = codes if cell is None else pd.factorize(cell * len(values) + codes)[0]
+    cell = np.zeros(2 * size, np.intp) if cell is None else cell
+    return cell[:size], cell[size:]
+
+
+def describe_cell(frame: Frame, table: Table, person: int) -> str:
+    """A person's values of the model's variables in `table`, which is the frame's or a scenario's."""
+    row, phrases = frame.sample.by_person(np.arange(len(table)))[[person]], {}
+    learnt: dict[str, Any] = {}
+    for variable in dict.fromkeys(v for term in frame.formula.terms for v in term):
+        evaluate(variable, frame.table, learnt)  # so that cut points come from the data, not from the scenario
+        value = evaluate(variable, table, learnt)
+        if isinstance(value, Basis) or variable in frame.formula.strata:
+            values = {Name(name): table.column(name) for name in names_in(variable) if name in table}
+            phrases |= {deparse(name): categories(column[row]).labels()[0] for name, column in values.items()}
+        else:
+            phrases[deparse(variable)] = categories(value[row]).labels()[0]
+    return ", ".join(f"{name} = {level}" for name, level in phrases.items())

@@ -1,0 +1,196 @@
+"""method="km" and "wkm": product-limit curves within the cells of the formula, with no model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from pyaf.api.cells import describe_cell, number_cells
+from pyaf.api.follow_up import THIN_RISK_SET, baseline_predictors
+from pyaf.api.methods.base import Estimator, Method, Problem
+from pyaf.arrays import Floats, Ints, Mask, covering_sums
+from pyaf.data.frame import Frame
+from pyaf.errors import FormulaError, ModelError, OptionError, ScenarioError, counted, note, warn
+from pyaf.risk.base import Risks
+from pyaf.risk.kaplan_meier import Cells, mixture_risks
+from pyaf.risk.product_limit import Group, split_cohort
+
+MAX_CELLS = 1000
+_COARSER = "Merge levels, group a measurement with cut(), adjust for less, or use method='cox'."
+
+
+def _fit(problem: Problem, pooled: bool) -> Estimator:
+    frame, options = problem.frame, problem.options
+    published = options.km_variance == "published"
+    if frame.formula.offsets:
+        raise FormulaError(f"method={options.method!r} has no linear predictor to add an offset() to. Remove it.")
+    if published and frame.competing is not None:
+        raise OptionError("km_variance='published' is defined for one kind of event. Leave it out with cause=.")
+    if options.delay is not None and options.delay < (options.origin or 0):
+        raise OptionError(f"delay={options.delay:g} cannot come before the origin, {options.origin or 0:g}.")
+    observed, changed = baseline_predictors(frame, problem.counterfactual)
+    columns = list(zip(observed.x.T, changed.x.T, strict=True))
+    if observed.strata is not None and changed.strata is not None:
+        columns.append((observed.strata.codes, changed.strata.codes))
+    cohort = _Cohort(problem, *number_cells(columns, frame.sample.size), pooled)
+    cohort.check()
+    curve = "Kaplan-Meier" if frame.competing is None else "Aalen-Johansen"
+    description = (curve if pooled else f"Weighted {curve}") + (", published variance form" if published else "")
+    return Estimator(description, cohort.risks, details={"Cells": f"{cohort.home.max() + 1:,}"})
+
+
+@dataclass(frozen=True)
+class _Cohort:
+    """`home` and `moved` are each person's cell, as observed and under the scenario."""
+
+    problem: Problem
+    home: Ints
+    moved: Ints
+    pooled: bool
+
+    def risks(self, times: Floats | None, target: Floats | None) -> Risks:
+        assert times is not None
+        options, mass = self.problem.options, self.problem.frame.sample.mass
+        target = np.ones(len(mass)) if target is None else np.asarray(target, float)
+        inside, groups, observed = (target > 0) & (mass > 0), dict(self._groups), self.home
+        if self.pooled:
+            observed = np.full(len(mass), self.home.max() + 1)
+            groups[int(observed[0])] = self._pool(target)
+        # A delayed scenario needs nobody in its target cells until it starts.
+        needed = dict.fromkeys(
+            np.flatnonzero(np.bincount(self.moved[inside])).tolist(), options.delay or options.origin
+        )
+        needed |= dict.fromkeys(np.flatnonzero(np.bincount(observed[inside])).tolist(), options.origin)
+        ends = {k: self._last_usable(groups[k], since) for k, since in needed.items()}
+        if options.delay is not None:
+            ends = {k: end if k in observed[inside] else max(end, options.delay) for k, end in ends.items()}
+        first = min(ends, key=ends.__getitem__)
+        cells = Cells(groups, self.home, observed, self.moved)
+        risks = mixture_risks(cells, mass, target, times, options.origin, options.delay, ends[first])
+        for k, since in needed.items():
+            self._check_entry(k, groups[k], since, min(times[-1], ends[first]))
+        beyond = times * (1 - 1e-13) > ends[first]
+        if beyond.any():
+            message = f"At time {ends[first]:g} {self._name(first)} runs out of people"
+            if options.extend:
+                note(f"{message}; the last estimate is carried forward.")
+            else:
+                late = " or a later origin=" if groups[first].start is not None else ""
+                (note if options.times is None else warn)(
+                    f"{message}, so later times have no estimate. Use earlier times{late}, larger cells, "
+                    "method='cox', or extend=True to carry the last estimate on."
+                )
+                risks.values[beyond] = np.nan
+        return risks
+
+    def check(self) -> None:
+        frame, options = self.problem.frame, self.problem.options
+        sizes = np.bincount(self.home, frame.sample.frequency * (frame.sample.weight > 0), self.moved.max() + 1)
+        reached = sizes[self.moved]
+        if (empty := (reached == 0) & (frame.sample.weight > 0)).any():
+            cell = describe_cell(frame, self.problem.counterfactual.table, int(empty.argmax()))
+            others = len(np.unique(self.moved[empty])) - 1
+            more = f" The same holds for {counted(others, 'other cell')}." if others else ""
+            raise ScenarioError(
+                f"The scenario moves people into the cell ({cell}), where nobody was observed, so their risk cannot "
+                f"be estimated.{more} {_COARSER}"
+            )
+        if self._followed.sum() > MAX_CELLS:
+            raise ModelError(
+                f"The terms form {self._followed.sum():,} cells, and the limit is {MAX_CELLS:,}. {_COARSER}"
+            )
+        if reached.min() < THIN_RISK_SET and frame.sample.weight.all():
+            smallest = self._name(self.moved[reached.argmin()])
+            warn(
+                f"The scenario rests on {smallest}, which has only {counted(reached.min(), 'subject')}. The "
+                f"estimate is unstable and its interval too narrow. {_COARSER}"
+            )
+        if self.pooled and np.ptp(self.moved) and (options.origin or _enters_late(frame)):
+            raise OptionError(
+                "With origin= or delayed entry, method='km' would take the observed risk and the adjusted scenario "
+                "risk from different mixes of people. Use method='wkm'."
+            )
+
+    @cached_property
+    def _followed(self) -> Mask:
+        """The cells whose own curves are used."""
+        everybody = not self.pooled or (self.problem.options.delay is not None and np.ptp(self.moved) > 0)
+        return np.bincount(self.home if everybody else self.moved, minlength=self.home.max() + 1) > 0
+
+    @cached_property
+    def _groups(self) -> dict[int, Group]:
+        numbers = np.flatnonzero(self._followed)
+        position = np.where(self._followed, np.cumsum(self._followed) - 1, len(numbers))
+        return dict(zip(numbers.tolist(), self._split(position[self.home], len(numbers)), strict=True))
+
+    def _split(self, group: Ints, size: int) -> list[Group]:
+        frame, published = self.problem.frame, self.problem.options.km_variance == "published"
+        competing = None if frame.competing is None else frame.competing.codes >= 0
+        return split_cohort(frame.follow_up, competing, frame.sample, group, size, published)
+
+    def _pool(self, target: Floats) -> Group:
+        inside = target > 0
+        if not inside.all() and np.bincount(self.home, inside)[self.home[~inside]].any():
+            raise OptionError(
+                "With method='km' a subgroup must consist of whole cells, or its observed risk would be compared "
+                "with other people's. Add the column of subgroups to the formula."
+            )
+        if np.ptp(target[inside]):
+            raise OptionError("method='km' cannot be standardised to another population. Use method='wkm'.")
+        return self._split((~inside).astype(np.intp), 1)[0]
+
+    def _last_usable(self, group: Group, since: float | None) -> float:
+        """The last time at which somebody is at risk and the curve has not collapsed.
+
+        A curve falls to 0, with a variance of 0, when the last person at risk has the event. That is only
+        believable if the whole group was seen to the end, and then it holds for ever.
+        """
+        frame = self.problem.frame
+        window = group.between(since, np.inf)
+        events, left = window.counts()
+        if (collapsed := (left == 0) & (events > 0)).any():
+            people = np.zeros(frame.sample.size, bool)
+            people[group.person[group.mass > 0]] = True
+            if events[: collapsed.argmax() + 1].sum() >= (frame.sample.mass @ people) * (1 - 1e-12):
+                return np.inf
+            return float(window.times[collapsed.argmax()] * (1 - 1e-12))
+        return float(group.exit[group.mass > 0].max())
+
+    def _check_entry(self, cell: int, group: Group, since: float | None, until: float) -> None:
+        """Under delayed entry a cell can be empty while others have events."""
+        if group.entry is None:
+            return
+        events = self.problem.frame.follow_up.event_times
+        events = events[(events > (-1 if since is None else since)) & (events <= until)]
+        start, stop = (np.searchsorted(events, edge, "right") for edge in (group.entry, group.exit))
+        empty = covering_sums(np.ones(len(stop)), start, stop, len(events)) < 0.5
+        if empty.any():
+            warn(
+                f"Nobody in {self._name(cell)} is at risk at time {events[empty][-1]:g}, when others have events, so "
+                "its hazard counts as 0 there. Count risk from a later time with origin=, or use larger cells."
+            )
+
+    def _name(self, cell: int) -> str:
+        if cell > self.home.max():
+            return "the cohort"
+        frame = self.problem.frame
+        return f"the cell ({describe_cell(frame, frame.table, int((self.home == cell).argmax()))})"
+
+
+def _enters_late(frame: Frame) -> bool:
+    """Whether anybody enters after the first event."""
+    entry = frame.follow_up.entry
+    if entry is None:
+        return False
+    first = np.full(frame.sample.size, np.inf)
+    np.minimum.at(first, frame.sample.by_row(np.arange(frame.sample.size)), entry)
+    return bool(first.max() >= frame.follow_up.event_times[0])
+
+
+_OPTIONS = frozenset({"km_variance", "origin", "delay", "cause", "censored"})
+METHODS = {
+    "km": Method(partial(_fit, pooled=True), _OPTIONS, follow_up=True),
+    "wkm": Method(partial(_fit, pooled=False), _OPTIONS, follow_up=True),
+}
