@@ -32,6 +32,11 @@ class Family:
     link: Link
     terms: Callable[[Floats, Floats], Terms]
 
+    @property
+    def bounded(self) -> bool:
+        """Whether the coefficients must be held back to keep the risks between 0 and 1."""
+        return self.name == "binomial" and self.link.name in ("log", "identity")
+
     def variance(self, mean: Floats) -> Floats:
         if self.name == "gaussian":
             return np.ones_like(mean)

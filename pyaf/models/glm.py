@@ -146,14 +146,14 @@ def fit_glm(
     start = _start(columns, offset, mass, mean, model)
     size = columns.size * mass.sum() * model.link.slope(model.link.predictor(mean)) ** 2 / model.variance(mean)
     with np.errstate(all="ignore"):
-        if _bounded(model) and not np.isfinite(evaluate(start).loglik):
+        if model.bounded and not np.isfinite(evaluate(start).loglik):
             raise _out_of_range(model)
         maximum, last = maximise(evaluate, start, control or Control(1e-11), columns.reach, size)
     # Where a group has only cases, the log-binomial likelihood rises in a straight line, which looks like aliasing.
     rising = np.abs(last.score @ maximum.null_space) > 1e-6 * np.sqrt(size * mass.mean()) @ np.abs(maximum.null_space)
     maximum = replace(columns.restore(maximum), loglik=maximum.loglik + margin)
     eta = linear_predictor(predictors, maximum.parameters)
-    if _bounded(model):
+    if model.bounded:
         with np.errstate(over="ignore"):
             risk = model.link.mean(eta)
         if rising.any() or risk.max() > 1 - 1e-10 or risk.min() < 0:
@@ -176,11 +176,6 @@ def check_outcome(y: Floats, family: Family) -> None:
         raise DataError(f"There are {found} in the {len(y):,} rows used. Check the coding of the outcome.")
 
 
-def _bounded(family: Family) -> bool:
-    """Whether the link allows risks outside (0, 1)."""
-    return family.name == "binomial" and family.link.name in ("log", "identity")
-
-
 def _out_of_range(family: Family) -> ModelError:
     return ModelError(
         f"The binomial model with the {family.link.name} link has no maximum with every risk between 0 and 1. "
@@ -197,7 +192,7 @@ def _start(columns: Centred, offset: Floats | None, mass: Floats, mean: Floats, 
         if family.name == "poisson":
             level -= offset.max() + np.log(np.average(np.exp(offset - offset.max()), weights=mass))
         else:
-            level -= offset.max() if _bounded(family) else np.average(offset, weights=mass)
+            level -= offset.max() if family.bounded else np.average(offset, weights=mass)
     if columns.intercept:
         return level * np.eye(1, len(z))[0]
     gram = z @ z.T

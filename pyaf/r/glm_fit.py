@@ -1,0 +1,202 @@
+"""`stats::glm`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pyaf.api.methods.binary import method_of
+from pyaf.api.specification import Specification
+from pyaf.arrays import Floats, Mask
+from pyaf.data.columns import Factor
+from pyaf.data.formula.design import Predictors
+from pyaf.data.formula.syntax import Call, Constant, Name, deparse, parse
+from pyaf.data.frame import Frame, Sampling, build_frame
+from pyaf.data.responses import outcome_column, outcome_name, read_binary
+from pyaf.data.table import Table
+from pyaf.errors import FormulaError, ModelError, OptionError, check_choice, listing, warn
+from pyaf.models.diagnostics import check_fit
+from pyaf.models.families import Family, find_family
+from pyaf.models.newton import Control
+from pyaf.options import Options
+from pyaf.r.arguments import subset_mask
+from pyaf.r.fields import Fields
+from pyaf.r.reweighting import reweighted_fit
+from pyaf.report.summary import Summary, decimals
+
+FAMILIES = ("binomial", "poisson", "gaussian", "quasibinomial", "quasipoisson")
+CONTROL = Control(1e-8, 25)
+
+
+class Glm(Fields):
+    """What R's `glm` returns. `family` and `link` are names; `frame` and `fit` hold the rows used and their fit."""
+
+    names = (
+        *("coefficients", "residuals", "fitted.values", "rank", "family", "linear.predictors", "deviance", "aic"),
+        *("null.deviance", "iter", "prior.weights", "df.residual", "df.null", "y", "converged", "call", "formula"),
+        "offset",
+    )
+
+    def __init__(
+        self,
+        frame: Frame,
+        family: str,
+        link: str | None = None,
+        *,
+        weights: Any = None,
+        subset: Mask | None = None,
+        control: Control = CONTROL,
+        start: Floats | None = None,
+    ) -> None:
+        if frame.formula.strata or frame.formula.cluster:
+            raise FormulaError("glm takes no strata() or cluster(). Use factor(), clogit, or the clusterid of AFglm.")
+        model = find_family(family.removeprefix("quasi"), link)
+        self.frame, self.subset, self._weights, self._control = frame, subset, weights, control
+        self.family, self.link = family, model.link.name
+        self.y, self.prior_weights, self.offset = (
+            read_response(frame, model),
+            frame.sample.mass,
+            frame.predictors.offset,
+        )
+        self.fit = reweighted_fit(self.y, frame.predictors, self.prior_weights, model, control, start)
+        maximum = self.fit.maximum
+        self.coefficients = pd.Series(np.where(maximum.aliased, np.nan, maximum.parameters), frame.design.names)
+        self.linear_predictors, self.deviance = self.fit.eta, -2 * maximum.loglik
+        self.iter, self.converged, self.rank = maximum.iterations, maximum.converged, int((~maximum.aliased).sum())
+        self.df_residual, self.df_null = len(self.y) - self.rank, len(self.y) - frame.formula.intercept
+        self.formula = frame.formula.text
+        shown = family if link is None else f'{family}(link = "{link}")'
+        self.call = f"glm(formula = {self.formula}, family = {shown}, data = data)"
+
+    @property
+    def specification(self) -> Specification:
+        options = Options(method=method_of(self.fit.family.name, self.link), weights=self._weights)
+        return Specification(self.formula, options, len(self.y), self.coefficients, self.frame, self.subset)
+
+    @property
+    def fitted_values(self) -> Floats:
+        return self.fit.mean
+
+    @property
+    def residuals(self) -> Floats:
+        """The working residuals."""
+        return (self.y - self.fit.mean) / self.fit.family.link.slope(self.fit.eta)
+
+    @cached_property
+    def null_deviance(self) -> float:
+        ones = np.ones((len(self.y), int(self.frame.formula.intercept)))
+        null = reweighted_fit(self.y, Predictors(ones, self.offset), self.prior_weights, self.fit.family, self._control)
+        return -2 * null.maximum.loglik
+
+    @property
+    def aic(self) -> float:
+        y, weight, mean, n = self.y, self.prior_weights, self.fit.mean, len(self.y)
+        if self.family == "gaussian":
+            return n * (np.log(2 * np.pi * self.deviance / n) + 1) - np.log(weight).sum() + 2 * self.rank + 2
+        if self.family == "poisson":
+            loglik = weight @ (special.xlogy(y, mean) - mean - special.gammaln(y + 1))
+        else:
+            yes, no = np.round(weight * y), np.round(weight) - np.round(weight * y)
+            ways = special.gammaln(yes + no + 1) - special.gammaln(yes + 1) - special.gammaln(no + 1)
+            loglik = (ways + special.xlogy(yes, mean) + special.xlog1py(no, -mean)).sum()
+        return np.nan if self.family.startswith("quasi") else 2 * (self.rank - loglik)
+
+    @property
+    def dispersion(self) -> float:
+        if self.family in ("binomial", "poisson"):
+            return 1.0
+        squares = (self.y - self.fit.mean) ** 2 / self.fit.family.variance(self.fit.mean)
+        return self.prior_weights @ squares / self.df_residual if self.df_residual else np.nan
+
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the coefficients; NaN where one is aliased."""
+        known = np.where(self.fit.maximum.aliased, np.nan, 1)
+        covariance = self.dispersion * self.fit.maximum.covariance * np.outer(known, known)
+        return pd.DataFrame(covariance, self.coefficients.index, self.coefficients.index)
+
+    def summary(self) -> pd.DataFrame:
+        """The coefficient table of R's summary."""
+        se = np.sqrt(np.diag(self.vcov()))
+        ratio, kind = self.coefficients / se, "z" if self.family in ("binomial", "poisson") else "t"
+        tail = special.ndtr(-ratio.abs()) if kind == "z" else special.stdtr(self.df_residual, -ratio.abs())
+        columns = {"Estimate": self.coefficients, "Std. Error": se, f"{kind} value": ratio, f"Pr(>|{kind}|)": 2 * tail}
+        return pd.DataFrame(columns).dropna(subset="Estimate")
+
+    def __repr__(self) -> str:
+        table = self.summary()
+        columns = {"": list(table.index)} | {name: decimals(column.to_numpy()) for name, column in table.items()}
+        deviance = f"Residual deviance: {self.deviance:.5g} on {self.df_residual} degrees of freedom"
+        return str(Summary(f"Call:\n{self.call}", {}, columns, [deviance, f"Rows dropped: {self.frame.dropped}"]))
+
+
+def read_response(frame: Frame, family: Family) -> Floats:
+    """As in R, every level of a factor but the first is a case. Text has no order, so it is refused."""
+    value = outcome_column(frame)
+    if not isinstance(value, Factor):
+        return value
+    if family.name != "binomial":
+        raise FormulaError(f"The outcome {outcome_name(frame)} holds categories. A {family.name} model needs numbers.")
+    return read_binary(frame) if value.kind == "text" else (value.codes > value.codes.min()).astype(float)
+
+
+def glm(
+    formula: str,
+    family: str = "gaussian",
+    data: Any = None,
+    weights: Any = None,
+    subset: Any = None,
+    *,
+    start: Any = None,
+    offset: str | None = None,
+    control: Mapping[str, float] | None = None,
+    singular_ok: bool = True,
+) -> Glm:
+    """Fit a generalised linear model as R does. `family` is written as in R: "binomial", "binomial(link = 'log')".
+
+    `weights` is a column name or a vector, and `offset` an expression such as "log(time)". `control` may set
+    "epsilon" and "maxit".
+    """
+    name, link = _read_family(family)
+    table = Table.of(data)
+    rows = subset_mask(subset, table)
+    if offset is not None:
+        if not isinstance(offset, str):
+            raise OptionError('offset must be a column or an expression such as "log(time)", in a string.')
+        formula = f"{formula} + offset({deparse(parse(offset))})"
+    frame = build_frame(formula, table, Sampling(weights=weights), subset=rows, snapshot=True)
+    if start is not None:
+        start = np.atleast_1d(np.asarray(start, float))
+        if start.shape != (len(frame.design.names),) or not np.isfinite(start).all():
+            raise OptionError(f"start needs one finite value for each of {listing(frame.design.names)}.")
+    settings = {"epsilon": CONTROL.tolerance, "maxit": CONTROL.max_iterations}
+    for setting in control or {}:
+        check_choice("A control setting", setting, settings)
+    epsilon, steps = (settings | dict(control or {})).values()
+    if not (isinstance(epsilon, int | float) and isinstance(steps, int | float) and epsilon > 0 and steps >= 1):
+        raise OptionError("In control, epsilon must be a positive number and maxit at least 1.")
+    model = Glm(frame, name, link, weights=weights, subset=rows, control=Control(epsilon, int(steps)), start=start)
+    maximum = model.fit.maximum
+    if maximum.aliased.any() and not singular_ok:
+        raise ModelError(f"The model is singular in {listing(compress(frame.design.names, maximum.aliased))}.")
+    if not maximum.converged:
+        warn(f"The fit did not converge in {maximum.iterations} iterations.")
+    check_fit(replace(maximum, converged=True), frame.design.names)
+    return model
+
+
+def _read_family(family: Any) -> tuple[str, str | None]:
+    node = parse(family) if isinstance(family, str) else None
+    if not isinstance(node, Name | Call) or (isinstance(node, Call) and len(node.arguments) > 1):
+        hint = " The family comes second; write data=." if hasattr(family, "columns") else ""
+        raise OptionError(f'family must be a string such as "binomial" or "binomial(link = \'log\')".{hint}')
+    name, arguments = (node.name, ()) if isinstance(node, Name) else (node.function, node.arguments)
+    check_choice("family", name, FAMILIES)
+    links = [str(link.value) if isinstance(link, Constant) else deparse(link) for link in arguments]
+    return name, links[0] if links else None
