@@ -53,7 +53,7 @@ def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) 
             how["action"] = argparse.BooleanOptionalAction
         elif kind == "column":
             how["metavar"] = "COLUMN"
-        elif kind != "text":
+        elif kind not in ("text", "formula"):
             how["type"] = {"number": float, "numbers": numbers, "whole": int}[kind]
         group.add_argument("--" + option.name.replace("_", "-"), help=option.metadata["help"], **how)
 
