@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints
+from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.factors import categories
 from pyaf.data.formula.syntax import Name, deparse, names_in
 from pyaf.data.formula.values import Basis
 from pyaf.data.frame import Frame
 from pyaf.data.table import Table
+from pyaf.errors import note, warn
+from pyaf.options import Options
 
 
 def number_cells(columns: Iterable[tuple[Floats, Floats]], size: int) -> tuple[Ints, Ints]:
@@ -40,3 +42,17 @@ def describe_cell(frame: Frame, table: Table, person: int) -> str:
         else:
             phrases[deparse(variable)] = categories(value[row]).labels()[0]
     return ", ".join(f"{name} = {level}" for name, level in phrases.items())
+
+
+def run_out(times: Floats, end: float, who: str, options: Options, remedies: str) -> Mask:
+    """Flag the times that have no estimate because a group that it rests on is no longer observed."""
+    beyond = times * (1 - 1e-13) > end
+    if beyond.any():
+        message = f"At time {end:g} {who} runs out of people"
+        if options.extend:
+            note(f"{message}; the last estimate is carried forward.")
+        else:
+            (note if options.times is None else warn)(
+                f"{message}, so later times have no estimate. {remedies}, or extend=True to carry the last one on."
+            )
+    return beyond & (not options.extend)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyaf.arrays import Floats, Ints, Mask, covering_sums, split_groups, window_sums
-from pyaf.data.outcomes import FollowUp
+from pyaf.data.outcomes import FollowUp, Ranks
 from pyaf.data.sample import Sample
 from pyaf.models.risk_sets import RiskSets
 from pyaf.risk.base import reached
@@ -122,15 +122,26 @@ def split_cohort(
 ) -> list[Group]:
     """The groups 0..size-1, given each person's; people with a higher number are left out."""
     ended = follow_up if competing is None else follow_up.ranks.follow_up(follow_up.event | competing)
-    by_row = np.minimum(sample.by_row(group), size)
-    sets = RiskSets.of(ended, by_row if by_row.any() else None)
     person, mass, groups = sample.by_row(np.arange(sample.size)), sample.by_row(sample.mass), []
-    for k, rows in enumerate(split_groups(by_row, size + 1)[:size]):
-        first, last = sets.bounds[k : k + 2]
-        start = None if sets.start is None or follow_up.entry is None else sets.start[rows] - first
+    for rows in split_groups(np.minimum(sample.by_row(group), size), size + 1)[:size]:
+        own, ranks = ended[rows], ended.ranks
+        if 8 * len(rows) > len(mass):  # a large group is faster on the cohort's ranks than sorted anew
+            entry = None if ranks.entry is None else ranks.entry[rows]
+            own = Ranks(ranks.times, entry, ranks.exit[rows]).follow_up(own.event)
         cause = None if competing is None else follow_up.event[rows]
-        own, times, stop = ended[rows], sets.times[first:last], sets.stop[rows] - first
+        sets = RiskSets.of(own)
         groups.append(
-            Group(times, person[rows], mass[rows], own.entry, own.exit, start, stop, own.event, cause, published)
+            Group(
+                sets.times,
+                person[rows],
+                mass[rows],
+                own.entry,
+                own.exit,
+                sets.start,
+                sets.stop,
+                own.event,
+                cause,
+                published,
+            )
         )
     return groups

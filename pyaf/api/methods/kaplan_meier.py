@@ -7,17 +7,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pyaf.api.cells import describe_cell, number_cells
+from pyaf.api.cells import describe_cell, number_cells, run_out
 from pyaf.api.follow_up import THIN_RISK_SET, baseline_predictors
 from pyaf.api.methods.base import Estimator, Method, Problem
 from pyaf.arrays import Floats, Ints, Mask, covering_sums
 from pyaf.data.frame import Frame
-from pyaf.errors import FormulaError, ModelError, OptionError, ScenarioError, counted, note, warn
-from pyaf.risk.base import Risks
+from pyaf.errors import FormulaError, ModelError, OptionError, ScenarioError, counted, warn
+from pyaf.risk.base import PointwiseRisks, Risks
 from pyaf.risk.kaplan_meier import Cells, mixture_risks
 from pyaf.risk.product_limit import Group, split_cohort
 
 MAX_CELLS = 1000
+FEW_TIMES = 6  # up to here one pass per time is faster than the whole curve's covariance
 _COARSER = "Merge levels, group a measurement with cut(), adjust for less, or use method='cox'."
 
 
@@ -71,19 +72,13 @@ class _Cohort:
         risks = mixture_risks(cells, mass, target, times, options.origin, options.delay, ends[first])
         for k, since in needed.items():
             self._check_entry(k, groups[k], since, min(times[-1], ends[first]))
-        beyond = times * (1 - 1e-13) > ends[first]
-        if beyond.any():
-            message = f"At time {ends[first]:g} {self._name(first)} runs out of people"
-            if options.extend:
-                note(f"{message}; the last estimate is carried forward.")
-            else:
-                late = " or a later origin=" if groups[first].start is not None else ""
-                (note if options.times is None else warn)(
-                    f"{message}, so later times have no estimate. Use earlier times{late}, larger cells, "
-                    "method='cox', or extend=True to carry the last estimate on."
-                )
-                risks.values[beyond] = np.nan
-        return risks
+        if times[-1] > ends[first]:
+            late = " or a later origin=" if groups[first].start is not None else ""
+            remedies = f"Use earlier times{late}, larger cells, method='cox'"
+            risks.values[run_out(times, ends[first], self._name(first), options, remedies)] = np.nan
+        if len(times) > FEW_TIMES:
+            return risks
+        return PointwiseRisks(times, risks.values, lambda k: risks.influence(np.eye(len(times))[k]))
 
     def check(self) -> None:
         frame, options = self.problem.frame, self.problem.options

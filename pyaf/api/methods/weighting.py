@@ -1,0 +1,189 @@
+"""method="ipw" and "dr": inverse probability weighting, alone or added to a Cox model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pyaf.api.cells import run_out
+from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
+from pyaf.api.methods.cox import _check_strata, fit_frame
+from pyaf.api.weight_models import HOPELESS, Exposure, censoring_formula, exposure_formula, fit_censoring
+from pyaf.arrays import Floats
+from pyaf.data.columns import Factor
+from pyaf.data.frame import Frame
+from pyaf.errors import DataError, FormulaError, ModelError, note, warn
+from pyaf.inference.variance import sandwich
+from pyaf.models.diagnostics import check_fit
+from pyaf.risk import interpolation
+from pyaf.risk.base import Risks
+from pyaf.risk.cox import cox_risks
+from pyaf.risk.weighting import Cohort, RobustRisks, WeightedRisks
+from pyaf.risk.working_models import ExposureWeights, Hazard
+
+MOST_TIMES = 50
+LARGE_WEIGHT = 20  # a weight is large beyond this, if it also exceeds one part in this many of the cohort
+
+
+def _fit(problem: Problem, robust: bool) -> Estimator:
+    frame, options = problem.frame, problem.options
+    entry = frame.follow_up.entry
+    if frame.sample.size < len(frame.table) or (entry is not None and entry.any()):
+        raise DataError(
+            f"method={options.method!r} needs one row per person, followed from time 0. With delayed entry or "
+            "several rows per person use method='cox' or 'wkm'."
+        )
+    if frame.formula.offsets and not robust:
+        raise FormulaError("method='ipw' has no outcome model to add an offset() to. Remove it.")
+    formulas = exposure_formula(problem), censoring_formula(problem)
+    exposure = Exposure.of(problem, formulas[0])
+    censoring, strata = problem.once("censoring", lambda: fit_censoring(frame, formulas[1], options.ties or "efron"))
+    cohort = Cohort(frame.follow_up, frame.sample.mass, censoring)
+    weighting = _Weighting(problem, exposure, cohort, strata)
+    details = {"Exposure": formulas[0].text, "Censoring": formulas[1].text}
+    if not robust:
+        return Estimator(
+            "Inverse probability weighting",
+            partial(weighting.risks, partial(WeightedRisks, cohort)),
+            details=details,
+            quadrature=partial(_between_exits, frame.follow_up.ranks.times),
+            most_times=MOST_TIMES,
+        )
+    fit = problem.once("cox", lambda: fit_frame(frame, options.ties))
+    observed, changed = frame.predictors, problem.counterfactual.predictors
+    _check_strata(problem, fit, observed, changed)
+    check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
+    outcome = Hazard.of_cox(fit, observed)
+
+    def estimate(weights: ExposureWeights, times: Floats) -> Risks:
+        _check_outliers(frame, outcome, times)
+        modelled = cox_risks(fit, observed, changed, frame.sample, times, None, weights.target)
+        return RobustRisks(cohort, weights, outcome, modelled, times)
+
+    return Estimator(
+        f"Doubly robust: weighting and a Cox model, {(options.ties or 'efron').title()} ties",
+        partial(weighting.risks, estimate),
+        coefficient_table(frame.design.names, fit.maximum, sandwich(fit.influence(), frame.sample)),
+        details,
+        most_times=MOST_TIMES,
+    )
+
+
+def _between_exits(exits: Floats, end: float) -> tuple[Floats, Floats]:
+    """The exact integral of a curve that steps at censorings too, and has a value of its own at each."""
+    edges = np.concatenate([[0], exits[(exits > 0) & (exits < end * (1 - 1e-12))], [end]])
+    return (edges[:-1] + edges[1:]) / 2, np.diff(edges)
+
+
+@dataclass(frozen=True)
+class _Restated:
+    """Risks with other times and values, but the same influence."""
+
+    times: Floats
+    values: Floats
+    influence: Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class _Weighting:
+    problem: Problem
+    exposure: Exposure
+    cohort: Cohort
+    strata: Factor | None
+
+    def risks(
+        self, estimate: Callable[[ExposureWeights, Floats], Risks], times: Floats | None, target: Floats | None
+    ) -> Risks:
+        assert times is not None
+        weights, options = self.exposure.weights(target), self.problem.options
+        end, who = self._end(weights)
+        usable = np.minimum(times, end)
+        self._check_weights(weights, usable[-1])
+        risks = estimate(weights, usable)
+        values = risks.values.copy()
+        values[run_out(times, end, who, options, "Use earlier times, method='cox'")] = np.nan
+        both = np.column_stack([values[:, 0], values[:, 0] - values[:, 1]])
+        asked = np.isin(times, self.problem.times)
+        if (outside := ((both < -1e-12) | (both > 1 + 1e-12)).any(axis=1) & asked).any():
+            (note if options.times is None else warn)(
+                f"A weighted risk lies outside 0 to 1 at time {times[outside][0]:g}: the noise in the weights exceeds "
+                "it, and the fraction there means little. Choose times with more events and more people at risk"
+                + (", or use method='dr'." if options.method == "ipw" else ".")
+            )
+        return _Restated(times, values, risks.influence)
+
+    def _end(self, weights: ExposureWeights) -> tuple[float, str]:
+        """When the first of the groups that the weights rest on is last seen, and which that is."""
+        exit, present = self.cohort.follow_up.exit, self.cohort.mass > 0
+        needed, ends = present & ((weights.target > 0) | (weights.scenario > 0)), []
+        for arrivals in weights.arrivals:
+            stand_ins = arrivals.people[(arrivals.odds > 0) & present[arrivals.people]]
+            ends.append((exit[stand_ins].max(), f"the group with {self.exposure.describe(arrivals.level)}"))
+        if self.strata is not None:
+            last = np.full(len(self.strata.levels), -1.0)
+            np.maximum.at(last, self.strata.codes[needed], exit[needed])
+            first = int(np.where(last < 0, np.inf, last).argmin())
+            ends.append((last[first], f"the censoring stratum {self.strata.levels[first]!r}"))
+        ends.append(
+            (exit[present & (weights.target > 0)].max(), "the cohort" if weights.target.all() else "a subgroup")
+        )
+        return (exit[present].max(), "the cohort") if self._complete else min(ends)
+
+    @property
+    def _complete(self) -> bool:
+        """Whether everybody is followed to their event or to the end, so that no group can be lost from view."""
+        follow_up = self.cohort.follow_up
+        return bool((follow_up.event | (follow_up.exit == follow_up.exit.max())).all())
+
+    def _check_weights(self, weights: ExposureWeights, time: float) -> None:
+        """Look at the weights that people have, and at those they would have had if they had been observed."""
+        frame, model, mass = self.problem.frame, self.cohort.censoring, self.cohort.mass
+        strata, moment = range(model.stratum.max() + 1), self.cohort.moments(np.array([time]))
+        hazard = np.array([model.cumulative(k)[self.cohort.censored_by(k, moment)[0]] for k in strata])
+        potential = hazard[model.stratum] * model.risk
+        actual = np.minimum(model.risk * model.sets.while_at_risk(model.jumps), potential)
+        if (hopeless := (actual > np.log(HOPELESS)) & (mass > 0)).any():
+            raise ModelError(
+                f"By censoring_model, {frame.table.where(hopeless)} had no chance of being followed so long, so the "
+                "weights blow up. Look for extreme values there, give a simpler censoring_model, or use earlier times."
+            )
+        chance = np.zeros(len(mass))
+        for arrivals in weights.arrivals:
+            chance[arrivals.people] = np.maximum(chance[arrivals.people], np.logaddexp(0, arrivals.fit.eta))
+        stands_in = np.log(np.maximum(weights.scenario, 1))
+        limit = np.log(max(LARGE_WEIGHT, frame.sample.frequency.sum() / LARGE_WEIGHT))
+        large, unseen = stands_in + actual > limit, (chance + potential > limit) & (weights.target > 0)
+        if mass @ unseen > 0.01 * (mass @ (weights.target > 0)):
+            large |= unseen
+        if (large := large & (mass > 0)).any():
+            worst = np.where(large, chance + potential, 0).argmax()
+            cause, remedy = (
+                ("having the scenario's exposure", "Simplify exposure_model, or leave such subjects out")
+                if chance[worst] > potential[worst]
+                else (f"staying uncensored to time {time:g}", "Use earlier times, or simplify censoring_model")
+            )
+            (note if self.problem.options.times is None else warn)(
+                f"The weights blow up: {frame.table.where(large)} had little chance of {cause}, down to "
+                f"{np.exp(-max(chance[worst], potential[worst])):.1g}. A few people then stand for many, and the "
+                f"interval may be too narrow. {remedy}; method='cox' needs no weights."
+            )
+
+
+def _check_outliers(frame: Frame, outcome: Hazard, times: Floats) -> None:
+    """The residuals divide by S_i: it must not underflow, nor fall below the error of interpolating many times."""
+    lived = outcome.risk * outcome.sets.while_at_risk(outcome.jumps * (outcome.sets.times <= times[-1]))
+    if (extreme := lived > (500 if len(times) <= interpolation.NODES else 20)).any():
+        raise ModelError(
+            f"By the Cox model, {frame.table.where(extreme)} had no chance of surviving so long (a cumulative hazard "
+            f"of {lived.max():.0f}). Look for extreme values there, transform or cap that term, or use method='ipw'."
+        )
+
+
+_OPTIONS = frozenset({"exposure_model", "censoring_model", "ties"})
+METHODS = {
+    "ipw": Method(partial(_fit, robust=False), _OPTIONS, follow_up=True),
+    "dr": Method(partial(_fit, robust=True), _OPTIONS, follow_up=True),
+}
