@@ -41,7 +41,7 @@ class Glm(Fields):
     names = (
         *("coefficients", "residuals", "fitted.values", "rank", "family", "linear.predictors", "deviance", "aic"),
         *("null.deviance", "iter", "prior.weights", "df.residual", "df.null", "y", "converged", "call", "formula"),
-        "offset",
+        *("offset", "weights"),
     )
 
     def __init__(
@@ -65,7 +65,7 @@ class Glm(Fields):
             frame.sample.mass,
             frame.predictors.offset,
         )
-        self.fit = reweighted_fit(self.y, frame.predictors, self.prior_weights, model, control, start)
+        self.fit, self._entering = reweighted_fit(self.y, frame.predictors, self.prior_weights, model, control, start)
         maximum = self.fit.maximum
         self.coefficients = pd.Series(np.where(maximum.aliased, np.nan, maximum.parameters), frame.design.names)
         self.linear_predictors, self.deviance = self.fit.eta, -2 * maximum.loglik
@@ -89,11 +89,17 @@ class Glm(Fields):
         """The working residuals."""
         return (self.y - self.fit.mean) / self.fit.family.link.slope(self.fit.eta)
 
+    @property
+    def weights(self) -> Floats:
+        """The working weights of the last step."""
+        link, eta = self.fit.family.link, self._entering
+        return self.prior_weights * link.slope(eta) ** 2 / self.fit.family.variance(link.mean(eta))
+
     @cached_property
     def null_deviance(self) -> float:
         ones = np.ones((len(self.y), int(self.frame.formula.intercept)))
         null = reweighted_fit(self.y, Predictors(ones, self.offset), self.prior_weights, self.fit.family, self._control)
-        return -2 * null.maximum.loglik
+        return -2 * null[0].maximum.loglik
 
     @property
     def aic(self) -> float:
@@ -112,8 +118,7 @@ class Glm(Fields):
     def dispersion(self) -> float:
         if self.family in ("binomial", "poisson"):
             return 1.0
-        squares = (self.y - self.fit.mean) ** 2 / self.fit.family.variance(self.fit.mean)
-        return self.prior_weights @ squares / self.df_residual if self.df_residual else np.nan
+        return self.weights @ self.residuals**2 / self.df_residual if self.df_residual else np.nan
 
     def vcov(self) -> pd.DataFrame:
         """The covariance of the coefficients; NaN where one is aliased."""

@@ -22,8 +22,11 @@ _EPSILON = np.finfo(float).eps
 
 def reweighted_fit(
     y: Floats, predictors: Predictors, weight: Floats, family: Family, control: Control, start: Floats | None = None
-) -> GlmFit:
-    """Reweighted least squares until |change in deviance| < tolerance x (deviance + 0.1)."""
+) -> tuple[GlmFit, Floats]:
+    """Reweighted least squares until |change in deviance| < tolerance x (deviance + 0.1).
+
+    Also returns the linear predictor that entered the last step, from which R reports its working weights.
+    """
     check_outcome(y, family)
     columns, offset = Centred.of(predictors.x), 0 if predictors.offset is None else predictors.offset
     z, ceiling = columns.z, weight @ family.saturated(y)
@@ -46,7 +49,7 @@ def reweighted_fit(
             null_space = np.eye(len(z))[:, aliased] - invert(information, aliased) @ information[:, aliased]
             score, beta = score + information @ (beta * aliased), beta * ~aliased
         covariance = invert(information, aliased)
-        step, before = covariance @ score, deviance
+        step, before, entering = covariance @ score, deviance, eta
         for _ in range(control.max_iterations + 1):
             eta = (beta + step) @ z + offset
             if np.isfinite(deviance := 2 * (ceiling - _loglik(y, eta, weight, family))):
@@ -55,7 +58,7 @@ def reweighted_fit(
                 return reweighted_fit(y, predictors, weight, family, control, exact().coefficients)
             step = step / 2
         else:
-            return exact()
+            return (fit := exact()), fit.eta
         beta, iterations = beta + step, iterations + 1
         converged = bool(abs(deviance - before) < control.tolerance * (abs(deviance) + 0.1))
     settled = np.zeros(len(z), bool)
@@ -65,7 +68,7 @@ def reweighted_fit(
     maximum = columns.restore(maximum)
     if family.name != "gaussian" and (np.abs(step) * columns.reach > 0.1).any():
         maximum = replace(maximum, diverging=exact().maximum.diverging)
-    return GlmFit(family, maximum, predictors, eta, *family.terms(y, eta)[1:])
+    return GlmFit(family, maximum, predictors, eta, *family.terms(y, eta)[1:]), entering
 
 
 def _loglik(y: Floats, eta: Floats, weight: Floats, family: Family) -> float:

@@ -69,7 +69,7 @@ def _fit_unmatched(problem: Problem, name: str) -> tuple[GlmFit, Floats, Floats]
             f"The weights are taken as sampling weights of {counted(sample.frequency.sum(), 'subject')}. If they "
             "count the people in each row, give them as frequency= instead: the interval will be much narrower."
         )
-    fit = fit_glm(y, frame.predictors, mass, family=family, link=link)
+    fit = problem.once(name, partial(fit_glm, y, frame.predictors, mass, family=family, link=link))
     check_fit(fit.maximum, frame.design.names, frame.predictors.x, problem.counterfactual.predictors.x)
     return fit, y, mass
 
@@ -154,7 +154,7 @@ def _matched(problem: Problem) -> Estimator:
     if changed.strata is None or not np.array_equal(changed.strata.codes, sets):
         raise ScenarioError("The scenario changes the matched sets. The effect of a matching variable is unknown.")
     y, units = read_binary(frame), _matched_units(frame, sets)
-    fit = fit_conditional(y == 1, frame.predictors, sets, weight, sample.frequency)
+    fit = problem.once("matched", partial(fit_conditional, y == 1, frame.predictors, sets, weight, sample.frequency))
     check_fit(fit.maximum, frame.design.names, frame.predictors.x, changed.x)
     if idle := np.count_nonzero(~fit.informative):
         note(

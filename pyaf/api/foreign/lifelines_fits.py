@@ -1,57 +1,27 @@
-"""Adopt models that other libraries fitted, keeping their own coding of the terms."""
+"""lifelines' CoxPHFitter."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pyaf.api.foreign.design import ForeignDesign, formulaic_columns
 from pyaf.api.specification import Specification
-from pyaf.data.formula.design import FormulaDesign, Predictors
+from pyaf.data.formula.design import FormulaDesign
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import quote_name
 from pyaf.data.formula.terms import Formula, parse_formula
 from pyaf.data.table import Table
-from pyaf.errors import DataError, ModelError, OptionError
+from pyaf.errors import DataError, ModelError
 from pyaf.options import Options
 
 
-def adopt(model: Any, data: Any) -> Specification:
-    library, kind = type(model).__module__.partition(".")[0], type(model).__name__
-    if library == "lifelines" and kind == "CoxPHFitter":
-        return _from_lifelines(model, data)
-    hint = " The formula comes first, then the data." if hasattr(model, "columns") else ""
-    raise OptionError(f"The model must be a formula, a pyaf model or a lifelines CoxPHFitter, not a {kind}.{hint}")
-
-
-@dataclass(frozen=True)
-class ForeignDesign:
-    """`transform` is the other library's own way from a data frame to its model matrix."""
-
-    names: tuple[str, ...]
-    columns: tuple[str, ...]
-    transform: Callable[[pd.DataFrame], Any]
-    strata: FormulaDesign | None = None
-
-    def replay(self, table: Table) -> Predictors:
-        data = table.to_pandas(self.columns)
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("error", message=".*categories outside")  # formulaic would code it as 0
-                x = np.asfortranarray(self.transform(data), dtype=float)
-        except Exception as error:
-            raise DataError(f"The fitted model cannot code these values: {error}") from error
-        if x.shape != (len(table), len(self.names)) or not np.isfinite(x).all():
-            raise DataError("The fitted model's terms are undefined or infinite for some rows.")
-        return Predictors(x, None, None if self.strata is None else self.strata.replay(table).strata)
-
-
-def _from_lifelines(model: Any, data: Any) -> Specification:
+def from_lifelines(model: Any, data: Any) -> Specification:
     if not hasattr(model, "params_"):
         raise ModelError("The CoxPHFitter has not been fitted. Call its fit() first.")
     if np.any(model.penalizer) or model.baseline_estimation_method != "breslow":
@@ -61,7 +31,7 @@ def _from_lifelines(model: Any, data: Any) -> Specification:
     table, names, regressors = Table.of(data), tuple(model.params_.index), model.regressors
     mapping = regressors.mappings["beta_"]
     strata = [] if model.strata is None else [model.strata] if isinstance(model.strata, str) else list(model.strata)
-    columns = list(mapping) if isinstance(mapping, list) else _columns_of(mapping, table)
+    columns = list(mapping) if isinstance(mapping, list) else formulaic_columns(mapping, table)
     outcome = [quote_name(str(name)) for name in (model.entry_col, model.duration_col) if name is not None]
     outcome.append(f"{outcome[-1]} >= 0" if model.event_col is None else f"{quote_name(str(model.event_col))} != 0")
     strata_term = f"strata({', '.join(map(quote_name, strata))})"
@@ -86,12 +56,6 @@ def _from_lifelines(model: Any, data: Any) -> Specification:
         coefficients,
         foreign=design,
     )
-
-
-def _columns_of(spec: Any, table: Table) -> list[str]:
-    """The data columns that a formulaic specification reads, in the data's order."""
-    needed = {str(name) for name in spec.variables_by_source.get("data", ())}
-    return sorted(needed, key=lambda name: table.names.index(name) if name in table else -1)
 
 
 def _lifelines_design(

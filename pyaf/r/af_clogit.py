@@ -1,0 +1,200 @@
+"""`AFclogit` and `AF.cc`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats, Ints, stable_order
+from pyaf.data.columns import Factor
+from pyaf.data.formula.design import FormulaDesign
+from pyaf.data.formula.syntax import quote_name
+from pyaf.data.formula.terms import parse_formula
+from pyaf.data.frame import Frame, build_frame
+from pyaf.data.responses import outcome_name, read_binary
+from pyaf.data.table import Table
+from pyaf.errors import DataError, FormulaError, OptionError
+from pyaf.models.conditional import ConditionalLikelihood, fit_conditional
+from pyaf.models.diagnostics import check_fit
+from pyaf.models.newton import invert
+from pyaf.r import logistic_variance as variance
+from pyaf.r.af_glm import logistic_fraction
+from pyaf.r.af_result import AF, deprecated
+from pyaf.r.af_summary import CONDITIONAL_LOGISTIC
+from pyaf.r.clogit_fit import Clogit, clogit
+from pyaf.r.defects import Figures, NativeCall, assess
+from pyaf.r.glm_fit import glm
+from pyaf.r.logistic_rows import Rows, no_exposure, read_clusters, read_rows, stops_every_function
+from pyaf.r.logistic_variance import CaseControl, figures
+from pyaf.r.printing import call_text
+from pyaf.risk import binary
+
+_NO_SETS = "A matched analysis needs clusterid, the column that names the matched sets."
+
+
+def AFclogit(object: Clogit, data: Any, exposure: str, clusterid: str | None = None) -> AF:
+    """The fraction attributable to a binary exposure in a matched case-control study of a rare disease.
+
+    `clusterid` names the matched sets. Sets without both a case and a control are left out.
+    """
+    if not isinstance(object, Clogit):
+        raise OptionError(f"object must be a fit of pyaf.r.clogit, not a {type(object).__name__}.")
+    if clusterid is None:
+        raise OptionError(_NO_SETS)
+    call = call_text("AFclogit", object=object, data=data, exposure=exposure, clusterid=clusterid)
+    return _matched_fraction("AFclogit", call, object, Table.of(data), exposure, clusterid)
+
+
+def AF_cc(formula: str, data: Any, exposure: str, clusterid: str | None = None, matched: bool = False) -> AF:
+    """The deprecated form of `AFclogit` and of a case-control `AFglm`. The formula has no `strata()`."""
+    deprecated("AFglm (for unmatched case-control studies) or AFclogit (for matched case-control studies)")
+    if not isinstance(matched, int | np.bool_):
+        raise OptionError(f"matched must be True or False, not {matched!r}.")
+    call = call_text(
+        "AF_cc", formula=formula, data=data, exposure=exposure, clusterid=clusterid, matched=matched or None
+    )
+    if not matched:
+        return logistic_fraction("AF.cc", call, glm(formula, "binomial", data), data, exposure, clusterid, True)
+    if not isinstance(clusterid, str):
+        raise OptionError(_NO_SETS)
+    if parse_formula(formula, Table.of(data).names).strata:
+        raise FormulaError("AF_cc takes the matched sets from clusterid. Remove strata() from the formula.")
+    model = clogit(f"{formula} + strata({quote_name(clusterid)})", data)
+    return _matched_fraction("AF.cc", call, model, Table.of(data), exposure, clusterid)
+
+
+def _matched_fraction(function: str, call: str, model: Clogit, table: Table, exposure: str, clusterid: str) -> AF:
+    """R takes only the coefficients from the fit, and everything else from the complete sets of `data`."""
+    scenario, aliased = no_exposure(model.frame, exposure), model.maximum.aliased
+    frame = build_frame(model.formula, table, keep_empty_levels=True)
+    if frame.design.names != model.frame.design.names:
+        raise DataError("These data give the model other terms than it was fitted with. Pass the data of the fit.")
+    sets, ids = read_clusters(table, clusterid, frame.table.positions)
+    _check_sets(frame, sets, clusterid)
+    given, recomputed = read_rows(frame, read_binary(frame), scenario, sets)
+    check_fit(replace(model.maximum, converged=True), frame.design.names, given.observed.x, given.changed.x)
+    order = _informative(given)
+    given, recomputed = given[order], None if recomputed is None else recomputed[order]
+    every = read_rows(model.frame, model.y, scenario, model.sets)[0]
+    used = _informative(every)
+    fitted = every[used]
+
+    def compute(rows: Rows, *defects: str) -> dict[str, Any]:
+        assert rows.cluster is not None
+        beta = model.maximum.parameters
+        if "D13" in defects and recomputed is not None:
+            rows = replace(rows, changed=recomputed)
+        if "D8" in defects:
+            rows = rows.without_offset()
+            if function == "AF.cc":
+                beta = fit_conditional(rows.y == 1, rows.observed, rows.cluster).coefficients
+        likelihood = ConditionalLikelihood(rows.y == 1, rows.observed, rows.cluster, _set_weights(rows))
+        point = likelihood(beta)
+        scores = variance.unit_sums(rows, (likelihood.z * (rows.y - point.probability)).T)
+        covariance = invert(point.information, aliased)
+        if "D9" in defects:
+            covariance = np.atleast_2d(variance.covariance_of_total(scores @ covariance))
+        fields = CaseControl(rows, beta, covariance, scores, "D3" in defects, "D4" in defects).fields(aliased)
+        return fields | ({"sandwich": fields["sandwich"][:2, :2]} if function == "AF.cc" else {})
+
+    whole_sets = np.array_equal(_set_weights(every)[model.sets], every.weight)
+    right = _right(model, every, used) if whole_sets else None
+    stops = whole_sets and _r_stops(function, model, frame, table, exposure, clusterid)
+    triggers = {
+        "D3": np.ptp(variance.unit_sums(given, given.y)) > 0,
+        "D4": True,
+        "D5": (fitted.weight != 1).any(),
+        "D8": given.observed.offset is not None,
+        "D9": function == "AF.cc",
+        "D10": not _same_rows(given, fitted),
+        "D13": recomputed is not None,
+    }
+    triggered = [defect for defect, met in triggers.items() if met and not stops]
+    rows = fitted if stops else given
+    fields = compute(rows) if stops else compute(rows, "D3", *triggered)  # even where D3 moves no variance
+
+    def alone(defect: str) -> Figures | None:
+        if len(triggered) == 1 or right is None:
+            return None
+        if defect == "D5":
+            return figures(compute(replace(fitted, weight=np.ones(len(fitted.y)))))
+        return figures(compute(given if defect in ("D10", "D13") else fitted, defect))
+
+    findings = assess(
+        function,
+        {defect: alone(defect) for defect in triggered},
+        figures(fields),
+        right,
+        _native_call(model, scenario, used) if whole_sets else None,
+        r_stops=["D20"] * stops,
+        advice="" if whole_sets else "Give all members of a set one weight.",
+    )
+    fields["clusterid"] = clusterid if function == "AFclogit" else ids.to_numpy()[order]
+    fields |= {"objectcall": model.call, "call": call, "exposure": exposure, "outcome": outcome_name(frame)}
+    fields |= {"object": model, "formula": model.formula, "n": len(rows.y), "n.cases": int(rows.y.sum())}
+    return AF(CONDITIONAL_LOGISTIC, fields | {"n.cluster": rows.units}, findings)
+
+
+def _check_sets(frame: Frame, sets: Ints, clusterid: str) -> None:
+    assert frame.predictors.strata is not None
+    pairs = pd.DataFrame({"given": sets, "fitted": frame.predictors.strata.codes}).drop_duplicates()
+    if not (pairs.given.is_unique and pairs.fitted.is_unique):
+        raise OptionError(
+            f"clusterid must name the matched sets of the fit, but {clusterid!r} groups the rows in another way. For "
+            "clusters of sets use pyaf.attributable_fraction with cluster=."
+        )
+
+
+def _informative(rows: Rows) -> Ints:
+    """The rows of the sets with both outcomes, in the order of the sets."""
+    assert rows.cluster is not None
+    mixed = np.bincount(rows.cluster, rows.y) * np.bincount(rows.cluster, 1 - rows.y) > 0
+    if mixed.sum() < 2:
+        raise DataError("Fewer than two matched sets have both a case and a control, so there is no variance.")
+    order = stable_order(rows.cluster)
+    return order[mixed[rows.cluster[order]]]
+
+
+def _set_weights(rows: Rows) -> Floats:
+    weight = np.zeros(rows.units)
+    weight[rows.cluster] = rows.weight
+    return weight
+
+
+def _same_rows(one: Rows, other: Rows) -> bool:
+    """Whether they are the same but for their order, judged by the sums of squares of cases and of controls."""
+    sums = [np.array([rows.y, 1 - rows.y]) @ rows.observed.x**2 for rows in (one, other)]
+    return (len(one.y), one.units) == (len(other.y), other.units) and np.allclose(*sums, rtol=1e-11, atol=0)
+
+
+def _right(model: Clogit, rows: Rows, used: Ints) -> Figures:
+    target = np.bincount(used, minlength=len(rows.y))
+    values, influence = binary.from_cases(model.exact, rows.observed, rows.changed, rows.y, rows.weight, target)
+    return variance.right_figures(rows[used], values, influence[used])
+
+
+def _native_call(model: Clogit, scenario: dict[str, Any], used: Ints) -> NativeCall:
+    """The native call would also count the cases that have no control, so it is given R's rows."""
+    rows, weights = None, model.weights
+    if len(used) < model.n or model.subset is not None:
+        size = model.n + model.frame.dropped.rows if model.subset is None else len(model.subset)
+        rows = np.isin(np.arange(size), model.frame.table.positions[used])
+        weights = weights if weights is None or isinstance(weights, str) else np.asarray(weights)[rows]
+    return NativeCall(model.formula, scenario, {"design": "case-control", "weights": weights}, rows)
+
+
+def _r_stops(function: str, model: Clogit, frame: Frame, table: Table, exposure: str, clusterid: str) -> bool:
+    design = model.frame.design
+    assert isinstance(design, FormulaDesign)
+    return stops_every_function(model.frame, exposure, model.coefficients) or (
+        function == "AFclogit"
+        and (
+            len(design.names) == 1
+            or any(variable not in frame.formula.strata for variable in design.levels)
+            or isinstance(table.column(clusterid), Factor)
+            or any(reason != f"missing strata({quote_name(clusterid)})" for reason in frame.dropped.reasons)
+        )
+    )

@@ -1,0 +1,198 @@
+"""`AFglm` and `AF.cs`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyaf.api.foreign.design import ForeignDesign
+from pyaf.api.sources import resolve
+from pyaf.arrays import Floats, stable_order
+from pyaf.data.columns import Factor
+from pyaf.data.frame import Frame, build_frame
+from pyaf.data.responses import outcome_name, read_binary
+from pyaf.data.table import Table
+from pyaf.errors import DataError, ModelError, OptionError, warn
+from pyaf.models.diagnostics import check_fit
+from pyaf.models.glm import GlmFit, linear_predictor
+from pyaf.options import Options
+from pyaf.r import logistic_variance as variance
+from pyaf.r.af_result import AF, deprecated
+from pyaf.r.af_summary import LOGISTIC
+from pyaf.r.defects import Figures, NativeCall, assess
+from pyaf.r.glm_fit import Glm, glm, read_response
+from pyaf.r.logistic_rows import Rows, no_exposure, read_clusters, read_rows, stops_every_function
+from pyaf.r.logistic_variance import CaseControl, figures
+from pyaf.r.printing import call_text
+from pyaf.risk import binary
+
+
+def AFglm(object: Any, data: Any, exposure: str, clusterid: str | None = None, case_control: bool = False) -> AF:
+    """The fraction attributable to a binary exposure, from a logistic fit of `glm` or of statsmodels.
+
+    The design is cross-sectional or a cohort, or with `case_control` an unmatched case-control study of a rare disease.
+    """
+    if not isinstance(case_control, int | np.bool_):
+        raise OptionError(f"case_control must be True or False, not {case_control!r}.")
+    arguments = {"exposure": exposure, "clusterid": clusterid, "case_control": bool(case_control) or None}
+    call = call_text("AFglm", object=object, data=data, **arguments)
+    return logistic_fraction("AFglm", call, object, data, exposure, clusterid, bool(case_control))
+
+
+def AF_cs(formula: str, data: Any, exposure: str, clusterid: str | None = None) -> AF:
+    """The deprecated form of a cross-sectional `AFglm`, which fits the model itself."""
+    deprecated("AFglm")
+    call = call_text("AF_cs", formula=formula, data=data, exposure=exposure, clusterid=clusterid)
+    return logistic_fraction("AF.cs", call, glm(formula, "binomial", data), data, exposure, clusterid, False)
+
+
+def logistic_fraction(
+    function: str, call: str, object: Any, data: Any, exposure: str, clusterid: str | None, case_control: bool
+) -> AF:
+    """What `AFglm`, `AF.cs` and unmatched `AF.cc` share. R takes only the coefficients and their covariance from
+    the fit, and everything else from the complete rows of `data`.
+    """
+    table = Table.of(data)
+    model = _logistic_fit(object, table)
+    scenario, maximum = no_exposure(model.frame, exposure), model.fit.maximum
+    frame = _complete_rows(model, table)
+    cluster, ids = (None, None) if clusterid is None else read_clusters(table, clusterid, frame.table.positions)
+    given, recomputed = read_rows(frame, _outcome(frame, model), scenario, cluster)
+    given = replace(given, weight=np.ones(len(given.y)))
+    check_fit(replace(maximum, converged=True), frame.design.names, given.observed.x, given.changed.x)
+    fitted, same = _fitted_rows(model, frame, given, scenario)
+    clusters: Any = clusterid
+    if ids is not None and ids.isna().any():
+        if function != "AFglm":
+            raise DataError(f"{clusterid!r} is missing in {frame.table.where(ids.isna())}. Give every row a cluster.")
+        warn(f"{clusterid!r} is missing in {frame.table.where(ids.isna())}. As in R, those rows form one cluster.")
+        clusters = read_clusters(table, clusterid, table.positions)[0]
+
+    def compute(rows: Rows, *defects: str) -> dict[str, Any]:
+        if "D13" in defects and recomputed is not None:
+            rows = replace(rows, changed=recomputed)
+        if not case_control:
+            return variance.cross_sectional(rows, maximum.parameters, maximum.covariance, centred="D7" not in defects)
+        study = CaseControl.unmatched(rows, maximum.parameters, maximum.covariance)
+        study = replace(study, miscentred="D3" in defects, shrunk="D4" in defects)
+        study = study.without_offset() if "D8" in defects else study
+        fields = study.fields(maximum.aliased if function == "AF.cc" else None)
+        return fields | {"sandwich": fields["sandwich"][:2, :2]}
+
+    stops = fitted is not None and _r_stops(function, model, table, exposure, clusterid, case_control)
+    triggered = [] if stops else _triggered(function, model, given, case_control, recomputed is not None, same)
+    rows = fitted if stops and fitted is not None else given
+    fields = compute(rows) if stops else compute(rows, "D3", *triggered)  # even where D3 moves no variance
+    right = None if fitted is None else _right(model, fitted, case_control)
+
+    def alone(defect: str) -> Figures | None:
+        if len(triggered) == 1 or fitted is None:
+            return None
+        if defect == "D5":
+            return figures(compute(replace(fitted, weight=np.ones(len(fitted.y)))))
+        return figures(compute(given if defect in ("D10", "D13") else fitted, defect))
+
+    keywords = {"design": "case-control" if case_control else None, "cluster": clusters, "small_sample": True}
+    native = NativeCall(object if function == "AFglm" else model.formula, scenario, keywords)
+    findings = assess(
+        function,
+        {defect: right if defect == "D7" else alone(defect) for defect in triggered},
+        figures(fields),
+        right,
+        None if fitted is None else native,
+        r_stops=["D20"] * stops,
+        advice="" if same else "Pass the data that the model was fitted on.",
+    )
+    if function == "AF.cc":
+        fields["clusterid"] = None
+        if ids is not None and cluster is not None:  # R sorts the rows by cluster
+            order = stable_order(cluster)
+            fields |= {"clusterid": ids.to_numpy()[order], "log.or": fields["log.or"][order]}
+    fields |= {"objectcall": model.call, "call": call, "exposure": exposure, "outcome": outcome_name(frame)}
+    fields |= {"object": object, "formula": model.formula, "n": len(rows.y), "n.cases": int(rows.y.sum())}
+    return AF(LOGISTIC, fields | {"n.cluster": 0 if cluster is None else rows.units}, findings)
+
+
+def _logistic_fit(object: Any, table: Table) -> Glm:
+    model = object
+    if type(object).__module__.startswith("statsmodels"):
+        source = resolve(object, table, Options())
+        if source.options.method == "logistic":
+            model = Glm(source.frame, "binomial")
+            source.verify(model.summary().set_axis(["coefficient", "se", "z", "p"], axis=1))
+            model.call = f"{type(object.model).__name__}({getattr(object.model, 'formula', model.formula)})"
+    elif not isinstance(object, Glm):
+        raise OptionError(f"object must be a fit of pyaf.r.glm or of statsmodels, not a {type(object).__name__}.")
+    if not isinstance(model, Glm) or (model.family, model.link) != ("binomial", "logit"):
+        raise ModelError(
+            "AFglm needs a logistic regression (family='binomial'). pyaf.attributable_fraction also takes "
+            "log-binomial and Poisson models."
+        )
+    return model
+
+
+def _complete_rows(model: Glm, table: Table) -> Frame:
+    """The rows of `table` that R averages over. A statsmodels fit has been matched to its rows already."""
+    if isinstance(model.frame.design, ForeignDesign):
+        return model.frame
+    return build_frame(model.formula, table, foreign=lambda _: model.frame.design)
+
+
+def _outcome(frame: Frame, model: Glm) -> Floats:
+    return read_response(frame, model.fit.family) if isinstance(frame.outcome, Factor) else read_binary(frame)
+
+
+def _fitted_rows(model: Glm, frame: Frame, given: Rows, scenario: dict[str, Any]) -> tuple[Rows | None, bool]:
+    """The fitted rows with their weights, unless their clusters are unknown; and whether `data` holds them."""
+    fit, weight, wanted = model.fit, model.prior_weights, model.frame.table.positions
+    found = np.searchsorted(frame.table.positions, wanted).clip(max=len(given.y) - 1)
+    rows = given if np.array_equal(frame.table.positions, wanted) else given[found]
+    if np.array_equal(rows.y, model.y) and np.array_equal(rows.observed.x, fit.predictors.x):
+        return replace(rows, weight=weight), True
+    if len(given.y) == len(model.y) and (weight == 1).all():  # in another order they have the same score
+        gap = variance.logistic_residuals(given, fit.coefficients) @ given.observed.x - fit.residual @ fit.predictors.x
+        if gap @ fit.maximum.covariance @ gap < 1e-14:
+            return given, True
+    return (read_rows(model.frame, model.y, scenario, None)[0] if given.cluster is None else None), False
+
+
+def _triggered(function: str, model: Glm, rows: Rows, case_control: bool, recomputed: bool, same: bool) -> list[str]:
+    def varies(values: Floats) -> bool:
+        return bool(np.ptp(variance.unit_sums(rows, values)))
+
+    other_rows = len(rows.y) != len(model.y)
+    triggers = {
+        "D3": case_control and varies(rows.y),
+        "D4": function == "AF.cc" and rows.cluster is not None,
+        "D5": (model.prior_weights != 1).any() or (other_rows and same and model.subset is None),
+        "D7": not case_control and rows.cluster is not None and varies(np.ones(len(rows.y))),
+        "D8": case_control and rows.offset_changes,
+        "D10": not same or (other_rows and model.subset is not None),
+        "D13": recomputed,
+    }
+    return [defect for defect, met in triggers.items() if met]
+
+
+def _r_stops(function: str, model: Glm, table: Table, exposure: str, clusterid: str | None, case_control: bool) -> bool:
+    text_ids = clusterid is not None and getattr(table.column(clusterid), "kind", None) == "text"
+    return (
+        stops_every_function(model.frame, exposure, model.coefficients)
+        or (not case_control and isinstance(model.frame.table.column(exposure), Factor))
+        or (function == "AFglm" and text_ids)
+        or (function == "AF.cc" and clusterid is not None and model.rank == 2)
+    )
+
+
+def _right(model: Glm, rows: Rows, case_control: bool) -> Figures:
+    family, everybody = model.fit.family, np.ones(len(rows.y))
+    fit = model.fit
+    if rows.observed is not fit.predictors:
+        eta = linear_predictor(rows.observed, fit.coefficients)
+        fit = GlmFit(family, fit.maximum, rows.observed, eta, *family.terms(rows.y, eta)[1:])
+    if case_control:
+        pair = binary.from_cases(fit, rows.observed, rows.changed, rows.y, rows.weight, everybody)
+    else:
+        pair = binary.standardised(fit, rows.changed, rows.weight, everybody)
+    return variance.right_figures(rows, *pair)

@@ -1,0 +1,102 @@
+"""`survival::clogit`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from pyaf.api.methods.cox import fit_frame
+from pyaf.api.specification import Specification
+from pyaf.arrays import Mask
+from pyaf.data.frame import Frame, Sampling, build_frame
+from pyaf.data.outcomes import FollowUp
+from pyaf.data.responses import matched_sets, read_binary
+from pyaf.data.table import Table
+from pyaf.errors import FormulaError, ModelError, check_choice, warn
+from pyaf.inference.variance import sandwich
+from pyaf.models.conditional import ConditionalFit, fit_conditional
+from pyaf.models.diagnostics import check_fit
+from pyaf.models.newton import Control
+from pyaf.options import Options
+from pyaf.r.arguments import subset_mask
+from pyaf.r.fields import Fields
+from pyaf.report.summary import Summary, decimals
+
+_CONTROL = Control(1e-9, 20)
+
+
+class Clogit(Fields):
+    """What R's `clogit` returns. `frame` holds the rows used."""
+
+    names = ("coefficients", "var", "loglik", "score", "iter", "method", "n", "nevent", "formula", "call")
+
+    def __init__(self, frame: Frame, method: str = "exact", weights: Any = None, subset: Mask | None = None) -> None:
+        if frame.predictors.strata is None or frame.formula.cluster or not frame.design.names:
+            raise FormulaError("clogit needs a formula such as case ~ exposure + strata(set), without cluster().")
+        self.frame, self.method, self.weights, self.subset = frame, method, weights, subset
+        self.y, self.sets = read_binary(frame), frame.predictors.strata.codes
+        if method == "exact":
+            self.maximum = self.exact.maximum
+            self.var = self.maximum.covariance
+        else:
+            fit = fit_frame(replace(frame, outcome=FollowUp(None, np.ones(len(self.y)), self.y == 1)), method, _CONTROL)
+            self.maximum, robust = fit.maximum, (frame.sample.weight % 1).any()
+            self.var = sandwich(fit.influence(), frame.sample) if robust else fit.maximum.covariance
+        maximum = self.maximum
+        self.coefficients = pd.Series(np.where(maximum.aliased, np.nan, maximum.parameters), frame.design.names)
+        self.loglik, self.score = np.array([maximum.null_loglik, maximum.loglik]), maximum.score_test
+        self.iter, self.n, self.nevent = maximum.iterations, len(self.y), int(self.y.sum())
+        self.formula = frame.formula.text
+        self.call = f"clogit({self.formula}, data = data)"
+
+    @cached_property
+    def exact(self) -> ConditionalFit:
+        """The fit by the exact likelihood, whichever `method` gave the coefficients."""
+        return fit_conditional(self.y == 1, self.frame.predictors, *matched_sets(self.frame), control=_CONTROL)
+
+    @property
+    def specification(self) -> Specification:
+        if self.method != "exact" and np.bincount(self.sets, self.y).max() > 1:
+            raise ModelError(
+                f"With several cases in a set, method={self.method!r} biases the odds ratios. Fit with "
+                "method='exact', or pass the formula with design='case-control'."
+            )
+        options = Options(method="logistic", design="case-control", weights=self.weights)
+        return Specification(self.formula, options, self.n, self.coefficients, self.frame, self.subset)
+
+    def summary(self) -> pd.DataFrame:
+        """The coefficient table of R's summary."""
+        beta, se = self.coefficients, np.sqrt(np.diag(self.var))
+        table = pd.DataFrame({"coef": beta, "exp(coef)": np.exp(beta), "se(coef)": se, "z": beta / se})
+        return table.assign(**{"Pr(>|z|)": 2 * ndtr(-table["z"].abs())})
+
+    def __repr__(self) -> str:
+        table = self.summary()
+        columns = {"": list(table.index)} | {name: decimals(column.to_numpy()) for name, column in table.items()}
+        test = f"Likelihood ratio test={2 * np.diff(self.loglik)[0]:.4g} on {self.coefficients.count()} df"
+        counts = f"n= {self.n}, number of events= {self.nevent}, rows dropped= {self.frame.dropped}"
+        return str(Summary(f"Call:\n{self.call}", {}, columns, [test, counts]))
+
+
+def clogit(formula: str, data: Any, weights: Any = None, subset: Any = None, *, method: str = "exact") -> Clogit:
+    """Conditional logistic regression, with the matched sets in `strata()`. A set may have any number of cases.
+
+    `method` is "exact", or one of the approximations "efron" and "breslow" (also called "approximate").
+    """
+    check_choice("method", method, ["exact", "approximate", "efron", "breslow"])
+    if weights is not None and method == "exact":
+        warn("As in R, the exact method ignores the weights. pyaf.attributable_fraction takes one weight per set.")
+        weights = None
+    table = Table.of(data)
+    rows = subset_mask(subset, table)
+    frame = build_frame(formula, table, Sampling(weights=weights), subset=rows, keep_empty_levels=True, snapshot=True)
+    model = Clogit(frame, "breslow" if method == "approximate" else method, weights, rows)
+    if not model.maximum.converged:
+        warn(f"The fit did not converge in {model.iter} iterations; a coefficient may be infinite.")
+    check_fit(replace(model.maximum, converged=True), frame.design.names)
+    return model

@@ -1,0 +1,114 @@
+"""The rows that `AFglm` and `AFclogit` work on, and the input at which R's versions stop."""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats, Ints
+from pyaf.data.columns import Factor
+from pyaf.data.formula.design import FormulaDesign, Predictors
+from pyaf.data.formula.syntax import Name, function_of, names_in, parse
+from pyaf.data.frame import Frame
+from pyaf.data.scenario import apply_scenario
+from pyaf.data.table import Table
+from pyaf.errors import OptionError, ScenarioError, listing, suggest
+
+_SUMMARIES = ("mean(", "sd(", "min(", "max(", "median(", "quantile(")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`changed` has the exposure removed. `cluster` numbers the clusters or sets from 0."""
+
+    y: Floats
+    observed: Predictors
+    changed: Predictors
+    weight: Floats
+    cluster: Ints | None
+
+    @property
+    def units(self) -> int:
+        return len(self.y) if self.cluster is None else int(self.cluster.max()) + 1
+
+    @property
+    def offset_changes(self) -> bool:
+        offsets = self.observed.offset, self.changed.offset
+        return offsets[0] is not None and offsets[1] is not None and not np.array_equal(offsets[0], offsets[1])
+
+    def without_offset(self) -> Rows:
+        return replace(self, observed=Predictors(self.observed.x), changed=Predictors(self.changed.x))
+
+    def __getitem__(self, rows: Any) -> Rows:
+        cluster = None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]
+        return Rows(self.y[rows], self.observed[rows], self.changed[rows], self.weight[rows], cluster)
+
+
+def no_exposure(frame: Frame, exposure: Any) -> dict[str, Any]:
+    """The scenario for a binary exposure: 0 or FALSE, or else the first of a factor's two levels."""
+    if not isinstance(exposure, str):
+        raise OptionError(f"exposure must be the name of one column, not {type(exposure).__name__}.")
+    if exposure not in frame.design.columns:
+        choices = suggest(exposure, frame.design.columns, "columns in the model")
+        raise ScenarioError(f"The exposure {exposure!r} is not in the formula. {choices}")
+    column = frame.table.column(exposure)
+    if isinstance(column, Factor):
+        found = column.used_levels()
+        if set(found) in ({"0", "1"}, {"FALSE", "TRUE"}):
+            return {exposure: min(found)}
+        if len(found) == 2 and column.kind != "text":  # the alphabet would put "exposed" first
+            return {exposure: found[0]}
+    elif 0 < np.count_nonzero(column) == np.count_nonzero(column == 1) < len(column):
+        return {exposure: 0}
+    else:
+        found = tuple(f"{value:g}" for value in np.unique(column)[:100])
+    raise ScenarioError(
+        f"The exposure must be binary, with both 0 and 1, but {exposure!r} holds {listing(found, 5)}. "
+        "pyaf.attributable_fraction takes any exposure."
+    )
+
+
+def read_rows(
+    frame: Frame, y: Floats, scenario: dict[str, Any], cluster: Ints | None
+) -> tuple[Rows, Predictors | None]:
+    """The rows of a frame; and R's `changed`, if it differs because a term such as mean(x) is computed again."""
+    counterfactual = apply_scenario(frame, scenario, check_range=False)
+    rows, design = Rows(y, frame.predictors, counterfactual.predictors, frame.sample.mass, cluster), frame.design
+    if not isinstance(design, FormulaDesign):
+        return rows, None
+    stale = [key for key in design._learnt if key.startswith(_SUMMARIES) and scenario.keys() & names_in(parse(key))]
+    if not stale:
+        return rows, None
+    forgetful = copy(design)
+    forgetful._learnt = {key: value for key, value in design._learnt.items() if key not in stale}
+    try:
+        return rows, forgetful.replay(counterfactual.table)
+    except ValueError:  # such as x / sd(x), for which R has no figure either
+        return rows, None
+
+
+def read_clusters(table: Table, clusterid: Any, positions: Ints) -> tuple[Ints, pd.Series]:
+    """The clusters of some rows in R's order, and their ids. Missing ids form one cluster."""
+    if not isinstance(clusterid, str):
+        raise OptionError(f"clusterid must be the name of one column, not {type(clusterid).__name__}.")
+    ids = table.series(clusterid).iloc[positions]
+    codes, distinct = pd.factorize(ids, sort=True, use_na_sentinel=False)
+    if len(distinct) < 2:
+        raise OptionError(f"{clusterid!r} marks only one cluster, so no variance can be estimated.")
+    return codes, ids
+
+
+def stops_every_function(frame: Frame, exposure: str, coefficients: pd.Series) -> bool:
+    """A factor as exposure or outcome, a computed outcome, a dot in the formula, or an aliased column."""
+    formula, outcome, column = frame.formula, frame.outcome, frame.table.column(exposure)
+    return bool(
+        any(isinstance(value, Factor) and value.kind in ("factor", "ordered") for value in (outcome, column))
+        or any(function_of(v) in ("factor", "as.factor") and exposure in names_in(v) for v in formula.variables)
+        or not isinstance(formula.response, Name)
+        or "." in names_in(parse(formula.text))
+        or coefficients.isna().any()
+    )
