@@ -60,6 +60,7 @@ class Frame:
     """`table` holds the rows and columns used; `sampling` names its columns.
 
     With competing causes, `follow_up.event` flags the cause of interest and `competing` holds the others.
+    `cache` keeps the fits that several analyses of one frame share.
     """
 
     formula: Formula
@@ -71,6 +72,7 @@ class Frame:
     sample: Sample
     dropped: Dropped
     competing: Factor | None = None
+    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def follow_up(self) -> FollowUp:
