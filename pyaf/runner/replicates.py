@@ -22,6 +22,7 @@ from pyaf.runner.workers import open_pool
 MAX_REPLICATES = 1_000_000
 MAX_VALUES = 250_000_000  # 2 GB
 MAX_WORKERS = 1024
+MAX_SEED = 2**128 - 1
 _RERUN = 3
 
 
@@ -63,7 +64,7 @@ def run_replicates(
     if not callable(task):
         raise OptionError(f"The task must be a function of a random generator, not {type(task).__name__}.")
     replicates = check_count("replicates", replicates, 1, MAX_REPLICATES)
-    seed = check_count("seed", seed, 0, 2**128 - 1)
+    seed = check_count("seed", seed, 0, MAX_SEED)
     if workers is not None:
         workers = check_count("workers", workers, 1, MAX_WORKERS)
     if scheduler is not None:

@@ -1,0 +1,217 @@
+"""A simulation study of any estimators on any generator: bias, standard errors and coverage."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pyaf.arrays import Floats
+from pyaf.errors import ModelError, OptionError, counted, listing
+from pyaf.inference.intervals import normal_quantile
+from pyaf.options import Options
+from pyaf.report.summary import Summary, decimals
+from pyaf.runner import MAX_REPLICATES, check_count, run_replicates
+from pyaf.runner.attempt import describe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIELDS = ("estimate", "se", "lower", "upper", "time")
+_MOST_MESSAGES = 5
+# One estimator's failure must not cost the others their replicate, so it travels among the replicate's warnings.
+_FAILED = "estimator failed: "
+
+
+def measures(estimate: Floats, se: Floats, lower: Floats, upper: Floats, truth: float) -> dict[str, float]:
+    """How an estimator did, over the replicates in which it gave an estimate and a standard error.
+
+    `bias_error` and `coverage_error` are Monte Carlo standard errors. A missing interval does not cover.
+    """
+    used = np.isfinite(estimate) & np.isfinite(se)
+    size, error = int(used.sum()), pd.Series(estimate[used] - truth)
+    coverage = pd.Series((lower <= truth) & (truth <= upper), dtype=float)[used].mean()
+    return {
+        "truth": truth,
+        "bias": error.mean(),
+        "bias_error": error.sem(),
+        "empirical_se": error.std(),
+        "mean_se": pd.Series(se[used]).mean(),
+        "rmse": np.sqrt((error**2).mean()),
+        "coverage": coverage,
+        "coverage_error": np.sqrt(coverage * (1 - coverage) / max(size, 1)),
+        "replicates": size,
+    }
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def message_lines(failures: Mapping[str, int], warned: Mapping[str, int]) -> list[str]:
+    """The commonest failures and warnings, with their counts."""
+    lines = []
+    for kind, messages in (("Failed", failures), ("Warning", warned)):
+        ordered = sorted(messages.items(), key=lambda item: -item[1])
+        lines += [f"{kind} in {counted(count, 'replicate')}: {text}" for text, count in ordered[:_MOST_MESSAGES]]
+        if rest := ordered[_MOST_MESSAGES:]:
+            lines.append(f"{kind} with other messages: {counted(sum(count for _, count in rest), 'time')}.")
+    return lines
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Performance:
+    """The outcome of `simulate`.
+
+    `values` is shaped (replicates, FIELDS, rows of `to_frame`). `failures` and `warnings` count each message.
+    """
+
+    values: Floats
+    estimators: tuple[str, ...]
+    truth: Floats
+    seed: int
+    level: float
+    failures: dict[str, int]
+    warnings: dict[str, int]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per estimator and time. Its `replicates` are those that gave an estimate and a standard error."""
+        rows = []
+        for k, (name, truth) in enumerate(zip(self.estimators, self.truth, strict=True)):
+            estimate, se, lower, upper, time = self.values[:, :, k].T
+            labels = {"estimator": name, "time": pd.Series(time).median() if np.isfinite(time).any() else np.nan}
+            rows.append(labels | measures(estimate, se, lower, upper, truth))
+        frame = pd.DataFrame(rows)
+        return frame if frame["time"].notna().any() else frame.drop(columns="time")
+
+    def plot(self) -> Figure:
+        """Bias and coverage, with bars of two Monte Carlo standard errors."""
+        from pyaf.simulation.plots import plot_performance
+
+        return plot_performance(self.to_frame(), self.level)
+
+    def summary(self) -> Summary:
+        frame = self.to_frame()
+        table = {"estimator": list(self.estimators)}
+        if "time" in frame:
+            table["time"] = [f"{time:g}" if np.isfinite(time) else "" for time in frame["time"]]
+        table |= {name: decimals(frame[name].to_numpy()) for name in ("truth", "bias", "empirical_se", "mean_se")}
+        table["coverage"] = [f"{share:.3f}" if np.isfinite(share) else "-" for share in frame["coverage"]]
+        table["replicates"] = [f"{count:,}" for count in frame["replicates"]]
+        title = f"Simulation of {counted(len(self.values), 'replicate')}, seed {self.seed}"
+        return Summary(title, {}, table, message_lines(self.failures, self.warnings))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def simulate(
+    generator: Callable[[np.random.Generator], Any],
+    estimators: Mapping[str, Callable[[Any], Any]],
+    truth: ArrayLike | Mapping[str, ArrayLike],
+    *,
+    replicates: int = 1000,
+    seed: int = 0,
+    level: float = 0.95,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Performance:
+    """Draw data sets, apply every estimator to each, and measure bias, standard errors and coverage.
+
+    generator: draws one data set from a numpy random generator, as a `Cohort` does.
+    estimators: maps each name to a function of the data, which must not change them. It returns a pyaf result; a frame
+        or mapping with estimate and se, and perhaps lower, upper and time; or the pair (estimate, se).
+        An error fails that estimator on that data set, and is counted.
+    truth: the true value of each estimate, or a mapping of them by estimator.
+    level: that of the Wald interval, for an estimator that gives no limits of its own.
+    seed, workers, scheduler, checkpoint: as in `pyaf.runner.run_replicates`.
+    """
+    if not callable(generator):
+        raise OptionError("The generator must be a function of a random generator, such as Cohort(1000).")
+    if not isinstance(estimators, Mapping) or not estimators or not all(map(callable, estimators.values())):
+        raise OptionError("estimators must map names to functions of the data, as in {'cox': lambda data: ...}.")
+    level, truths = Options.of({"level": level}).level, _truths(truth, estimators)
+    steps = [(str(name), estimators[name], len(values)) for name, values in truths.items()]
+    run = run_replicates(
+        partial(_replicate, generator, steps, level),
+        check_count("replicates", replicates, 2, MAX_REPLICATES),
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        label=", ".join(name for name, *_ in steps),
+    )
+    failed = {text.removeprefix(_FAILED): count for text, count in run.warnings.items() if text.startswith(_FAILED)}
+    names = tuple(name for name, _, size in steps for _ in range(size))
+    for name, *_ in steps:
+        causes = [text for text in failed if text.startswith(f"{name}: ")]
+        if causes and np.isnan(run.values[:, 0, np.array(names) == name]).all():
+            raise ModelError(f"An estimator failed on every data set. {causes[0]}")
+    warned = {text: count for text, count in run.warnings.items() if not text.startswith(_FAILED)}
+    return Performance(
+        run.values, names, np.concatenate([*truths.values()]), seed, level, run.failures | failed, warned
+    )
+
+
+def _truths(truth: Any, estimators: Mapping[str, Any]) -> dict[str, Floats]:
+    if not isinstance(truth, Mapping):
+        truth = dict.fromkeys(estimators, truth)
+    if set(truth) != set(estimators):
+        raise OptionError(f"truth has values for {listing(truth)}, but the estimators are {listing(estimators)}.")
+    try:
+        truths = {name: np.atleast_1d(np.asarray(truth[name], float)) for name in estimators}
+    except (TypeError, ValueError):
+        truths = {}
+    if not truths or not all(t.ndim == 1 and len(t) and np.isfinite(t).all() for t in truths.values()):
+        raise OptionError(
+            "truth must be a finite number for each estimate, such as cohort.attributable_fraction(times)."
+        )
+    return truths
+
+
+def _replicate(
+    generator: Callable[[np.random.Generator], Any],
+    steps: list[tuple[str, Callable[[Any], Any], int]],
+    level: float,
+    rng: np.random.Generator,
+) -> Floats:
+    data, blocks = generator(rng), []
+    for name, estimator, size in steps:
+        try:
+            blocks.append(_fields(estimator(data.copy() if isinstance(data, pd.DataFrame) else data), size, level))
+        except MemoryError:
+            raise
+        except Exception as error:
+            warnings.warn(f"{_FAILED}{name}: {describe(error)}", stacklevel=1)
+            blocks.append(np.full((len(FIELDS), size), np.nan))
+    return np.hstack(blocks)
+
+
+def _fields(returned: Any, size: int, level: float) -> Floats:
+    """What an estimator returned, as an array (FIELDS, size)."""
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        returned = dict(zip(FIELDS, returned, strict=False))
+    elif not isinstance(returned, Mapping | pd.DataFrame | pd.Series) and hasattr(returned, "to_frame"):
+        returned = returned.to_frame()
+    if not isinstance(returned, Mapping | pd.DataFrame | pd.Series) or not all(name in returned for name in FIELDS[:2]):
+        raise OptionError("It must return a pyaf result, a frame with estimate and se, or the pair (estimate, se).")
+    found = {name: np.asarray(returned[name], float).ravel() for name in FIELDS if name in returned}
+    for name, values in found.items():
+        if len(values) != size:
+            raise OptionError(
+                f"It gave {counted(len(values), 'value')} of {name}, but truth has {size}. Use the same times for both."
+            )
+    reach = normal_quantile(level) * found["se"]
+    defaults = {"lower": found["estimate"] - reach, "upper": found["estimate"] + reach, "time": np.full(size, np.nan)}
+    return np.array([(defaults | found)[name] for name in FIELDS])

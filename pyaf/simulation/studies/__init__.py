@@ -1,0 +1,65 @@
+"""The published studies. Each public module here exports STUDY, and its name is the study's."""
+
+from __future__ import annotations
+
+import os
+import pkgutil
+from collections.abc import Iterable
+from importlib import import_module
+
+from pyaf.errors import OptionError, check_choice
+from pyaf.runner import MAX_REPLICATES, MAX_SEED, check_count
+from pyaf.simulation.reproduction import Reproduction, Run, Study
+
+FEWEST_REPLICATES = 2
+
+
+def study_names() -> list[str]:
+    """The studies that `reproduce` knows."""
+    return sorted(module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_"))
+
+
+def load_study(name: str) -> Study:
+    check_choice("The study", name, study_names())
+    return import_module(f"{__name__}.{name}").STUDY
+
+
+def reproduce(
+    study: str,
+    tables: str | int | Iterable[str | int] | None = None,
+    *,
+    replicates: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Reproduction:
+    """Run a published simulation study through pyaf's public estimators, and compare every cell.
+
+    tables: their numbers as printed, such as "3.10"; by default all.
+    replicates: by default as many as the source used.
+    checkpoint: a folder that receives the finished replicates, and from which the same call resumes.
+    seed, workers, scheduler: as in `pyaf.runner.run_replicates`.
+    """
+    found = load_study(study)
+    asked = found.tables if tables is None else tables
+    asked = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
+    if not asked:
+        raise OptionError("tables is empty. Name at least one, or leave it out.")
+    for table in asked:
+        if isinstance(table, float):
+            raise OptionError(f"Write the table {table!r} as text, since '3.10' is not '3.1'.")
+        if str(table) not in found.tables:
+            raise OptionError(f"{study} has no table {table!r}. Its tables are {', '.join(found.tables)}.")
+    replicates = found.replicates if replicates is None else replicates
+    if checkpoint is not None and not isinstance(checkpoint, str | os.PathLike):
+        raise OptionError(f"checkpoint must be the path of a folder, not {checkpoint!r}.")
+    run = Run(
+        check_count("replicates", replicates, FEWEST_REPLICATES, MAX_REPLICATES),
+        check_count("seed", seed, 0, MAX_SEED),
+        workers,
+        scheduler,
+        checkpoint,
+    )
+    comparisons = tuple(found.compare(run, [table for table in found.tables if table in map(str, asked)]))
+    return Reproduction(study, found, run.replicates, run.seed, comparisons, dict(run.failures), dict(run.warnings))
