@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyaf.arrays import Floats, Ints, Mask
+from pyaf.data.columns import Factor
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.factors import categories
 from pyaf.data.formula.syntax import Name, deparse, names_in
@@ -27,6 +28,19 @@ def number_cells(columns: Iterable[tuple[Floats, Floats]], size: int) -> tuple[I
         cell = codes if cell is None else pd.factorize(cell * len(values) + codes)[0]
     cell = np.zeros(2 * size, np.intp) if cell is None else cell
     return cell[:size], cell[size:]
+
+
+def column_values(table: Table, name: str) -> Floats:
+    """A column's numbers, or the codes of its categories."""
+    column = table.column(name)
+    return column.codes if isinstance(column, Factor) else column
+
+
+def follows(values: Floats, cell: Ints) -> bool:
+    """Whether everybody in a cell has the same value."""
+    example = np.empty(cell.max() + 1, values.dtype)
+    example[cell] = values
+    return np.array_equal(example[cell], values)
 
 
 def describe_cell(frame: Frame, table: Table, person: int) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.api.cells import number_cells
+from pyaf.api.cells import column_values, follows, number_cells
 from pyaf.api.methods.base import Problem
 from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import Factor, as_factor
@@ -44,9 +44,7 @@ def _predictors(frame: Frame, formula: Formula, option: str, baseline: bool) -> 
 
 
 def _columns(formula: Formula) -> set[str]:
-    return {name for term in formula.terms for node in term for name in names_in(node)} | {
-        name for node in formula.offsets for name in names_in(node)
-    }
+    return {name for term in [*formula.terms, formula.offsets] for node in term for name in names_in(node)}
 
 
 def _formula(terms: list[str]) -> Formula:
@@ -60,11 +58,6 @@ def _given(problem: Problem, option: str, example: str) -> Formula | None:
     return None if text is None else parse_formula(text)
 
 
-def _subgroups(problem: Problem, known: set[str]) -> list[str]:
-    by = problem.options.by
-    return [] if by is None or by in known else [f"factor({deparse(Name(by))})"]
-
-
 def _check_converged(maximum: Maximum, option: str) -> None:
     """Infinite and aliased coefficients do no harm in themselves: only the weights count, and they are checked."""
     if not maximum.converged and not maximum.diverging.any():
@@ -76,7 +69,7 @@ def censoring_formula(problem: Problem) -> Formula:
     main, given = problem.frame.formula, _given(problem, "censoring_model", "~ smoking + age")
     if given is not None and given.response is not None:
         raise FormulaError("censoring_model has nothing before its '~': the outcome is being censored.")
-    return given or _formula([*map(term_label, main.terms), *_subgroups(problem, _columns(main))])
+    return given or _formula(list(map(term_label, main.terms)))
 
 
 def fit_censoring(frame: Frame, formula: Formula, ties: str) -> tuple[Hazard, Factor | None]:
@@ -89,7 +82,7 @@ def fit_censoring(frame: Frame, formula: Formula, ties: str) -> tuple[Hazard, Fa
     stratum = np.zeros(sample.size, np.intp) if predictors.strata is None else predictors.strata.codes
     clock = exit_clock(frame.follow_up)
     last = np.zeros(stratum.max() + 1, np.intp)
-    np.maximum.at(last, stratum, clock * (sample.mass > 0))
+    np.maximum.at(last, stratum, clock)
     censored = ~frame.follow_up.event & (clock < last[stratum])
     follow_up = Ranks(np.arange(clock.max() + 1.0), None, clock).follow_up(censored)
     if not censored.any() or (not predictors.x.shape[1] and predictors.offset is None):
@@ -99,16 +92,19 @@ def fit_censoring(frame: Frame, formula: Formula, ties: str) -> tuple[Hazard, Fa
     return Hazard.of_cox(fit, predictors), predictors.strata
 
 
+def _without(frame: Frame, exposures: set[str]) -> Formula:
+    terms = [tuple(v for v in term if not exposures & set(names_in(v))) for term in frame.formula.terms]
+    kept = [term_label(term) for term in terms if term]
+    known = _columns(_formula(kept)) | exposures
+    loose = [name for name in frame.design.columns if name in frame.table and name not in known]
+    return _formula([*kept, *(deparse(Name(name)) for name in loose)])
+
+
 def exposure_formula(problem: Problem) -> Formula:
     """By default the main formula with the exposure taken out of every term."""
     frame, exposures = problem.frame, set(problem.counterfactual.columns)
     given = _given(problem, "exposure_model", "smoking ~ age + sex")
-    if given is None:
-        terms = [tuple(v for v in term if not exposures & set(names_in(v))) for term in frame.formula.terms]
-        kept = [term_label(term) for term in terms if term]
-        known = _columns(_formula(kept)) | exposures
-        loose = [name for name in frame.design.columns if name in frame.table and name not in known]
-        return _formula([*kept, *(deparse(Name(name)) for name in loose), *_subgroups(problem, known | set(loose))])
+    given = given or _without(frame, exposures)
     if given.response is not None and [given.response] != list(map(Name, exposures)):
         raise FormulaError(
             f"exposure_model explains {deparse(given.response)}, but the scenario changes "
@@ -116,8 +112,9 @@ def exposure_formula(problem: Problem) -> Formula:
         )
     if used := exposures & _columns(given):
         raise FormulaError(f"exposure_model cannot have the exposure {listing(sorted(used))} among its terms.")
-    if _subgroups(problem, _columns(given) | exposures):
-        raise OptionError(f"The weights must balance each subgroup. Add {problem.options.by} to exposure_model.")
+    if (by := problem.options.by) is not None and by not in _columns(given) | exposures:
+        where = "the formula" if problem.options.exposure_model is None else "exposure_model"
+        raise OptionError(f"The weights must balance each subgroup. Add {by} to {where}.")
     return given
 
 
@@ -133,7 +130,7 @@ class Exposure:
     @classmethod
     def of(cls, problem: Problem, formula: Formula) -> Exposure:
         frame, changed = problem.frame, problem.counterfactual
-        columns = [(_values(frame.table, name), _values(changed.table, name)) for name in changed.columns]
+        columns = [(column_values(frame.table, name), column_values(changed.table, name)) for name in changed.columns]
         home, moved = number_cells(columns, frame.sample.size)
         exposure = cls(problem, _predictors(frame, formula, "exposure_model", baseline=False), home, moved)
         if (empty := moved > home.max()).any():
@@ -141,7 +138,7 @@ class Exposure:
             raise ScenarioError(
                 f"Nobody was observed with {level}, so nobody can be weighted to stand for it. {_CATEGORIES}"
             )
-        if not exposure._follows_level(moved):
+        if not follows(moved, home):
             raise ScenarioError(
                 "For weighting, the new exposure must follow from the old one alone, but people with the same "
                 "exposure get different ones here. Use method='cox' or 'wkm', or by= for a subgroup."
@@ -149,11 +146,6 @@ class Exposure:
         if (levels := len(np.unique(moved[moved != home]))) > MAX_TARGET_LEVELS:
             raise ScenarioError(f"The scenario moves people to {levels:,} different exposures. {_CATEGORIES}")
         return exposure
-
-    def _follows_level(self, values: Floats) -> bool:
-        example = np.empty(self.home.max() + 1, values.dtype)
-        example[self.home] = values
-        return np.array_equal(example[self.home], values)
 
     def _describe(self, table: Table, person: int) -> str:
         names = self.problem.counterfactual.columns
@@ -167,12 +159,15 @@ class Exposure:
         return self._weights(np.ones(len(self.home)), self.home != self.moved, np.ones(len(self.home)))
 
     def weights(self, target: Floats | None) -> ExposureWeights:
-        """A subgroup is defined either by the exposure, or by the covariates."""
+        """A subgroup is defined by the exposure, by the covariates, or (the exposed within `by`) by both."""
         if target is None:
             return self.everybody
-        target, moves = np.asarray(target, float), self.home != self.moved
-        if self._follows_level(target) and np.isin(target, (0, 1)).all():
+        target, moves, options = np.asarray(target, float), self.home != self.moved, self.problem.options
+        if follows(target, self.home) and np.isin(target, (0, 1)).all():
             return self._weights(target, moves & (target > 0), np.ones(len(target)))
+        if options.among == "exposed" and options.by is not None:
+            group = column_values(self.problem.frame.table, options.by)
+            return self._weights(target, moves, 1.0 * (group == group[target.argmax()]))
         return self._weights(target, moves, target)
 
     def _weights(self, target: Floats, moves: Mask, scale: Floats) -> ExposureWeights:
@@ -184,7 +179,7 @@ class Exposure:
 
     def _arrivals(self, level: int, arriving: Mask, scale: Floats) -> Arrivals:
         frame, there = self.problem.frame, self.home == level
-        if not frame.sample.mass @ (there * scale):
+        if not scale[there].any():
             raise DataError(
                 f"In a subgroup nobody has {self.describe(level)}, so nobody can be weighted to stand for it. Merge "
                 "subgroups, or use method='cox'."
@@ -192,8 +187,9 @@ class Exposure:
         people = np.flatnonzero(arriving | there)
         fit = fit_glm(~there[people], self.predictors[people], frame.sample.mass[people])
         _check_converged(fit.maximum, "exposure_model")
+        # Without separation, an odd extreme value among those who move gives nobody a weight.
         hopeless = np.zeros(len(there), bool)
-        hopeless[people] = (fit.eta > np.log(HOPELESS)) & (frame.sample.mass[people] > 0)
+        hopeless[people] = (fit.eta > np.log(HOPELESS)) & (there[people] | fit.maximum.diverging.any())
         if hopeless.any():
             raise ModelError(
                 f"By exposure_model, {frame.table.where(hopeless)} had no chance of {self.describe(level)}: nobody "
@@ -201,8 +197,3 @@ class Exposure:
                 "leave such subjects out, or extrapolate with method='cox'."
             )
         return Arrivals(level, people, fit, np.exp(np.minimum(fit.eta, np.log(HOPELESS))) * (there * scale)[people])
-
-
-def _values(table: Table, name: str) -> Floats:
-    column = table.column(name)
-    return column.codes if isinstance(column, Factor) else column

@@ -7,12 +7,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pyaf.api.cells import describe_cell, number_cells, run_out
+from pyaf.api.cells import column_values, describe_cell, follows, number_cells, run_out
 from pyaf.api.follow_up import THIN_RISK_SET, baseline_predictors
 from pyaf.api.methods.base import Estimator, Method, Problem
 from pyaf.arrays import Floats, Ints, Mask, covering_sums
 from pyaf.data.frame import Frame
-from pyaf.errors import FormulaError, ModelError, OptionError, ScenarioError, counted, warn
+from pyaf.errors import DataError, FormulaError, ModelError, OptionError, ScenarioError, counted, warn
 from pyaf.risk.base import PointwiseRisks, Risks
 from pyaf.risk.kaplan_meier import Cells, mixture_risks
 from pyaf.risk.product_limit import Group, split_cohort
@@ -29,8 +29,7 @@ def _fit(problem: Problem, pooled: bool) -> Estimator:
         raise FormulaError(f"method={options.method!r} has no linear predictor to add an offset() to. Remove it.")
     if published and frame.competing is not None:
         raise OptionError("km_variance='published' is defined for one kind of event. Leave it out with cause=.")
-    if options.delay is not None and options.delay < (options.origin or 0):
-        raise OptionError(f"delay={options.delay:g} cannot come before the origin, {options.origin or 0:g}.")
+    _check_competing_last(frame)
     observed, changed = baseline_predictors(frame, problem.counterfactual)
     columns = list(zip(observed.x.T, changed.x.T, strict=True))
     if observed.strata is not None and changed.strata is not None:
@@ -55,36 +54,31 @@ class _Cohort:
         assert times is not None
         options, mass = self.problem.options, self.problem.frame.sample.mass
         target = np.ones(len(mass)) if target is None else np.asarray(target, float)
-        inside, groups, observed = (target > 0) & (mass > 0), dict(self._groups), self.home
+        inside, groups, observed = target > 0, dict(self._groups), self.home
         if self.pooled:
             observed = np.full(len(mass), self.home.max() + 1)
             groups[int(observed[0])] = self._pool(target)
         # A delayed scenario needs nobody in its target cells until it starts.
-        needed = dict.fromkeys(
-            np.flatnonzero(np.bincount(self.moved[inside])).tolist(), options.delay or options.origin
-        )
-        needed |= dict.fromkeys(np.flatnonzero(np.bincount(observed[inside])).tolist(), options.origin)
-        ends = {k: self._last_usable(groups[k], since) for k, since in needed.items()}
-        if options.delay is not None:
-            ends = {k: end if k in observed[inside] else max(end, options.delay) for k, end in ends.items()}
-        first = min(ends, key=ends.__getitem__)
+        starts = (observed, options.origin), (self.moved, options.origin if options.delay is None else options.delay)
+        needed = {(k, since) for cell, since in starts for k in np.flatnonzero(np.bincount(cell[inside])).tolist()}
+        end, first = min((max(_last_usable(groups[k], since), since or 0), k) for k, since in needed)
         cells = Cells(groups, self.home, observed, self.moved)
-        risks = mixture_risks(cells, mass, target, times, options.origin, options.delay, ends[first])
-        for k, since in needed.items():
-            self._check_entry(k, groups[k], since, min(times[-1], ends[first]))
-        if times[-1] > ends[first]:
+        risks = mixture_risks(cells, mass, target, times, options.origin, options.delay, end)
+        for k, since in sorted(needed, key=str):
+            self._check_entry(k, groups[k], since, min(times[-1], end))
+        if times[-1] > end:
             late = " or a later origin=" if groups[first].start is not None else ""
             remedies = f"Use earlier times{late}, larger cells, method='cox'"
-            risks.values[run_out(times, ends[first], self._name(first), options, remedies)] = np.nan
+            risks.values[run_out(times, end, self._name(first), options, remedies)] = np.nan
         if len(times) > FEW_TIMES:
             return risks
         return PointwiseRisks(times, risks.values, lambda k: risks.influence(np.eye(len(times))[k]))
 
     def check(self) -> None:
         frame, options = self.problem.frame, self.problem.options
-        sizes = np.bincount(self.home, frame.sample.frequency * (frame.sample.weight > 0), self.moved.max() + 1)
+        sizes = np.bincount(self.home, frame.sample.frequency, self.moved.max() + 1)
         reached = sizes[self.moved]
-        if (empty := (reached == 0) & (frame.sample.weight > 0)).any():
+        if (empty := reached == 0).any():
             cell = describe_cell(frame, self.problem.counterfactual.table, int(empty.argmax()))
             others = len(np.unique(self.moved[empty])) - 1
             more = f" The same holds for {counted(others, 'other cell')}." if others else ""
@@ -96,12 +90,16 @@ class _Cohort:
             raise ModelError(
                 f"The terms form {self._followed.sum():,} cells, and the limit is {MAX_CELLS:,}. {_COARSER}"
             )
-        if reached.min() < THIN_RISK_SET and frame.sample.weight.all():
+        if reached.min() < THIN_RISK_SET:
             smallest = self._name(self.moved[reached.argmin()])
             warn(
                 f"The scenario rests on {smallest}, which has only {counted(reached.min(), 'subject')}. The "
                 f"estimate is unstable and its interval too narrow. {_COARSER}"
             )
+        if options.by is not None and not follows(
+            frame.sample.by_person(column_values(frame.table, options.by)), self.home
+        ):
+            raise OptionError(f"Each subgroup needs curves of its own. Add {options.by} to the terms of the formula.")
         if self.pooled and np.ptp(self.moved) and (options.origin or _enters_late(frame)):
             raise OptionError(
                 "With origin= or delayed entry, method='km' would take the observed risk and the adjusted scenario "
@@ -127,31 +125,14 @@ class _Cohort:
 
     def _pool(self, target: Floats) -> Group:
         inside = target > 0
-        if not inside.all() and np.bincount(self.home, inside)[self.home[~inside]].any():
+        if not inside.all() and not follows(inside, self.home):
             raise OptionError(
-                "With method='km' a subgroup must consist of whole cells, or its observed risk would be compared "
-                "with other people's. Add the column of subgroups to the formula."
+                "With method='km' the people counted must make up whole cells, or their observed risk would be "
+                "compared with other people's. Use method='wkm'."
             )
         if np.ptp(target[inside]):
             raise OptionError("method='km' cannot be standardised to another population. Use method='wkm'.")
         return self._split((~inside).astype(np.intp), 1)[0]
-
-    def _last_usable(self, group: Group, since: float | None) -> float:
-        """The last time at which somebody is at risk and the curve has not collapsed.
-
-        A curve falls to 0, with a variance of 0, when the last person at risk has the event. That is only
-        believable if the whole group was seen to the end, and then it holds for ever.
-        """
-        frame = self.problem.frame
-        window = group.between(since, np.inf)
-        events, left = window.counts()
-        if (collapsed := (left == 0) & (events > 0)).any():
-            people = np.zeros(frame.sample.size, bool)
-            people[group.person[group.mass > 0]] = True
-            if events[: collapsed.argmax() + 1].sum() >= (frame.sample.mass @ people) * (1 - 1e-12):
-                return np.inf
-            return float(window.times[collapsed.argmax()] * (1 - 1e-12))
-        return float(group.exit[group.mass > 0].max())
 
     def _check_entry(self, cell: int, group: Group, since: float | None, until: float) -> None:
         """Under delayed entry a cell can be empty while others have events."""
@@ -172,6 +153,33 @@ class _Cohort:
             return "the cohort"
         frame = self.problem.frame
         return f"the cell ({describe_cell(frame, frame.table, int((self.home == cell).argmax()))})"
+
+
+def _last_usable(group: Group, since: float | None) -> float:
+    """The last time at which somebody is at risk and the curve has not collapsed.
+
+    A curve falls to 0, with a variance of 0, when the last person at risk has the event. That is only
+    believable if the whole group was seen to its events, and then it holds for ever.
+    """
+    window = group.between(since, np.inf)
+    left = window.counts()[1]
+    if left.all():
+        return float(group.exit.max())
+    collapse = window.times[(left == 0).argmax()]
+    complete = np.count_nonzero(group.event & (group.exit <= collapse)) == np.count_nonzero(np.bincount(group.person))
+    return np.inf if complete else float(collapse * (1 - 1e-12))
+
+
+def _check_competing_last(frame: Frame) -> None:
+    if frame.competing is None or frame.sample.person is None:
+        return
+    exit, last = frame.follow_up.exit, np.zeros(frame.sample.size)
+    np.maximum.at(last, frame.sample.person, exit)
+    if (early := (frame.follow_up.event | (frame.competing.codes >= 0)) & (exit < frame.sample.by_row(last))).any():
+        raise DataError(
+            f"The person in {frame.table.where(early)} is followed after an event. With cause= the first event of any "
+            "cause ends follow-up: remove the later rows."
+        )
 
 
 def _enters_late(frame: Frame) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyaf.api.cells import run_out
 from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
-from pyaf.api.methods.cox import _check_strata, fit_frame
+from pyaf.api.methods.cox import _check_strata, fit_problem
 from pyaf.api.weight_models import HOPELESS, Exposure, censoring_formula, exposure_formula, fit_censoring
 from pyaf.arrays import Floats
 from pyaf.data.columns import Factor
@@ -43,7 +43,7 @@ def _fit(problem: Problem, robust: bool) -> Estimator:
     censoring, strata = problem.once("censoring", lambda: fit_censoring(frame, formulas[1], options.ties or "efron"))
     cohort = Cohort(frame.follow_up, frame.sample.mass, censoring)
     weighting = _Weighting(problem, exposure, cohort, strata)
-    details = {"Exposure": formulas[0].text, "Censoring": formulas[1].text}
+    details = {"Exposure model": formulas[0].text, "Censoring model": formulas[1].text}
     if not robust:
         return Estimator(
             "Inverse probability weighting",
@@ -52,7 +52,7 @@ def _fit(problem: Problem, robust: bool) -> Estimator:
             quadrature=partial(_between_exits, frame.follow_up.ranks.times),
             most_times=MOST_TIMES,
         )
-    fit = problem.once("cox", lambda: fit_frame(frame, options.ties))
+    fit = fit_problem(problem)
     observed, changed = frame.predictors, problem.counterfactual.predictors
     _check_strata(problem, fit, observed, changed)
     check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
@@ -117,20 +117,17 @@ class _Weighting:
 
     def _end(self, weights: ExposureWeights) -> tuple[float, str]:
         """When the first of the groups that the weights rest on is last seen, and which that is."""
-        exit, present = self.cohort.follow_up.exit, self.cohort.mass > 0
-        needed, ends = present & ((weights.target > 0) | (weights.scenario > 0)), []
+        exit, needed, ends = self.cohort.follow_up.exit, (weights.target > 0) | (weights.scenario > 0), []
         for arrivals in weights.arrivals:
-            stand_ins = arrivals.people[(arrivals.odds > 0) & present[arrivals.people]]
+            stand_ins = arrivals.people[arrivals.odds > 0]
             ends.append((exit[stand_ins].max(), f"the group with {self.exposure.describe(arrivals.level)}"))
         if self.strata is not None:
             last = np.full(len(self.strata.levels), -1.0)
             np.maximum.at(last, self.strata.codes[needed], exit[needed])
             first = int(np.where(last < 0, np.inf, last).argmin())
             ends.append((last[first], f"the censoring stratum {self.strata.levels[first]!r}"))
-        ends.append(
-            (exit[present & (weights.target > 0)].max(), "the cohort" if weights.target.all() else "a subgroup")
-        )
-        return (exit[present].max(), "the cohort") if self._complete else min(ends)
+        ends.append((exit[weights.target > 0].max(), "the cohort" if weights.target.all() else "a subgroup"))
+        return (exit.max(), "the cohort") if self._complete else min(ends)
 
     @property
     def _complete(self) -> bool:
@@ -145,7 +142,7 @@ class _Weighting:
         hazard = np.array([model.cumulative(k)[self.cohort.censored_by(k, moment)[0]] for k in strata])
         potential = hazard[model.stratum] * model.risk
         actual = np.minimum(model.risk * model.sets.while_at_risk(model.jumps), potential)
-        if (hopeless := (actual > np.log(HOPELESS)) & (mass > 0)).any():
+        if (hopeless := actual > np.log(HOPELESS)).any():
             raise ModelError(
                 f"By censoring_model, {frame.table.where(hopeless)} had no chance of being followed so long, so the "
                 "weights blow up. Look for extreme values there, give a simpler censoring_model, or use earlier times."
@@ -158,7 +155,7 @@ class _Weighting:
         large, unseen = stands_in + actual > limit, (chance + potential > limit) & (weights.target > 0)
         if mass @ unseen > 0.01 * (mass @ (weights.target > 0)):
             large |= unseen
-        if (large := large & (mass > 0)).any():
+        if large.any():
             worst = np.where(large, chance + potential, 0).argmax()
             cause, remedy = (
                 ("having the scenario's exposure", "Simplify exposure_model, or leave such subjects out")

@@ -1,0 +1,64 @@
+# Weighted and doubly robust risks: from their definition on glm and coxph fits, and from riskRegression's ate.
+suppressPackageStartupMessages(library(survival))
+
+# Each subject's survival at each of `times`, from a Cox model.
+predicted <- function(fit, data, times) {
+  baseline <- suppressWarnings(basehaz(fit, centered = FALSE))
+  stratum <- if (is.null(baseline$strata)) rep("all", nrow(data)) else as.character(data$site)
+  hazard <- sapply(split(baseline, if (is.null(baseline$strata)) "all" else baseline$strata), function(part) {
+    c(0, part$hazard)[findInterval(times, part$time) + 1]
+  })
+  score <- exp(predict(fit, data, type = "lp", reference = "zero"))
+  exp(-score * t(hazard[, stratum, drop = FALSE]))
+}
+
+# The sum over censoring times, with subjects x times matrices. The exposure is x, and the scenario sets it to 0.
+run_definition <- function(data, terms, exposure_model, censoring_model, times, ties = "efron", weights = NULL) {
+  data$mass <- if (is.null(weights)) 1 else data[[weights]]
+  censored <- data$status == 0
+  data$clock <- data$time + 1e-5 * censored # events come first
+  last <- if (grepl("strata", censoring_model)) ave(data$clock, data$site, FUN = max) else max(data$clock)
+  data$lost <- censored & data$clock < last
+  cox <- function(left, right) {
+    coxph(as.formula(paste(left, right)), data, weights = mass, ties = ties, model = TRUE, eps = 1e-11)
+  }
+  outcome <- cox("Surv(time, status) ~", terms)
+  censoring <- cox("Surv(clock, lost)", censoring_model)
+  exposed <- fitted(glm(as.formula(exposure_model), quasibinomial, data, weights = mass, epsilon = 1e-13))
+  balance <- (data$x == 0) / (1 - exposed)
+  u <- sort(unique(data$clock[data$lost]))
+  k <- predicted(censoring, data, u)
+  martingale <- outer(data$clock, u, "==") - outer(data$clock, u, ">=") * (1 - k / cbind(1, k[, -length(u)]))
+  augmentation <- (martingale / (k * predicted(outcome, data, u))) %*% outer(u, times, "<=")
+  w <- outer(data$clock, times, ">") / predicted(censoring, data, times)
+  q <- w + predicted(outcome, data, times) * augmentation
+  unexposed <- predicted(outcome, transform(data, x = 0), times)
+  risk <- function(survival) 1 - colSums(data$mass * survival) / sum(data$mass)
+  list(
+    ipw_risk = risk(w), ipw_scenario_risk = risk(balance * w),
+    dr_risk = risk(q), dr_scenario_risk = risk(balance * q + (1 - balance) * unexposed)
+  )
+}
+
+# ate weights the events where pyaf weights the survivors. The two risks differ by 1 minus the mean weight of both.
+run_ate <- function(data, times) {
+  suppressPackageStartupMessages(library(riskRegression))
+  data$x <- factor(data$x)
+  outcome <- coxph(Surv(time, status) ~ x + age, data, x = TRUE, y = TRUE)
+  exposure <- glm(x ~ age, binomial, data)
+  censoring <- if (any(data$status == 0)) coxph(Surv(time, status == 0) ~ x + age, data, x = TRUE, y = TRUE)
+  risks <- as.data.frame(ate(
+    outcome,
+    treatment = exposure, censor = censoring, data = data, times = times, cause = 1,
+    estimator = c("IPTW", "AIPTW"), product.limit = FALSE, verbose = FALSE
+  )$meanRisk)
+  risks <- split(risks[risks$treatment == "0", ], risks$estimator[risks$treatment == "0"])
+  mean_weight <- sapply(times, function(t) {
+    k <- if (is.null(censoring)) 1 else diag(predicted(censoring, data, pmin(data$time, t)))
+    mean((data$x == "0") * (data$time > t | data$status == 1) / (k * (1 - fitted(exposure))))
+  })
+  list(
+    ate_ipw_plus_weight_gap = risks$IPTW$estimate + 1 - mean_weight,
+    ate_dr = risks$AIPTW$estimate, ate_dr_se = risks$AIPTW$se
+  )
+}

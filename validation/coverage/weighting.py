@@ -1,0 +1,71 @@
+"""The methods "ipw" and "dr". The confounder u acts on exposure, event and censoring; a wrong model leaves it out."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, softmax
+
+import pyaf
+from validation.coverage import Setting
+
+TIMES = np.array([2.0, 5.0, 8.0])
+RIGHT, WRONG = "z + u", "z"
+
+
+def rate(x, z, u):
+    return 0.05 * np.exp(0.7 * x + 0.3 * z + 0.9 * u)
+
+
+def chances(z, u, levels):
+    """Of each exposure level, on the last axis."""
+    eta = 0.4 * z + 1.0 * u - 0.7
+    return (
+        np.stack([1 - expit(eta), expit(eta)], axis=-1)
+        if levels == 2
+        else softmax(np.stack([0 * eta, eta / 2, eta], -1), -1)
+    )
+
+
+def truth(moves=(0, 0)):
+    """By Gauss-Legendre quadrature over z. Level k becomes moves[k]."""
+    z, weight = np.polynomial.legendre.leggauss(30)
+    risks = np.zeros((2, len(TIMES)))
+    for u in (0, 1):
+        for x, share in enumerate(chances(1.5 * z, u, len(moves)).T):
+            for world, level in enumerate((x, moves[x])):
+                risks[world] -= np.expm1(-np.outer(TIMES, rate(level, 1.5 * z, u))) @ (weight * share)
+    return 1 - risks[1] / risks[0]
+
+
+def draw(rng, n=1000, levels=2, yearly=False):
+    """With `yearly`, people are lost only at whole years, so that censorings are heavily tied."""
+    z, u = rng.uniform(-1.5, 1.5, n), rng.integers(0, 2, n)
+    x = (rng.random((n, 1)) > chances(z, u, levels).cumsum(axis=1)[:, :-1]).sum(axis=1)
+    event, lost = rng.exponential(1 / rate(x, z, u)), rng.exponential(30 * np.exp(-0.3 * x - 0.2 * z - 0.6 * u))
+    lost = np.minimum(np.ceil(lost) if yearly else lost, 8)
+    return pd.DataFrame({"time": np.minimum(event, lost), "status": event <= lost, "x": x, "z": z, "u": u})
+
+
+def setting(name, outcome=RIGHT, weights=RIGHT, moves=(0, 0), nominal=True, **design):
+    options = {"method": name.split()[0], "times": TIMES}
+    if options["method"] != "cox":
+        options |= {"exposure_model": f"x ~ {weights}", "censoring_model": f"~ x + {weights}"}
+
+    def analyse(rng):
+        data, scenario = draw(rng, levels=len(moves), **design), {"x": dict(enumerate(moves))}
+        return pyaf.attributable_fraction(f"Surv(time, status) ~ x + {outcome}", data, scenario, **options).to_frame()
+
+    return Setting(name, analyse, partial(truth, moves), nominal)
+
+
+SETTINGS = [
+    setting("ipw right"),
+    setting("ipw tied censoring", yearly=True),
+    setting("dr right"),
+    setting("dr outcome model wrong", outcome=WRONG),
+    setting("dr weight models wrong", weights=WRONG),
+    setting("dr each level one down, outcome model wrong", outcome=WRONG, moves=(0, 0, 1)),
+    setting("ipw weight models wrong", weights=WRONG, nominal=False),
+    setting("dr all models wrong", outcome=WRONG, weights=WRONG, nominal=False),
+]

@@ -1,0 +1,88 @@
+"""The methods "ipw" and "dr" against their definition evaluated in R, and against `riskRegression::ate`."""
+
+from functools import partial
+
+import numpy as np
+
+import pyaf
+from pyaf.api.analysis import prepare
+from pyaf.inference.variance import risk_covariance
+from pyaf.options import Options
+from validation.cohorts import cohort
+from validation.harness import Case, Suite, Tolerance
+
+
+def definition(data, terms, **options):
+    found = {}
+    for method in ("ipw", "dr"):
+        result = pyaf.attributable_fraction(f"Surv(time, status) ~ {terms}", data, {"x": 0}, method=method, **options)
+        found |= {f"{method}_risk": result.risk, f"{method}_scenario_risk": result.scenario_risk}
+    return found
+
+
+def ate(data, times):
+    found, contrast = {}, np.array([1, -1])
+    for method, name in (("ipw", "ate_ipw_plus_weight_gap"), ("dr", "ate_dr")):
+        options = Options.of({"method": method, "times": times})
+        problem, estimator = prepare("Surv(time, status) ~ x + age", data, {"x": 0}, options)
+        risks = estimator.risks(problem.times, None)
+        variance = risk_covariance(risks, problem.frame.sample) @ contrast @ contrast
+        found |= {name: risks.values @ contrast, f"{name}_se": np.sqrt(variance)}
+    return found
+
+
+def untied(censored):
+    data = cohort(1, 400)
+    return data.assign(time=data.time + 2e-7 * np.arange(len(data)), status=data.status if censored else 1)
+
+
+def lung():
+    data = pyaf.example("lung").dropna(subset="ph.ecog")
+    return data.assign(x=2 - data.sex, status=data.status - 1)
+
+
+def models(terms, exposure, censoring, times=(2, 5, 8), **others):
+    return {
+        "terms": terms,
+        "exposure_model": f"x ~ {exposure}",
+        "censoring_model": f"~ {censoring}",
+        "times": list(times),
+        **others,
+    }
+
+
+MODELS = {
+    "plain": models("x + age", "age", "x + age"),
+    "breslow": models("x * smoking + age", "age + sex", "dose.mg", ties="breslow"),
+    "weights": models("x + age + dose.mg", "age + smoking", "x + sex", weights="w"),
+    "strata": models("x + age + strata(site)", "age + site", "x + age + strata(site)"),
+    "censoring-strata": models("x + age", "age", "age + strata(site)"),
+}
+CASES = [
+    Case(
+        f"{name}-times{distinct}",
+        partial(cohort, seed, 250, distinct_times=distinct),
+        "run_definition",
+        definition,
+        arguments,
+    )
+    for seed, (name, arguments) in enumerate(MODELS.items())
+    for distinct in (None, 12)
+]
+# With censoring, ate's martingale has the hazard dL where pyaf's has 1 - exp(-dL): a difference of order 1/n.
+SECOND_ORDER = dict.fromkeys(["ate_dr", "ate_dr_se"], Tolerance(1 / 400 / 4))
+
+SUITE = Suite(
+    "weighting",
+    ("survival", "riskRegression"),
+    dict.fromkeys(["ipw_risk", "ipw_scenario_risk", "dr_risk", "dr_scenario_risk"], Tolerance(1e-8))
+    | dict.fromkeys(["ate_ipw_plus_weight_gap", "ate_dr", "ate_dr_se"], Tolerance(1e-8)),
+    [
+        *CASES,
+        Case(
+            "lung", lung, "run_definition", definition, models("x + age + ph.ecog", "age", "x + age", (180, 365, 730))
+        ),
+        Case("ate-uncensored", partial(untied, False), "run_ate", ate, {"times": [2, 5, 8]}),
+        Case("ate-censored", partial(untied, True), "run_ate", ate, {"times": [2, 5, 8]}, SECOND_ORDER),
+    ],
+)
