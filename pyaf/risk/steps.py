@@ -121,12 +121,14 @@ def martingale_changes(
     if not late:
         changes = Changes(owner, position[stop - 1], final, rate)
         return changes[stable_order(changes.index)], np.cumsum(increments)
-    # Count the compensator from the largest risk set, so that thin early ones cost no accuracy later.
-    middle = int(increments.argmin())
+    # Count the compensator from a large risk set, so that thin early ones cost no accuracy later; but not from
+    # so late a one that the compensator would dwarf the variance at the first jump.
+    variance = np.cumsum(increments)
+    middle = int(increments[variance <= 100 * variance[0]].argmin())
     before = np.concatenate([-suffix_sums(increments[:middle])[:-1], prefix_sums(increments[middle:])])
     entry = rate * before[first]
     # Where a and c x compensator would still cancel badly, list the row's few jumps one by one instead.
-    steep = entry**2 > 1e6 * np.cumsum(increments)[first]
+    steep = entry**2 > 1e4 * variance[first]
     row, jump = expand_ranges(first[steep], stop[steep])
     kept, entry = np.where(steep, 0, rate), np.where(steep, 0, entry)
     changes = Changes(
