@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from pyaf.inference.variance import sandwich
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.piecewise import Cells, PiecewiseFit, fit_piecewise
 from pyaf.options import Options
+from pyaf.risk.piecewise import Hazards
 
 EVENTS_PER_CELL = 20
 MOST_INTERVALS = 10
@@ -64,11 +66,17 @@ def _strata(frame: Frame) -> int:
 
 @dataclass(frozen=True)
 class Layout:
-    """The cells of a model. `needed` flags the intervals that the risks asked for pass through."""
+    """The cells of a model. `needed` flags the intervals that the risks asked for pass through.
+
+    `fits` keeps the hazards that are fitted already, by name. The last two fields word the ways out of an empty cell.
+    """
 
     frame: Frame
     breaks: Floats
     needed: Mask
+    fits: dict[str, PiecewiseFit]
+    widen: str = "Merge intervals by removing a break"
+    strata: str = "strata"
 
     def name(self, cells: Mask) -> str:
         """The first few of the cells flagged in (strata, intervals), or of the intervals flagged in (intervals,)."""
@@ -82,10 +90,33 @@ class Layout:
 
     @property
     def remedy(self) -> str:
-        return "Merge intervals by removing a break" + ("." if _strata(self.frame) == 1 else ", or merge strata.")
+        return self.widen + ("." if _strata(self.frame) == 1 else f", or merge {self.strata}.")
 
 
-def fit_hazard(
+def fit_hazards(
+    layout: Layout,
+    causes: Sequence[Transition],
+    observed: Predictors,
+    changed: Predictors,
+    after: Transition | None = None,
+) -> Hazards:
+    """Fit the event of interest, the causes that compete with it, and for a prevalence death `after` it."""
+    fits = {one.name: fit for one in causes if (fit := _fit_hazard(layout, one, observed, changed))}
+    if after is None:
+        return Hazards(layout.breaks, list(fits), list(fits.values()))
+    if not after.follow_up.event.any():
+        raise ModelError(
+            "Nobody dies after the disease, so the prevalence cannot be estimated. Check that the time in death= "
+            "runs on after the disease."
+        )
+    onsets = fits[""].rate.reshape(-1, len(layout.needed)) * layout.needed
+    fatal = _fit_hazard(layout, after, observed, changed, np.cumsum(onsets, axis=1) > 0)
+    if fatal is None:
+        raise ModelError("Nobody dies after the disease within the breaks. Add a later break.")
+    return Hazards(layout.breaks, [*fits, after.name], list(fits.values()), fatal)
+
+
+def _fit_hazard(
     layout: Layout, transition: Transition, observed: Predictors, changed: Predictors, reachable: Mask | bool = True
 ) -> PiecewiseFit | None:
     """Fit one hazard; None if it is a side hazard without events. `reachable` flags the cells that it can act in."""
@@ -100,7 +131,7 @@ def fit_hazard(
     if (unknown := ~followed & (needed | ~eventless)).any():
         raise ModelError(
             f"Nobody is at risk of {name or 'the event'} in {layout.name(unknown)}, so the hazard there is unknown. "
-            f"{layout.remedy} Or ask only for times that avoid it."
+            f"{layout.remedy} A shorter period of risk may avoid it too."
         )
     if not name:
         _check_events(layout, eventless, observed, changed)
@@ -111,16 +142,17 @@ def fit_hazard(
         )
     if eventless.all():
         return None
-    fit = fit_piecewise(cells, frame.predictors, frame.sample.by_row(frame.sample.mass))
-    check_fit(fit.maximum, _terms(frame, name), observed.x, changed.x)
-    return fit
+    if name not in layout.fits:
+        layout.fits[name] = fit_piecewise(cells, frame.predictors, frame.sample.by_row(frame.sample.mass))
+    check_fit(layout.fits[name].maximum, _terms(frame, name), observed.x, changed.x)
+    return layout.fits[name]
 
 
 def _check_events(layout: Layout, eventless: Mask, observed: Predictors, changed: Predictors) -> None:
     if (empty := eventless.all(axis=0) & layout.needed).any() or eventless.all():
         raise ModelError(
             f"There is no event in {layout.name(empty if empty.any() else eventless[0])}, so the hazard there has no "
-            "estimate. Merge it with a neighbour by removing a break."
+            f"estimate. {layout.widen}."
         )
     if observed.strata is not None and changed.strata is not None:
         entered = np.zeros((len(eventless), 1), bool)
@@ -136,10 +168,10 @@ def _terms(frame: Frame, name: str) -> list[str]:
     return [f"{name}: {term}" if name else term for term in frame.design.names]
 
 
-def coefficients(frame: Frame, fits: dict[str, PiecewiseFit]) -> pd.DataFrame:
+def coefficients(frame: Frame, hazards: Hazards) -> pd.DataFrame:
     """One table for all hazards. The terms of a side hazard start with its name."""
     sample, tables = frame.sample, []
-    for name, fit in fits.items():
+    for name, fit in zip(hazards.names, hazards.fits, strict=True):
         robust = sandwich(sample.person_sums(fit.coefficient_influence), sample)
         tables.append(coefficient_table(_terms(frame, name), fit.maximum, robust))
     return tables[0] if len(tables) == 1 else pd.concat(tables)

@@ -22,9 +22,13 @@ _NODES = np.polynomial.legendre.leggauss(16)
 
 @dataclass(frozen=True)
 class Hazards:
-    """`causes` end healthy follow-up, the event of interest first. With `fatal` the estimand is a prevalence."""
+    """`causes` end healthy follow-up, the event of interest first. With `fatal` the estimand is a prevalence.
+
+    `names` has one entry for each of `fits`; that of the event of interest is empty.
+    """
 
     breaks: Floats
+    names: Sequence[str]
     causes: Sequence[PiecewiseFit]
     fatal: PiecewiseFit | None = None
 
