@@ -192,8 +192,8 @@ class Exposure:
         hopeless[people] = (fit.eta > np.log(HOPELESS)) & (there[people] | fit.maximum.diverging.any())
         if hopeless.any():
             raise ModelError(
-                f"By exposure_model, {frame.table.where(hopeless)} had no chance of {self.describe(level)}: nobody "
-                "like them has it, so the weights are infinite. Merge categories or remove terms in exposure_model, "
+                f"By exposure_model, {frame.table.where(hopeless)} had no chance of {self.describe(level)}, so the "
+                "weights blow up. Look for extreme values there, merge categories or remove terms in exposure_model, "
                 "leave such subjects out, or extrapolate with method='cox'."
             )
         return Arrivals(level, people, fit, np.exp(np.minimum(fit.eta, np.log(HOPELESS))) * (there * scale)[people])

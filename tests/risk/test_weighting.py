@@ -95,7 +95,7 @@ def test_derivatives(method, formula, scenario, options):
 @both
 def test_all_times_at_once_are_the_times_one_by_one_and_integrate_exactly(method):
     data = cohort(4, 90)
-    problem, estimator = prepare(FORMULA + " + dose.mg", data, {"x": 0}, Options.of({"method": method, "times": 8}))
+    _, estimator = prepare(FORMULA + " + dose.mg", data, {"x": 0}, Options.of({"method": method, "times": 8}))
     edges = np.unique([0, *data.time[data.time < 8], 8])
     inside, lengths = edges[:-1] + 0.3 * np.diff(edges), np.diff(edges)
     singles = [estimator.risks(np.array([time]), None) for time in inside]
@@ -130,6 +130,41 @@ def test_the_day_on_which_everybody_is_censored(method):
     options = {"formula": "Surv(time, status) ~ strata(x)", "method": method}
     same(fraction(closed, **options), fraction(**options))
     same(fraction(closed, times=[25], extend=True, **options), fraction(times=[20], **options))
+
+
+@both
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        ("attributable_survival_time", {"times": [9.5, 20]}),
+        ("attributable_fraction", {"times": [9.5, 20], "since": 4, "share": 0.5, "cluster": "family"}),
+        ("attributable_fraction", {"times": [9.5], "by": "sex", "among": "exposed"}),
+        ("prevented_fraction", {"times": [9.5], "variance": "bootstrap", "replicates": 20, "workers": 1}),
+    ],
+)
+def test_saturated_measures_give_the_weighted_kaplan_meier(method, function, options):
+    found, expected = (
+        getattr(pyaf, function)(
+            "Surv(time, status) ~ strata(x, sex)", DATA, {"x": 0}, method=name, **options
+        ).to_frame()
+        for name in (method, "wkm")
+    )
+    assert expected.se.gt(0).all()
+    np.testing.assert_allclose(found[["estimate", "se"]], expected[["estimate", "se"]], rtol=1e-7)
+
+
+def test_a_survivor_whom_the_outcome_model_rules_out():
+    """Few times are computed exactly, and many by an interpolation that such a person would spoil."""
+    data = DATA.assign(extra=4.5 * (DATA.index == DATA.time.idxmax()))
+    options = {"formula": FORMULA + " + offset(extra)", "exposure_model": "~ age"}
+    check_influence(data=data, scenario={"x": 0}, method="dr", times=[30], people=[0, DATA.time.idxmax()], **options)
+    with pytest.raises(pyaf.ModelError, match="no chance of surviving so long.*up to 21 times"):
+        fraction(data, times=np.arange(1, 36), **options)
+
+
+def test_a_risk_out_of_range_is_reported():
+    with pytest.warns(pyaf.PyafWarning, match="outside 0 to 1.*method='dr'"):
+        fraction(DATA.assign(status=DATA.status * DATA.x), method="ipw", times=np.arange(1, 20), interval="wald")
 
 
 def test_default_models():
@@ -179,7 +214,7 @@ def test_sound_weights_and_harmless_separation_are_not():
     [
         (
             {"data": DATA.assign(x=DATA.x.mask(DATA.site == "a", 1)), "exposure_model": "~ site"},
-            "no chance of x = 0.*Merge",
+            "no chance of x = 0.*merge",
         ),
         ({"scenario": {"age": lambda age: age - 0.05}}, "Nobody was observed with age = .*categories"),
         ({"scenario": {"x": lambda x: x * (x.index % 2)}}, "follow from the old one alone"),
@@ -194,7 +229,7 @@ def test_sound_weights_and_harmless_separation_are_not():
         ({"exposure_model": "x ~ height"}, "no column 'height'"),
         ({"censoring_model": "sex ~ age"}, "nothing before"),
         ({"censoring_model": "~ time"}, "cannot depend on the outcome"),
-        ({"formula": "Surv(time, status) ~ x + offset(8 * (time == 40))"}, "no chance of surviving|outcome"),
+        ({"by": "sex"}, "Add sex to the formula"),
         ({"origin": 2}, "does not use origin"),
         ({"delay": 2}, "does not use delay"),
         ({"cause": 1}, "does not use cause"),

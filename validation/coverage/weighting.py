@@ -27,15 +27,16 @@ def chances(z, u, levels):
     )
 
 
-def truth(moves=(0, 0)):
+def truth(moves=(0, 0), survival_time=False):
     """By Gauss-Legendre quadrature over z. Level k becomes moves[k]."""
     z, weight = np.polynomial.legendre.leggauss(30)
     risks = np.zeros((2, len(TIMES)))
     for u in (0, 1):
         for x, share in enumerate(chances(1.5 * z, u, len(moves)).T):
             for world, level in enumerate((x, moves[x])):
-                risks[world] -= np.expm1(-np.outer(TIMES, rate(level, 1.5 * z, u))) @ (weight * share)
-    return 1 - risks[1] / risks[0]
+                hazard = np.outer(TIMES, rate(level, 1.5 * z, u))
+                risks[world] -= (np.expm1(-hazard) / (hazard if survival_time else 1)) @ (weight * share)
+    return 1 - risks[0] / risks[1] if survival_time else 1 - risks[1] / risks[0]
 
 
 def draw(rng, n=1000, levels=2, yearly=False):
@@ -47,16 +48,16 @@ def draw(rng, n=1000, levels=2, yearly=False):
     return pd.DataFrame({"time": np.minimum(event, lost), "status": event <= lost, "x": x, "z": z, "u": u})
 
 
-def setting(name, outcome=RIGHT, weights=RIGHT, moves=(0, 0), nominal=True, **design):
+def setting(name, outcome=RIGHT, weights=RIGHT, moves=(0, 0), nominal=True, survival_time=False, **design):
     options = {"method": name.split()[0], "times": TIMES}
-    if options["method"] != "cox":
-        options |= {"exposure_model": f"x ~ {weights}", "censoring_model": f"~ x + {weights}"}
+    function = pyaf.attributable_survival_time if survival_time else pyaf.attributable_fraction
+    options |= {"exposure_model": f"x ~ {weights}", "censoring_model": f"~ x + {weights}"}
 
     def analyse(rng):
         data, scenario = draw(rng, levels=len(moves), **design), {"x": dict(enumerate(moves))}
-        return pyaf.attributable_fraction(f"Surv(time, status) ~ x + {outcome}", data, scenario, **options).to_frame()
+        return function(f"Surv(time, status) ~ x + {outcome}", data, scenario, **options).to_frame()
 
-    return Setting(name, analyse, partial(truth, moves), nominal)
+    return Setting(name, analyse, partial(truth, moves, survival_time), nominal)
 
 
 SETTINGS = [
@@ -66,6 +67,8 @@ SETTINGS = [
     setting("dr outcome model wrong", outcome=WRONG),
     setting("dr weight models wrong", weights=WRONG),
     setting("dr each level one down, outcome model wrong", outcome=WRONG, moves=(0, 0, 1)),
+    setting("ipw survival time", survival_time=True),
+    setting("dr survival time, outcome model wrong", outcome=WRONG, survival_time=True),
     setting("ipw weight models wrong", weights=WRONG, nominal=False),
     setting("dr all models wrong", outcome=WRONG, weights=WRONG, nominal=False),
 ]

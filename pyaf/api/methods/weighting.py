@@ -100,11 +100,11 @@ class _Weighting:
         assert times is not None
         weights, options = self.exposure.weights(target), self.problem.options
         end, who = self._end(weights)
-        usable = np.minimum(times, end)
+        missing = run_out(times, end, who, options, "Use earlier times, method='cox'")
+        usable = np.minimum(times, min(end, times[~missing].max(initial=0)))
         self._check_weights(weights, usable[-1])
         risks = estimate(weights, usable)
-        values = risks.values.copy()
-        values[run_out(times, end, who, options, "Use earlier times, method='cox'")] = np.nan
+        values = np.where(missing[:, None], np.nan, risks.values)
         both = np.column_stack([values[:, 0], values[:, 0] - values[:, 1]])
         asked = np.isin(times, self.problem.times)
         if (outside := ((both < -1e-12) | (both > 1 + 1e-12)).any(axis=1) & asked).any():
@@ -176,6 +176,7 @@ def _check_outliers(frame: Frame, outcome: Hazard, times: Floats) -> None:
         raise ModelError(
             f"By the Cox model, {frame.table.where(extreme)} had no chance of surviving so long (a cumulative hazard "
             f"of {lived.max():.0f}). Look for extreme values there, transform or cap that term, or use method='ipw'."
+            + (f" At up to {interpolation.NODES} times= the risks can still be computed." if lived.max() <= 500 else "")
         )
 
 
