@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,26 @@ class Frame:
                 "Surv(time, event) or Surv(entry, exit, event)."
             )
         return self.outcome
+
+    def reweighted(self, multipliers: Floats) -> Frame:
+        """With each person's weight multiplied, and without those at 0. The design stays as it was learnt."""
+        sample, name = self.sample, self.sampling.weights or "(weights)"
+        weight = sample.by_row(sample.weight * multipliers)
+        rows = np.flatnonzero(weight)
+        table = self.table.take(rows)
+        table = table.replace({name: pd.Series(weight[rows], table.series(table.names[0]).index)})
+        cluster = None if sample.cluster is None else sample.by_row(sample.cluster)[rows]
+        return replace(
+            self,
+            table=table,
+            predictors=self.predictors[rows],
+            outcome=self.outcome[rows],
+            sampling=replace(self.sampling, weights=name),
+            sample=describe_sample(
+                table, weight[rows], sample.by_row(sample.frequency)[rows], cluster, self.sampling.id
+            ),
+            competing=None if self.competing is None else self.competing[rows],
+        )
 
 
 def build_frame(

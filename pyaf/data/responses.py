@@ -53,11 +53,16 @@ def read_count(frame: Frame) -> Floats:
     return value
 
 
+def renumbered(sets: Ints) -> Ints:
+    """The same groups in the same order, numbered from 0 without gaps."""
+    return (np.cumsum(np.bincount(sets) > 0) - 1)[sets]
+
+
 def matched_sets(frame: Frame) -> tuple[Ints, Floats]:
     """Each row's set, numbered from 0, and each set's sampling weight."""
     if frame.predictors.strata is None:
         raise FormulaError(f"{frame.formula.text!r} names no matched sets. Add strata(set) to it.")
-    sets, by_row = frame.predictors.strata.codes, frame.sample.by_row(frame.sample.weight)
+    sets, by_row = renumbered(frame.predictors.strata.codes), frame.sample.by_row(frame.sample.weight)
     weight = np.zeros(sets.max() + 1)
     weight[sets] = by_row
     if (differs := weight[sets] != by_row).any():

@@ -57,6 +57,11 @@ class Sample:
     def person_sums(self, values: Floats) -> Floats:
         return values if self.person is None else group_sums(self.person, values, self.size)
 
+    def padded(self, before: int, after: int) -> Sample:
+        """The same units, among other people who count for nothing."""
+        weight, frequency = np.pad(self.weight, (before, after)), np.pad(self.frequency, (before, after), "edge")
+        return Sample(weight, frequency, None if self.cluster is None else np.pad(self.cluster, (before, after)))
+
     def unit_sums(self, influence: Floats) -> Floats:
         """The contributions of the independent units, from influence values shaped (people, ...)."""
         weighted = (influence.T * self.loading).T

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyaf.arrays import Floats
+from pyaf.data import changes
 from pyaf.data.columns import Column, Factor, as_factor, from_series, is_missing, label
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.evaluate import evaluate
-from pyaf.data.formula.syntax import parse
+from pyaf.data.formula.syntax import Call, names_in, parse
 from pyaf.data.formula.values import Basis
 from pyaf.data.frame import Frame
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, PyafError, ScenarioError, suggest, warn
 
+_CHANGES = ("shift", "cap", "floor", "move_to")
 _LOGICAL_WORDS = {"true": "TRUE", "1": "TRUE", "false": "FALSE", "0": "FALSE"}
 
 
@@ -38,43 +40,78 @@ class Counterfactual:
     predictors: Predictors
     columns: tuple[str, ...]
     description: str
+    scenario: Mapping[str, Any] = field(default_factory=dict)
 
 
-def apply_scenario(frame: Frame, scenario: Any, *, check_range: bool = True) -> Counterfactual:
-    """Each value of `scenario` is a constant, a mapping of old values to new, or a function of the column."""
+def apply_scenario(
+    frame: Frame, scenario: Any, *, check_range: bool = True, must_change: bool = True
+) -> Counterfactual:
+    """Each value of `scenario` is a constant, a mapping of old values to new, a `Change` or a function."""
     if not isinstance(scenario, Mapping) or not scenario:
         raise ScenarioError(
             f"The scenario must map columns to their new values, as in {{'smoking': 'never'}}, not {scenario!r}."
         )
-    table, series, columns, phrases = frame.table, {}, {}, []
-    for name, value in scenario.items():
+    table, scenario = frame.table, {name: _named_change(value) for name, value in scenario.items()}
+    for name in scenario:
         if name not in frame.design.columns:
             modelled = [column for column in frame.design.columns if column in table]
             raise ScenarioError(
                 f"The scenario changes {name!r}, which is not a column among the terms of the model. Add it to the "
                 f"formula, or change another column. {suggest(name, modelled, 'columns in the model')}"
             )
-        columns[name], phrase = _edit(table, name, value)
-        series[name] = _like(table.series(name), table.column(name), columns[name])
-        phrases.append(phrase)
-    edited, description = table.replace(series, columns), " and ".join(phrases)
+    edited, description = edit_table(table, scenario, frame.sample.by_row(frame.sample.mass))
     try:
         predictors = frame.design.replay(edited)
     except (DataError, FormulaError) as error:
         raise ScenarioError(f"The model cannot be evaluated with {description}. {error}") from None
-    if _same(predictors, frame.predictors):
+    if must_change and _same(predictors, frame.predictors):
         raise ScenarioError(
             f"With {description} nothing changes in the model: nobody in the data is exposed in that sense. "
             "Choose a target that differs from what some subjects have."
         )
     if check_range:
-        for name, column in columns.items():
-            _check_range(name, table.column(name), column)
-    return Counterfactual(edited, predictors, tuple(scenario), description)
+        for name in scenario:
+            _check_range(name, table.column(name), edited.column(name))
+    return Counterfactual(edited, predictors, tuple(scenario), description, scenario)
 
 
-def _edit(table: Table, name: str, value: Any) -> tuple[Column, str]:
+def edit_table(table: Table, scenario: Mapping[str, Any], mass: Floats, every_source: bool = True) -> tuple[Table, str]:
+    """The table under a scenario, and that in words. With `every_source`, each old value of a mapping must occur."""
+    series, columns, phrases = {}, {}, []
+    for name, value in scenario.items():
+        columns[name], phrase = _edit(table, name, value, mass, every_source)
+        series[name] = _like(table.series(name), table.column(name), columns[name])
+        phrases.append(phrase)
+    return table.replace(series, columns), " and ".join(phrases)
+
+
+def _named_change(value: Any) -> Any:
+    """An expression such as cap(quantile = 0.1) stands for that `Change`; floor() of a column stays R's."""
+    node = parse(value.text) if isinstance(value, Expression) else None
+    if not isinstance(node, Call) or node.function not in _CHANGES or any(names_in(node)):
+        return value
+    nothing = Table({}, np.arange(1))
+    try:
+        given = [
+            (key, float(np.ravel(evaluate(part, nothing, {}))[0]))
+            for key, part in zip(node.keywords, node.arguments, strict=True)
+        ]
+        return getattr(changes, node.function)(
+            *(v for key, v in given if not key), **{key: v for key, v in given if key}
+        )
+    except TypeError:
+        raise ScenarioError(
+            f"{value.text} has the wrong arguments. Write as in shift(-5, limit = 20), cap(25) or cap(quantile = 0.1)."
+        ) from None
+
+
+def _edit(table: Table, name: str, value: Any, mass: Floats, every_source: bool) -> tuple[Column, str]:
     old = table.column(name)
+    if isinstance(value, changes.Change):
+        if isinstance(old, Factor):
+            raise ScenarioError(f"{value.kind}() needs numbers, but {name!r} holds categories. Name a level.")
+        new, words = value.apply(old, mass)
+        return new, f"{name} {words}"
     if isinstance(value, Expression):
         result = evaluate(parse(value.text), table, {})
         if isinstance(result, Basis):
@@ -85,7 +122,7 @@ def _edit(table: Table, name: str, value: Any) -> tuple[Column, str]:
         after = before.copy()
         for source, target in value.items():
             rows = before == _code(old, source, name)
-            if not rows.any():
+            if every_source and not rows.any():
                 seen = as_factor(old).used_levels()
                 raise ScenarioError(f"Nobody has {name} = {source!r}. {suggest(label(source), seen, 'values')}")
             after[rows] = _code(old, target, name)

@@ -20,6 +20,7 @@ from scipy.special import expit
 
 from pyaf.arrays import Floats, Ints, Mask, group_sums
 from pyaf.data.formula.design import Predictors
+from pyaf.data.responses import renumbered
 from pyaf.errors import DataError
 from pyaf.models.newton import Control, Maximum, maximise
 
@@ -41,8 +42,13 @@ class _Sets:
         self, rows: Ints, sets: Ints, case: Mask, z: Floats, offset: Floats, frequency: Floats, weight: Floats
     ) -> None:
         present = np.bincount(sets[rows]) > 0
-        self.rows, self.set, self.size = rows, (np.cumsum(present) - 1)[sets[rows]], int(present.sum())
-        self.y, self.z, self.offset, self.frequency = case[rows] * 1.0, z[:, rows], offset[rows], frequency[rows]
+        self.rows, self.set, self.size = rows, renumbered(sets[rows]), int(present.sum())
+        self.y, self.z, self.offset, self.frequency = (
+            case[rows] * 1.0,
+            z.take(rows, axis=1),
+            offset[rows],
+            frequency[rows],
+        )
         self.weight, self.mass = weight[: len(present)][present], weight[sets[rows]] * self.frequency
         self.cases, self.members = self.total(self.y), self.total(np.ones(len(rows)))
 
@@ -66,8 +72,9 @@ def _one_case(sets: _Sets, eta: Floats) -> tuple[float, Floats, Floats]:
     risk = np.exp(eta)
     denominator = sets.total(risk)
     probability = risk / denominator[sets.set]
-    mean = sets.total(sets.z * probability)
-    information = (sets.z * (sets.mass * probability)) @ sets.z.T - (mean * sets.weight) @ mean.T
+    expected = sets.z * (sets.mass * probability)
+    total = group_sums(sets.set, expected.T, sets.size).T
+    information = expected @ sets.z.T - (total / sets.weight) @ total.T
     return (sets.mass * sets.y) @ eta - sets.weight @ np.log(denominator), probability, information
 
 
@@ -147,14 +154,16 @@ class ConditionalLikelihood:
         weight = np.ones(count) if weight is None else weight
         frequency = np.ones(len(sets)) if frequency is None else frequency
         cases, members = np.bincount(sets, frequency * self.case, count), np.bincount(sets, frequency, count)
-        self.informative = (cases > 0) & (cases < members)
+        self.informative = (cases > 0) & (cases < members) & (weight > 0)
         if not self.informative.any():
             raise DataError("No matched set has both a case and a control. Check the outcome and the sets.")
 
         def centred(values: Floats) -> Floats:
-            return values - (group_sums(sets, (values * frequency).T, count).T / np.maximum(members, 1))[..., sets]
+            return values - (np.bincount(sets, values * frequency, count) / np.maximum(members, 1))[sets]
 
-        self.z = centred(predictors.x.T)
+        self.z = np.empty(predictors.x.T.shape)
+        for out, column in zip(self.z, predictors.x.T, strict=True):
+            out[:] = centred(column)
         offset = np.zeros(len(sets)) if predictors.offset is None else centred(predictors.offset)
         self._parts = [
             _Sets(np.flatnonzero(chosen[sets]), sets, self.case, self.z, offset, frequency, weight)
@@ -162,7 +171,7 @@ class ConditionalLikelihood:
             if chosen.any()
         ]
         # The second term judges a column that only rounding keeps from being constant within sets.
-        square = (self.z**2).mean(axis=1) + 1e-14 * (predictors.x**2).mean(axis=0)
+        square = np.einsum("ji,ji->j", self.z, self.z) / len(sets) + 1e-14 * predictors.x.mean(axis=0) ** 2
         self.size = square * (weight * np.minimum(cases, members - cases)).sum()
 
     def __call__(self, beta: Floats) -> _Point:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pyaf.arrays import Floats, Ints, stable_order
 from pyaf.data.columns import Factor
@@ -27,7 +26,15 @@ from pyaf.r.af_summary import CONDITIONAL_LOGISTIC
 from pyaf.r.clogit_fit import Clogit, clogit
 from pyaf.r.defects import Figures, NativeCall, assess
 from pyaf.r.glm_fit import glm
-from pyaf.r.logistic_rows import Rows, no_exposure, read_clusters, read_rows, stops_every_function
+from pyaf.r.logistic_rows import (
+    Rows,
+    holds_the_fit,
+    is_fitted_table,
+    no_exposure,
+    read_clusters,
+    read_rows,
+    stops_every_function,
+)
 from pyaf.r.logistic_variance import CaseControl, figures
 from pyaf.r.printing import call_text
 from pyaf.risk import binary
@@ -69,18 +76,20 @@ def AF_cc(formula: str, data: Any, exposure: str, clusterid: str | None = None, 
 def _matched_fraction(function: str, call: str, model: Clogit, table: Table, exposure: str, clusterid: str) -> AF:
     """R takes only the coefficients from the fit, and everything else from the complete sets of `data`."""
     scenario, aliased = no_exposure(model.frame, exposure), model.maximum.aliased
-    frame = build_frame(model.formula, table, keep_empty_levels=True)
+    same = is_fitted_table(model.frame, table)
+    frame = model.frame if same else build_frame(model.formula, table, keep_empty_levels=True)
     if frame.design.names != model.frame.design.names:
         raise DataError("These data give the model other terms than it was fitted with. Pass the data of the fit.")
     sets, ids = read_clusters(table, clusterid, frame.table.positions)
     _check_sets(frame, sets, clusterid)
-    given, recomputed = read_rows(frame, read_binary(frame), scenario, sets)
-    check_fit(replace(model.maximum, converged=True), frame.design.names, given.observed.x, given.changed.x)
-    order = _informative(given)
-    given, recomputed = given[order], None if recomputed is None else recomputed[order]
-    every = read_rows(model.frame, model.y, scenario, model.sets)[0]
-    used = _informative(every)
-    fitted = every[used]
+    every, recomputed = read_rows(frame, read_binary(frame), scenario, sets)
+    check_fit(replace(model.maximum, converged=True), frame.design.names, every.observed.x, every.changed.x)
+    used = order = _informative(every)
+    fitted, recomputed = every[order], None if recomputed is None else recomputed[order]
+    given = fitted if model.weights is None else replace(fitted, weight=np.ones(len(order)))
+    if not same:
+        every = read_rows(model.frame, model.y, scenario, model.sets)[0]
+        fitted = every[used := _informative(every)]
 
     def compute(rows: Rows, *defects: str) -> dict[str, Any]:
         assert rows.cluster is not None
@@ -91,17 +100,20 @@ def _matched_fraction(function: str, call: str, model: Clogit, table: Table, exp
             rows = rows.without_offset()
             if function == "AF.cc":
                 beta = fit_conditional(rows.y == 1, rows.observed, rows.cluster).coefficients
-        likelihood = ConditionalLikelihood(rows.y == 1, rows.observed, rows.cluster, _set_weights(rows))
-        point = likelihood(beta)
-        scores = variance.unit_sums(rows, (likelihood.z * (rows.y - point.probability)).T)
-        covariance = invert(point.information, aliased)
+        if rows is fitted and model.method == "exact":
+            scores, covariance = model.exact.scores.T.take(used, axis=1).T, model.maximum.covariance
+        else:
+            likelihood = ConditionalLikelihood(rows.y == 1, rows.observed, rows.cluster, _set_weights(rows))
+            point = likelihood(beta)
+            scores, covariance = (likelihood.z * (rows.y - point.probability)).T, invert(point.information, aliased)
+        scores = variance.unit_sums(rows, scores)
         if "D9" in defects:
             covariance = np.atleast_2d(variance.covariance_of_total(scores @ covariance))
         fields = CaseControl(rows, beta, covariance, scores, "D3" in defects, "D4" in defects).fields(aliased)
         return fields | ({"sandwich": fields["sandwich"][:2, :2]} if function == "AF.cc" else {})
 
-    whole_sets = np.array_equal(_set_weights(every)[model.sets], every.weight)
-    right = _right(model, every, used) if whole_sets else None
+    whole_sets = np.array_equal(_set_weights(every)[every.cluster], every.weight)
+    right = _right(model, every, fitted, used) if whole_sets else None
     stops = whole_sets and _r_stops(function, model, frame, table, exposure, clusterid)
     triggers = {
         "D3": np.ptp(variance.unit_sums(given, given.y)) > 0,
@@ -109,7 +121,7 @@ def _matched_fraction(function: str, call: str, model: Clogit, table: Table, exp
         "D5": (fitted.weight != 1).any(),
         "D8": given.observed.offset is not None,
         "D9": function == "AF.cc",
-        "D10": not _same_rows(given, fitted),
+        "D10": not same and (len(given.y) != len(fitted.y) or holds_the_fit(model.frame, table) is None),
         "D13": recomputed is not None,
     }
     triggered = [defect for defect, met in triggers.items() if met and not stops]
@@ -140,8 +152,9 @@ def _matched_fraction(function: str, call: str, model: Clogit, table: Table, exp
 
 def _check_sets(frame: Frame, sets: Ints, clusterid: str) -> None:
     assert frame.predictors.strata is not None
-    pairs = pd.DataFrame({"given": sets, "fitted": frame.predictors.strata.codes}).drop_duplicates()
-    if not (pairs.given.is_unique and pairs.fitted.is_unique):
+    fitted, partner = frame.predictors.strata.codes, np.zeros(sets.max() + 1, int)
+    partner[sets] = fitted
+    if sets.max() != fitted.max() or (partner[sets] != fitted).any():
         raise OptionError(
             f"clusterid must name the matched sets of the fit, but {clusterid!r} groups the rows in another way. For "
             "clusters of sets use pyaf.attributable_fraction with cluster=."
@@ -164,16 +177,10 @@ def _set_weights(rows: Rows) -> Floats:
     return weight
 
 
-def _same_rows(one: Rows, other: Rows) -> bool:
-    """Whether they are the same but for their order, judged by the sums of squares of cases and of controls."""
-    sums = [np.array([rows.y, 1 - rows.y]) @ rows.observed.x**2 for rows in (one, other)]
-    return (len(one.y), one.units) == (len(other.y), other.units) and np.allclose(*sums, rtol=1e-11, atol=0)
-
-
-def _right(model: Clogit, rows: Rows, used: Ints) -> Figures:
+def _right(model: Clogit, rows: Rows, fitted: Rows, used: Ints) -> Figures:
     target = np.bincount(used, minlength=len(rows.y))
     values, influence = binary.from_cases(model.exact, rows.observed, rows.changed, rows.y, rows.weight, target)
-    return variance.right_figures(rows[used], values, influence[used])
+    return variance.right_figures(fitted, values, influence[used])
 
 
 def _native_call(model: Clogit, scenario: dict[str, Any], used: Ints) -> NativeCall:

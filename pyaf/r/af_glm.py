@@ -14,16 +14,23 @@ from pyaf.data.columns import Factor
 from pyaf.data.frame import Frame, build_frame
 from pyaf.data.responses import outcome_name, read_binary
 from pyaf.data.table import Table
-from pyaf.errors import DataError, ModelError, OptionError, warn
+from pyaf.errors import DataError, ModelError, OptionError, PyafError, warn
 from pyaf.models.diagnostics import check_fit
-from pyaf.models.glm import GlmFit, linear_predictor
 from pyaf.options import Options
 from pyaf.r import logistic_variance as variance
 from pyaf.r.af_result import AF, deprecated
 from pyaf.r.af_summary import LOGISTIC
 from pyaf.r.defects import Figures, NativeCall, assess
 from pyaf.r.glm_fit import Glm, glm, read_response
-from pyaf.r.logistic_rows import Rows, no_exposure, read_clusters, read_rows, stops_every_function
+from pyaf.r.logistic_rows import (
+    Rows,
+    holds_the_fit,
+    is_fitted_table,
+    no_exposure,
+    read_clusters,
+    read_rows,
+    stops_every_function,
+)
 from pyaf.r.logistic_variance import CaseControl, figures
 from pyaf.r.printing import call_text
 from pyaf.risk import binary
@@ -57,12 +64,13 @@ def logistic_fraction(
     table = Table.of(data)
     model = _logistic_fit(object, table)
     scenario, maximum = no_exposure(model.frame, exposure), model.fit.maximum
-    frame = _complete_rows(model, table)
+    complete = _complete_rows(model, table)
+    frame = complete or model.frame
     cluster, ids = (None, None) if clusterid is None else read_clusters(table, clusterid, frame.table.positions)
     given, recomputed = read_rows(frame, _outcome(frame, model), scenario, cluster)
+    fitted, same = (given, True) if frame is model.frame else _fitted_rows(model, table, scenario, clusterid)
     given = replace(given, weight=np.ones(len(given.y)))
     check_fit(replace(maximum, converged=True), frame.design.names, given.observed.x, given.changed.x)
-    fitted, same = _fitted_rows(model, frame, given, scenario)
     clusters: Any = clusterid
     if ids is not None and ids.isna().any():
         if function != "AFglm":
@@ -82,6 +90,8 @@ def logistic_fraction(
         return fields | {"sandwich": fields["sandwich"][:2, :2]}
 
     stops = fitted is not None and _r_stops(function, model, table, exposure, clusterid, case_control)
+    stopped_by = ["D10"] * (complete is None) + ["D20"] * stops
+    stops = bool(stopped_by)
     triggered = [] if stops else _triggered(function, model, given, case_control, recomputed is not None, same)
     rows = fitted if stops and fitted is not None else given
     fields = compute(rows) if stops else compute(rows, "D3", *triggered)  # even where D3 moves no variance
@@ -95,14 +105,14 @@ def logistic_fraction(
         return figures(compute(given if defect in ("D10", "D13") else fitted, defect))
 
     keywords = {"design": "case-control" if case_control else None, "cluster": clusters, "small_sample": True}
-    native = NativeCall(object if function == "AFglm" else model.formula, scenario, keywords)
+    native = NativeCall(object if function == "AFglm" else model.specification.formula, scenario, keywords)
     findings = assess(
         function,
         {defect: right if defect == "D7" else alone(defect) for defect in triggered},
         figures(fields),
         right,
         None if fitted is None else native,
-        r_stops=["D20"] * stops,
+        r_stops=stopped_by,
         advice="" if same else "Pass the data that the model was fitted on.",
     )
     if function == "AF.cc":
@@ -133,29 +143,34 @@ def _logistic_fit(object: Any, table: Table) -> Glm:
     return model
 
 
-def _complete_rows(model: Glm, table: Table) -> Frame:
-    """The rows of `table` that R averages over. A statsmodels fit has been matched to its rows already."""
-    if isinstance(model.frame.design, ForeignDesign):
+def _complete_rows(model: Glm, table: Table) -> Frame | None:
+    """The rows of `table` that R averages over; None if R stops at a level that the fit's subset lacks.
+
+    A statsmodels fit has been matched to its rows already.
+    """
+    if isinstance(model.frame.design, ForeignDesign) or is_fitted_table(model.frame, table):
         return model.frame
-    return build_frame(model.formula, table, foreign=lambda _: model.frame.design)
+    try:
+        return build_frame(model.formula, table, foreign=lambda _: model.frame.design)
+    except PyafError:
+        found = holds_the_fit(model.frame, table)
+        if found is None or not np.array_equal(found.positions, model.frame.table.positions):
+            raise
+        return None
 
 
 def _outcome(frame: Frame, model: Glm) -> Floats:
     return read_response(frame, model.fit.family) if isinstance(frame.outcome, Factor) else read_binary(frame)
 
 
-def _fitted_rows(model: Glm, frame: Frame, given: Rows, scenario: dict[str, Any]) -> tuple[Rows | None, bool]:
-    """The fitted rows with their weights, unless their clusters are unknown; and whether `data` holds them."""
-    fit, weight, wanted = model.fit, model.prior_weights, model.frame.table.positions
-    found = np.searchsorted(frame.table.positions, wanted).clip(max=len(given.y) - 1)
-    rows = given if np.array_equal(frame.table.positions, wanted) else given[found]
-    if np.array_equal(rows.y, model.y) and np.array_equal(rows.observed.x, fit.predictors.x):
-        return replace(rows, weight=weight), True
-    if len(given.y) == len(model.y) and (weight == 1).all():  # in another order they have the same score
-        gap = variance.logistic_residuals(given, fit.coefficients) @ given.observed.x - fit.residual @ fit.predictors.x
-        if gap @ fit.maximum.covariance @ gap < 1e-14:
-            return given, True
-    return (read_rows(model.frame, model.y, scenario, None)[0] if given.cluster is None else None), False
+def _fitted_rows(model: Glm, table: Table, scenario: dict[str, Any], clusterid: str | None) -> tuple[Rows | None, bool]:
+    """The fitted rows with their weights, unless their clusters are unknown; and whether `table` holds them."""
+    found, cluster = holds_the_fit(model.frame, table), None
+    if clusterid is not None:
+        if found is None:
+            return None, False
+        cluster = read_clusters(table, clusterid, found.positions)[0]
+    return read_rows(model.frame, model.y, scenario, cluster)[0], found is not None
 
 
 def _triggered(function: str, model: Glm, rows: Rows, case_control: bool, recomputed: bool, same: bool) -> list[str]:
@@ -186,11 +201,7 @@ def _r_stops(function: str, model: Glm, table: Table, exposure: str, clusterid: 
 
 
 def _right(model: Glm, rows: Rows, case_control: bool) -> Figures:
-    family, everybody = model.fit.family, np.ones(len(rows.y))
-    fit = model.fit
-    if rows.observed is not fit.predictors:
-        eta = linear_predictor(rows.observed, fit.coefficients)
-        fit = GlmFit(family, fit.maximum, rows.observed, eta, *family.terms(rows.y, eta)[1:])
+    fit, everybody = model.fit, np.ones(len(rows.y))
     if case_control:
         pair = binary.from_cases(fit, rows.observed, rows.changed, rows.y, rows.weight, everybody)
     else:

@@ -13,6 +13,9 @@ from scipy.special import ndtr
 from pyaf.api.methods.cox import fit_frame
 from pyaf.api.specification import Specification
 from pyaf.arrays import Mask
+from pyaf.data.columns import as_factor
+from pyaf.data.formula.syntax import Call, Name, names_in
+from pyaf.data.formula.terms import parse_formula
 from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.responses import matched_sets, read_binary
@@ -94,9 +97,21 @@ def clogit(formula: str, data: Any, weights: Any = None, subset: Any = None, *, 
         weights = None
     table = Table.of(data)
     rows = subset_mask(subset, table)
+    table = _with_labelled_sets(formula, table)
     frame = build_frame(formula, table, Sampling(weights=weights), subset=rows, keep_empty_levels=True, snapshot=True)
     model = Clogit(frame, "breslow" if method == "approximate" else method, weights, rows)
     if not model.maximum.converged:
         warn(f"The fit did not converge in {model.iter} iterations; a coefficient may be infinite.")
     check_fit(replace(model.maximum, converged=True), frame.design.names)
     return model
+
+
+def _with_labelled_sets(text: str, table: Table) -> Table:
+    """Make a factor of a column that only names the sets. Labelling them at each evaluation takes as long as a fit."""
+    formula = parse_formula(text, table.names)
+    uses = [name for term in formula.terms for variable in term for name in names_in(variable)]
+    uses += [name for node in (formula.response, *formula.offsets) if node for name in names_in(node)]
+    columns = [
+        a.name for node in formula.strata if isinstance(node, Call) for a in node.arguments if isinstance(a, Name)
+    ]
+    return table.replace({}, {name: as_factor(table.column(name)) for name in columns if uses.count(name) == 1})

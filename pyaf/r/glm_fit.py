@@ -17,7 +17,8 @@ from pyaf.api.specification import Specification
 from pyaf.arrays import Floats, Mask
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
-from pyaf.data.formula.syntax import Call, Constant, Name, deparse, parse
+from pyaf.data.formula.syntax import Call, Constant, Name, deparse, names_in, parse, quote_text
+from pyaf.data.formula.terms import term_label
 from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.responses import outcome_column, outcome_name, read_binary
 from pyaf.data.table import Table
@@ -78,7 +79,8 @@ class Glm(Fields):
     @property
     def specification(self) -> Specification:
         options = Options(method=method_of(self.fit.family.name, self.link), weights=self._weights)
-        return Specification(self.formula, options, len(self.y), self.coefficients, self.frame, self.subset)
+        frame = replace(self.frame, outcome=self.y)
+        return Specification(_spelt_out(self.frame), options, len(self.y), self.coefficients, frame, self.subset)
 
     @property
     def fitted_values(self) -> Floats:
@@ -139,6 +141,18 @@ class Glm(Fields):
         columns = {"": list(table.index)} | {name: decimals(column.to_numpy()) for name, column in table.items()}
         deviance = f"Residual deviance: {self.deviance:.5g} on {self.df_residual} degrees of freedom"
         return str(Summary(f"Call:\n{self.call}", {}, columns, [deviance, f"Rows dropped: {self.frame.dropped}"]))
+
+
+def _spelt_out(frame: Frame) -> str:
+    """The formula with its dot expanded, and with the cases named if the outcome is a factor."""
+    formula, outcome = frame.formula, frame.outcome
+    left, right = outcome_name(frame), formula.text.removeprefix(f"{outcome_name(frame)} ~ ")
+    if isinstance(outcome, Factor) and outcome.kind in ("factor", "ordered"):
+        left = f"{left} != {quote_text(outcome.used_levels()[0])}"
+    if "." in names_in(parse(formula.text)):
+        terms = [*map(term_label, formula.terms), *map(deparse, formula.offsets)]
+        right = " + ".join(terms if formula.intercept else ["0", *terms])
+    return f"{left} ~ {right}"
 
 
 def read_response(frame: Frame, family: Family) -> Floats:

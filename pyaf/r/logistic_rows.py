@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,14 +10,15 @@ import pandas as pd
 
 from pyaf.arrays import Floats, Ints
 from pyaf.data.columns import Factor
-from pyaf.data.formula.design import FormulaDesign, Predictors
-from pyaf.data.formula.syntax import Name, function_of, names_in, parse
+from pyaf.data.formula.design import Predictors
+from pyaf.data.formula.syntax import Name, Node, function_of, names_in, parse
 from pyaf.data.frame import Frame
+from pyaf.data.responses import renumbered
 from pyaf.data.scenario import apply_scenario
 from pyaf.data.table import Table
-from pyaf.errors import OptionError, ScenarioError, listing, suggest
-
-_SUMMARIES = ("mean(", "sd(", "min(", "max(", "median(", "quantile(")
+from pyaf.errors import DataError, OptionError, ScenarioError, listing, suggest
+from pyaf.r.fitted_rows import FittedRows, match_rows
+from pyaf.r.recomputed import SUMMARIES, differ, makes_factor, recomputed
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,16 @@ class Rows:
         return replace(self, observed=Predictors(self.observed.x), changed=Predictors(self.changed.x))
 
     def __getitem__(self, rows: Any) -> Rows:
-        cluster = None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]
+        cluster = None if self.cluster is None else renumbered(self.cluster[rows])
         return Rows(self.y[rows], self.observed[rows], self.changed[rows], self.weight[rows], cluster)
+
+
+def is_fitted_table(frame: Frame, table: Table) -> bool:
+    """Whether a fit used every row of this very table, so that its frame need not be built again."""
+    names = frame.table.names
+    return np.array_equal(table.positions, frame.table.positions) and all(
+        n in table and table.series(n).equals(frame.table.series(n)) for n in names
+    )
 
 
 def no_exposure(frame: Frame, exposure: Any) -> dict[str, Any]:
@@ -77,18 +85,23 @@ def read_rows(
 ) -> tuple[Rows, Predictors | None]:
     """The rows of a frame; and R's `changed`, if it differs because a term such as mean(x) is computed again."""
     counterfactual = apply_scenario(frame, scenario, check_range=False)
-    rows, design = Rows(y, frame.predictors, counterfactual.predictors, frame.sample.mass, cluster), frame.design
-    if not isinstance(design, FormulaDesign):
+    rows = Rows(y, frame.predictors, counterfactual.predictors, frame.sample.mass, cluster)
+
+    def stale(node: Node) -> bool:
+        return function_of(node) in SUMMARIES and bool(scenario.keys() & names_in(node))
+
+    if not any(f"{name}(" in frame.formula.text for name in SUMMARIES):
         return rows, None
-    stale = [key for key in design._learnt if key.startswith(_SUMMARIES) and scenario.keys() & names_in(parse(key))]
-    if not stale:
-        return rows, None
-    forgetful = copy(design)
-    forgetful._learnt = {key: value for key, value in design._learnt.items() if key not in stale}
+    theirs = recomputed(frame, counterfactual.table, stale)
+    return rows, theirs if theirs is not None and differ(theirs, rows.changed) else None
+
+
+def holds_the_fit(frame: Frame, table: Table) -> FittedRows | None:
+    """Where the rows of a fit are in `table`; None if they are not there, which R does not notice."""
     try:
-        return rows, forgetful.replay(counterfactual.table)
-    except ValueError:  # such as x / sd(x), for which R has no figure either
-        return rows, None
+        return match_rows(frame, table)
+    except DataError:
+        return None
 
 
 def read_clusters(table: Table, clusterid: Any, positions: Ints) -> tuple[Ints, pd.Series]:
@@ -107,7 +120,7 @@ def stops_every_function(frame: Frame, exposure: str, coefficients: pd.Series) -
     formula, outcome, column = frame.formula, frame.outcome, frame.table.column(exposure)
     return bool(
         any(isinstance(value, Factor) and value.kind in ("factor", "ordered") for value in (outcome, column))
-        or any(function_of(v) in ("factor", "as.factor") and exposure in names_in(v) for v in formula.variables)
+        or makes_factor(frame, [exposure])
         or not isinstance(formula.response, Name)
         or "." in names_in(parse(formula.text))
         or coefficients.isna().any()

@@ -14,6 +14,7 @@ from pyaf.api.foreign.design import ForeignDesign, formulaic_columns
 from pyaf.api.methods.binary import method_of
 from pyaf.api.specification import Specification
 from pyaf.arrays import Floats, Ints
+from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import quote_name
 from pyaf.data.formula.terms import Formula
 from pyaf.data.table import Table
@@ -41,7 +42,8 @@ def from_statsmodels(result: Any, data: Any) -> Specification:
         )
     design, rows = _design(model, table), _fitted_rows(model, table, outcome)
     fitted = table.take(rows, [outcome, *design.columns])
-    same_outcome = np.array_equal(fitted.series(outcome).to_numpy(na_value=np.nan), model.endog)
+    y = fitted.column(outcome)
+    same_outcome = np.array_equal(y.codes if isinstance(y, Factor) else y, model.endog)
     if not (same_outcome and np.allclose(design.replay(fitted).x, model.exog, rtol=1e-6, atol=1e-9)):
         raise DataError(_OTHER_DATA)
 

@@ -81,10 +81,12 @@ def _cohort(problem: Problem, name: str) -> Estimator:
     fit, y, mass = _fit_unmatched(problem, name)
     offset = frame.predictors.offset
     time = np.exp(offset) if name == "poisson" and offset is not None else None
-    if options.fixed_covariates is None and y.max() > 1 and (time is not None or len(y) <= _TABLE_ROWS):
+    like_a_table = y.max() > 1 and (time is not None or len(y) <= _TABLE_ROWS)
+    if like_a_table and options.fixed_covariates is None:
+        people = "the bootstrap stands" if options.variance == "bootstrap" else "pass fixed_covariates=False"
         warn(
             "The variance takes each row for one sampled person. If the rows are the cells of a table of events, "
-            "that is wrong: pass fixed_covariates=True. If they are people, pass fixed_covariates=False."
+            f"that is wrong: use fixed_covariates=True. If they are people, {people}."
         )
     if name == "log-binomial" and fit.predict(changed)[0].max() > 1:
         warn("Under the scenario the model gives some subjects a risk above 1. Consider method='logistic'.")
@@ -114,7 +116,6 @@ def _check_model_based(problem: Problem) -> None:
         "cluster": sample.cluster is not None,
         "id": sample.person is not None,
         "small_sample": options.small_sample,
-        "variance='bootstrap'": options.variance == "bootstrap",
     }
     for name, given in conflicts.items():
         if given:
@@ -134,7 +135,8 @@ def _case_control(problem: Problem) -> Estimator:
     else:
         description = f"Logistic model, case-control with a disease prevalence of {prevalence:g}"
         pair = partial(binary.with_prevalence, fit, changed, y, mass, prevalence=prevalence)
-    units = Units(frame.sample, "cases and controls", _fixed_groups(frame.sample, y))
+    who = "independent cases and controls" if frame.sample.cluster is None else f"{frame.sample.clusters:,} clusters"
+    units = Units(frame.sample, who, _fixed_groups(frame.sample, y))
     return replace(_estimator(problem, description, fit, y, pair, units), absolute=prevalence is not None)
 
 
@@ -151,7 +153,11 @@ def _matched(problem: Problem) -> Estimator:
     if problem.options.prevalence is not None:
         raise OptionError("prevalence cannot be used with matched sets, whose baseline risks are unknown. Drop it.")
     sets, weight = matched_sets(frame)
-    if changed.strata is None or not np.array_equal(changed.strata.codes, sets):
+    if (
+        changed.strata is None
+        or frame.predictors.strata is None
+        or (changed.strata.codes != frame.predictors.strata.codes).any()
+    ):
         raise ScenarioError("The scenario changes the matched sets. The effect of a matching variable is unknown.")
     y, units = read_binary(frame), _matched_units(frame, sets)
     fit = problem.once("matched", partial(fit_conditional, y == 1, frame.predictors, sets, weight, sample.frequency))

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import argparse
 
-from pyaf.cli import inputs, outputs
-
-MEASURES = ("attributable-fraction", "prevented-fraction")
+from pyaf.cli import inputs, measures, outputs
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_analysis(parser)
-    parser.add_argument("--measure", action=inputs.Once, choices=MEASURES, default=MEASURES[0])
+    measures.add_measure(parser)
     outputs.add_output(parser)
 
 
@@ -19,6 +17,7 @@ def run(arguments: argparse.Namespace) -> int:
     import pyaf
 
     outputs.check_target(arguments.plot, outputs.PLOT_FORMATS, arguments.overwrite, arguments.file)
-    scenario, estimate = inputs.scenario(arguments), getattr(pyaf, arguments.measure.replace("-", "_"))
-    outputs.show(estimate(arguments.formula, inputs.load(arguments), scenario, **inputs.keywords(arguments)), arguments)
+    scenario, keywords = inputs.scenario(arguments), inputs.keywords(arguments) | measures.keywords(arguments)
+    estimate = getattr(pyaf, keywords.pop("measure"))
+    outputs.show(estimate(arguments.formula, inputs.load(arguments), scenario, **keywords), arguments)
     return 0

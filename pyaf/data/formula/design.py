@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from typing import Any, Protocol
@@ -39,6 +39,15 @@ class Predictors:
             None if self.offset is None else self.offset[rows],
             None if self.strata is None else self.strata[rows],
         )
+
+    def followed_by(self, other: Predictors) -> Predictors:
+        """The rows of both, which one design made."""
+        offset, strata = self.offset, self.strata
+        if offset is not None and other.offset is not None:
+            offset = np.concatenate([offset, other.offset])
+        if strata is not None and other.strata is not None:
+            strata = replace(strata, codes=np.concatenate([strata.codes, other.strata.codes]))
+        return Predictors(np.hstack([self.x.T, other.x.T]).T, offset, strata)
 
 
 class Design(Protocol):
