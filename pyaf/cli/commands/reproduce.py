@@ -44,8 +44,13 @@ def run(arguments: argparse.Namespace) -> int:
     tables = arguments.table and [table.strip() for text in arguments.table for table in text.split(",")]
     choices = {name: getattr(arguments, name) for name in ("replicates", "seed", "workers", "scheduler", "checkpoint")}
     result = reproduce(arguments.study, tables, **choices)
-    outputs.show(result, arguments)
     if arguments.format == "csv":
+        if arguments.plot:
+            outputs.save_plot(arguments.plot, result.plot)
+        # This format writes a label as the published file does: 5, not 5.0.
+        result.to_frame().to_csv(sys.stdout, index=False, lineterminator="\n", float_format="%.11g")
         for line in (*message_lines(result.failures, result.warnings), result.conclusion()):
             print(f"pyaf: {line}", file=sys.stderr)
+    else:
+        outputs.show(result, arguments)
     return int(not result.agrees)

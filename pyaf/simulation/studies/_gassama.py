@@ -15,10 +15,13 @@ import pandas as pd
 import pyaf
 from pyaf.arrays import Floats
 from pyaf.errors import ModelError, warn
+from pyaf.inference.intervals import normal_quantile
+from pyaf.report.result import Result
 from pyaf.simulation.cohort import Cohort
 from pyaf.simulation.comparison import Comparison, Misprint, noise, share_tolerance
 from pyaf.simulation.performance import measures
 from pyaf.simulation.reproduction import Run
+from pyaf.tables import levin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,17 +123,24 @@ def _analyse(setting: Setting, rng: np.random.Generator) -> Floats:
     compared = pyaf.compare_methods(formula, data, UNEXPOSED, methods=setting.methods, times=times, extend=True)
     for name, why in compared.failures.items():
         raise ModelError(f"{name}: {why}")
-    results = [compared.results[name] for name in setting.methods]
-    if setting.has_simpler:
-        results.append(
-            pyaf.attributable_hazard(formula, data, UNEXPOSED, population="baseline", fixed_covariates=True, **COX)
-        )
-    values = np.full((len(results), 2, 1 + len(times)), np.nan)
-    for row, result in zip(values, results, strict=True):
+    values = np.full((len(setting.methods) + setting.has_simpler, 2, 1 + len(times)), np.nan)
+    for row, result in zip(values, compared.results.values(), strict=False):
         row[:, 1:] = result.estimate, result.se
         if (fit := result.coefficients) is not None:
             row[:, 0] = fit.at["exposure", "coefficient"], fit.at["exposure", "se"]
+    if setting.has_simpler:
+        values[-1, :, 0] = beta, se = values[list(setting.methods).index("COX"), :, 0]
+        simpler = simpler_method(data["exposure"].to_numpy().mean(), beta, se)
+        values[-1, :, 1:] = simpler.estimate, simpler.se
     return values
+
+
+def simpler_method(prevalence: float, beta: float, se: float) -> Result:
+    """Levin's formula on the Cox model's hazard ratio, with the prevalence taken as known.
+
+    It equals attributable_hazard(population="baseline", fixed_covariates=True), without fitting the model again.
+    """
+    return levin(prevalence, *np.exp(beta + normal_quantile(0.95) * se * np.array([0, -1, 1])))
 
 
 class Estimates:
