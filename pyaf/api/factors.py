@@ -157,7 +157,8 @@ def _plan(
     alone = [line(ATTRIBUTABLE_FRACTION, *fit([k], check=True)).scenario for k in range(len(parts))]
     problem, estimator = fit(range(len(parts)))
     joint = line(ATTRIBUTABLE_FRACTION, problem, estimator)
-    size, fractions = len(joint.curve.estimate), {(): np.zeros(len(joint.curve.estimate))}
+    size = len(joint.curve.estimate)
+    fractions: dict[tuple[int, ...], Floats] = {(): np.zeros(size)}
     estimates, influences = np.zeros((len(parts), size)), np.zeros((len(parts), size, len(joint.curve.influence(0))))
     analytic = setup.options.variance != "bootstrap"
     for members, weights in tqdm(

@@ -42,8 +42,8 @@ def with_quantile_error(
         influences.append(sample.person_sums((mass @ below / mass.sum() - below) / mass.sum()))
         spread = np.sqrt(level * (1 - level) * (sample.mass @ sample.weight)) / sample.mass.sum()
         step = min(2 * spread, 0.9 * level, 0.9 * (1 - level))
-        ends = [refit({**scenario, name: replace(scenario[name], quantile=level + h)}) for h in (-step, step)]
-        sides.append((*ends, step))
+        down, up = [refit({**scenario, name: replace(scenario[name], quantile=level + h)}) for h in (-step, step)]
+        sides.append((down, up, step))
 
     def risks(times: Floats | None, target: Floats | None) -> Risks:
         slopes = [

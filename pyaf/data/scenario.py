@@ -16,7 +16,7 @@ from pyaf.data.columns import Column, Factor, as_factor, from_series, is_missing
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import Call, names_in, parse
-from pyaf.data.formula.values import Basis
+from pyaf.data.formula.values import Basis, scalar
 from pyaf.data.frame import Frame
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, PyafError, ScenarioError, suggest, warn
@@ -93,7 +93,7 @@ def _named_change(value: Any) -> Any:
     nothing = Table({}, np.arange(1))
     try:
         given = [
-            (key, float(np.ravel(evaluate(part, nothing, {}))[0]))
+            (key, scalar(evaluate(part, nothing, {}), "each argument"))
             for key, part in zip(node.keywords, node.arguments, strict=True)
         ]
         return getattr(changes, node.function)(
@@ -146,7 +146,7 @@ def _code(column: Column, value: Any, name: str) -> float:
             f"The scenario for {name!r} is {value!r}. Give one value, a mapping of old values to new, or a function."
         )
     if isinstance(column, Factor):
-        text = label(value)
+        text = column.level_for(value)
         if column.kind == "logical":
             text = _LOGICAL_WORDS.get(text.casefold(), text)
         if text not in column.levels:

@@ -92,18 +92,18 @@ def _matched_fraction(function: str, call: str, model: Clogit, table: Table, exp
         fitted = every[used := _informative(every)]
 
     def compute(rows: Rows, *defects: str) -> dict[str, Any]:
-        assert rows.cluster is not None
-        beta = model.maximum.parameters
+        beta, sets = model.maximum.parameters, rows.cluster
+        assert sets is not None
         if "D13" in defects and recomputed is not None:
             rows = replace(rows, changed=recomputed)
         if "D8" in defects:
             rows = rows.without_offset()
             if function == "AF.cc":
-                beta = fit_conditional(rows.y == 1, rows.observed, rows.cluster).coefficients
+                beta = fit_conditional(rows.y == 1, rows.observed, sets).coefficients
         if rows is fitted and model.method == "exact":
             scores, covariance = model.exact.scores.T.take(used, axis=1).T, model.maximum.covariance
         else:
-            likelihood = ConditionalLikelihood(rows.y == 1, rows.observed, rows.cluster, _set_weights(rows))
+            likelihood = ConditionalLikelihood(rows.y == 1, rows.observed, sets, _set_weights(rows))
             point = likelihood(beta)
             scores, covariance = (likelihood.z * (rows.y - point.probability)).T, invert(point.information, aliased)
         scores = variance.unit_sums(rows, scores)

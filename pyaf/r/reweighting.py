@@ -76,7 +76,7 @@ def _loglik(y: Floats, eta: Floats, weight: Floats, family: Family) -> float:
     if family.bounded and not (eta.max() < family.link.predictor(np.ones(1)) and family.link.mean(eta.min()) > 0):
         return np.nan
     with np.errstate(all="ignore"):
-        return sum(weight[rows] @ family.terms(y[rows], eta[rows])[0] for rows in blocks(len(y), BLOCK))
+        return sum(float(weight[rows] @ family.terms(y[rows], eta[rows])[0]) for rows in blocks(len(y), BLOCK))
 
 
 def _normal_equations(

@@ -115,7 +115,7 @@ def _fitted_rows(model: Any, table: Table, outcome: str) -> Ints:
 
 def _design(model: Any, table: Table) -> ForeignDesign:
     names = tuple(map(str, model.exog_names))
-    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    spec: Any = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
     if hasattr(spec, "get_model_matrix"):
         return ForeignDesign(names, tuple(formulaic_columns(spec, table)), spec.get_model_matrix)
     if spec is not None:

@@ -53,7 +53,7 @@ def _estimator(
 
     robust = sandwich(sample.person_sums(fit.influence()), sample if units is None else units.sample)
     table = coefficient_table(frame.design.names, fit.maximum, robust)
-    return Estimator(description, risks, table, events=round(sample.by_row(sample.frequency) @ y), units=units)
+    return Estimator(description, risks, table, events=int(sample.by_row(sample.frequency) @ y), units=units)
 
 
 def _fit_unmatched(problem: Problem, name: str) -> tuple[GlmFit, Floats, Floats]:

@@ -134,8 +134,14 @@ def _check_levels(memory: Memory, x: Value, wanted: Value) -> None:
     memory.learn(check)
 
 
+def _are_numbers(*values: Value) -> bool:
+    """Beside a number, a column with value labels stands for its codes."""
+    factors = [value for value in values if isinstance(value, Factor) and _is_category(value)]
+    return len(factors) < len(values) and all(factor.stored_numbers() is not None for factor in factors)
+
+
 def _compare(test: Callable[[Any, Any], Any], memory: Memory, x: Value, y: Value) -> Factor:
-    if not (_is_category(x) or _is_category(y)):
+    if _are_numbers(x, y):
         a, b = numeric(x), numeric(y)
         return logical(test(a, b), np.isnan(a) | np.isnan(b))
     _check_levels(memory, *sorted([x, y], key=len, reverse=True))
@@ -150,7 +156,7 @@ def _compare(test: Callable[[Any, Any], Any], memory: Memory, x: Value, y: Value
 
 
 def _within(memory: Memory, x: Value, table: Value) -> Factor:
-    if not (_is_category(x) or _is_category(table)):
+    if _are_numbers(x, table):
         return logical(pd.Series(numeric(x)).isin(numeric(table)).to_numpy())
     _check_levels(memory, x, table)
     left, right = _on_common_levels(x, table)
@@ -183,7 +189,7 @@ def _ifelse(test: Value, yes: Value, no: Value) -> Value:
 
 def _as_numeric(x: Value) -> Floats:
     """A factor gives its level numbers and text its value, as in R."""
-    if not isinstance(x, Factor) or x.kind == "logical":
+    if not isinstance(x, Factor) or x.kind == "logical" or x.stored_numbers() is not None:
         return numeric(x)
     values = pd.to_numeric(list(x.levels), errors="coerce") if x.kind == "text" else np.arange(len(x.levels)) + 1
     return np.append(values, np.nan)[x.codes]

@@ -70,6 +70,8 @@ def numeric(value: Value) -> Floats:
         raise FormulaError("a basis of several columns cannot be used inside another expression")
     if not isinstance(value, Factor):
         return value
+    if (stored := value.stored_numbers()) is not None:
+        return stored
     if value.kind != "logical":
         raise FormulaError(f"numbers are needed, but the values are categories ({listing(value.levels, 4)})")
     return np.where(value.codes < 0, np.nan, value.codes)
