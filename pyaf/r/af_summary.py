@@ -98,7 +98,7 @@ class AFSummary(Fields):
             f"Estimated attributable fraction (AF) and {interval}: ",
             format_matrix(self.cells()),
             f"Exposure : {self.exposure} \n{'Event   ' if survival else 'Outcome '} : {self.outcome} ",
-            format_matrix({name: format_numbers([count]) for name, count in counts.items()}),
+            format_matrix({name: [f"{count:.0f}"] for name, count in counts.items()}),
             "\n".join([*self._method_lines(), "Call:  ", str(self.modelcall)]),
         ]
         calls = self._side_models

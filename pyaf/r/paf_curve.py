@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pyaf.api.follow_up import baseline_predictors
 from pyaf.arrays import Floats
 from pyaf.data.columns import Factor
+from pyaf.data.formula.design import Predictors
+from pyaf.data.formula.syntax import function_of, names_in
 from pyaf.data.frame import Frame
 from pyaf.data.scenario import apply_scenario
-from pyaf.errors import ScenarioError
+from pyaf.data.table import Table
+from pyaf.errors import ScenarioError, suggest
 from pyaf.inference.intervals import limits
-from pyaf.inference.measures import ATTRIBUTABLE_FRACTION
-from pyaf.inference.variance import risk_covariance, standard_errors
+from pyaf.inference.variance import risk_covariance
+from pyaf.models.cox import CoxFit
 from pyaf.models.diagnostics import check_fit
 from pyaf.r.cox import Coxph, coxph
+from pyaf.r.cox_study import CoxStudy, are_people, figures_of, fit_clusters, recorded_exit
+from pyaf.r.defects import Figures, Finding, assess
 from pyaf.r.fields import Fields
+from pyaf.r.fitted_rows import FittedRows
+from pyaf.r.recomputed import BASES, SUMMARIES, differ, makes_factor, recomputed
 from pyaf.risk.cox import cox_risks
 
 if TYPE_CHECKING:
@@ -42,6 +48,7 @@ class Paf(Fields):
     low: Floats
     upp: Floats
     fit_cox: Coxph
+    defects: tuple[Finding, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({name: self[name] for name in self.names[:5]})
@@ -86,15 +93,100 @@ def unexposed(frame: Frame, columns: Sequence[str]) -> dict[str, Any]:
 
 
 def paf(formula: str, data: Any, cov: str | Sequence[str]) -> Paf:
-    """The attributable fraction function under a Cox model with Breslow ties; all `cov` columns are set to 0."""
+    """The attributable fraction function under a Cox model with Breslow ties; all `cov` columns are set to 0.
+
+    The figures are R's, and `defects` lists what is wrong with them. Where R stops, they are the right ones.
+    """
     columns = [cov] if isinstance(cov, str) else cov
     if not np.iterable(columns) or not len(columns) or not all(isinstance(name, str) for name in columns):
         raise ScenarioError(f"cov must be a column name or a list of them, not {cov!r}.")
     fit_cox = coxph(formula, data, ties="breslow")
+    figures, findings = _analyse(fit_cox, Table.of(data), list(columns))
+    times = fit_cox.model.frame.follow_up.event_times
+    return Paf(times, *figures, *limits(*figures, 1.96, "log-complement"), fit_cox, findings)
+
+
+def _analyse(fit_cox: Coxph, table: Table, columns: list[str]) -> tuple[Figures, tuple[Finding, ...]]:
+    frame = fit_cox.model.frame
+    known = [name for name in columns if name in frame.design.columns]
+    times, stops = frame.follow_up.event_times, _r_stops(fit_cox, known)
+    scenario = unexposed(
+        frame, columns if stops else known
+    )  # with no figure of R's to give, an unknown name is refused
+    counterfactual = apply_scenario(frame, scenario, check_range=False) if scenario else None
+    frozen = changed = frame.predictors
+    if counterfactual is not None:
+        frozen = changed = counterfactual.predictors
+        relearnt = recomputed(
+            frame,
+            counterfactual.table,
+            lambda node: function_of(node) in SUMMARIES + BASES and bool(set(known) & set(names_in(node))),
+        )
+        if relearnt is None:
+            stops.add("D20")
+        else:
+            changed = relearnt
+    check_fit(fit_cox.model.fit.maximum, frame.design.names, frame.predictors.x, frozen.x)
+    triggers = {"D8": frame.predictors.offset is not None, "D9": fit_cox.naive_var is not None}
+    triggers["D13"] = differ(changed, frozen) or known != columns
+    defects = [name for name, met in triggers.items() if met and not stops]
+
+    def faulty(active: Collection[str]) -> Figures:
+        return _faulty(fit_cox, changed if "D13" in active else frozen, active)
+
+    if counterfactual is None or known != columns:
+        name = next(name for name in columns if name not in known)
+        advice = f"{name!r} is not in the model. {suggest(name, frame.design.columns, 'columns in the model')}"
+        figures = faulty(defects)
+        return figures, assess("paf", ["D13"], figures, None, None, times=times, advice=advice)
+    clusters = fit_clusters(frame)
+    people = clusters if clusters is not None and are_people(frame.follow_up, clusters.codes) else None
+    study = CoxStudy(fit_cox.model, FittedRows(table, frame.table.positions), clusters, people)
+    right = study.right(counterfactual, times, None)
+    figures = faulty(defects) if defects else right
+    alone = {name: faulty([name]) if len(defects) > 1 else figures for name in defects}
+    return figures, assess("paf", alone, figures, right, study.native(scenario), times=times, r_stops=stops)
+
+
+def _r_stops(fit_cox: Coxph, columns: list[str]) -> set[str]:
+    """The defects that leave R without a figure."""
+    frame = fit_cox.model.frame
+    follow_up, factors = frame.follow_up, [c for c in map(frame.table.column, columns) if isinstance(c, Factor)]
+    near_ties = len(np.unique(recorded_exit(frame)[follow_up.event])) > len(follow_up.event_times)
+    found = {
+        "D6": near_ties or follow_up.entry is not None or bool(frame.formula.strata),
+        "D20": makes_factor(frame, columns)
+        or any(len(factor.levels) > 2 for factor in factors)
+        or fit_cox.model.fit.maximum.aliased.any(),
+    }
+    return {name for name, met in found.items() if met}
+
+
+def _faulty(fit_cox: Coxph, changed: Predictors, defects: Collection[str]) -> Figures:
     frame, fit = fit_cox.model.frame, fit_cox.model.fit
-    observed, changed = baseline_predictors(frame, apply_scenario(frame, unexposed(frame, columns), check_range=False))
-    check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
-    risks = cox_risks(fit, observed, changed, frame.sample, frame.follow_up.event_times)
-    estimate, gradient = ATTRIBUTABLE_FRACTION(risks.values)
-    se = standard_errors(gradient, risk_covariance(risks, frame.sample))
-    return Paf(risks.times, estimate, se, *limits(estimate, se, 1.96, "log-complement"), fit_cox)
+    observed, sample = frame.predictors, frame.sample
+    if "D8" in defects:
+        observed, changed = replace(observed, offset=None), replace(changed, offset=None)
+        fit = _without_offset(fit, frame)
+    if "D9" in defects:
+        fit, sample = replace(fit, maximum=replace(fit.maximum, covariance=fit_cox.var)), replace(sample, cluster=None)
+    risks = cox_risks(fit, observed, changed, sample, frame.follow_up.event_times)
+    return figures_of(risks.values, risk_covariance(risks, sample))
+
+
+def _without_offset(fit: CoxFit, frame: Frame) -> CoxFit:
+    """R keeps the fit's hazard h and covariance, but builds W, E, dM and the scores from risks that lack the offset."""
+    sets = fit.sets
+    z, risk = fit.centred(replace(frame.predictors, offset=None))
+    at_risk, jump = sets.at_risk(risk), sets.stop - 1
+    martingale = sets.event - risk * sets.while_at_risk(fit.hazard)
+    means = np.array([sets.at_risk(column * risk) / at_risk for column in z])
+    expected = np.array([sets.while_at_risk(mean * fit.hazard) for mean in means])
+    return replace(
+        fit,
+        risk=risk,
+        hazard_variance=fit.hazard / at_risk,
+        hazard_slope=means * fit.hazard,
+        event_influence=sets.event / at_risk[jump],
+        scores=(z * martingale - sets.event * means[:, jump] + risk * expected).T,
+    )

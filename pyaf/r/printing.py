@@ -20,10 +20,10 @@ def format_numbers(values: Iterable[float], digits: int = 7, missing: str = "NaN
         needed = len(figures.rstrip("0").partition(".")[2])
         places, mantissa = max(places, needed - int(exponent)), max(mantissa, needed)
 
-    def width(style: str) -> int:
-        return max((len(format(value, style)) for value in numbers if math.isfinite(value)), default=0)
-
-    style = min(f".{places}f", f".{mantissa}e", key=width)
+    finite = list(filter(math.isfinite, numbers))
+    fixed = max((len(f"{value:.{places}f}") for value in finite), default=0)
+    scientific = max((len(f"{abs(value):.{mantissa}e}") for value in finite), default=0) + (min(finite, default=0) < 0)
+    style = f"{fixed}.{places}f" if fixed <= scientific else f"{scientific}.{mantissa}e"
     words = {"nan": missing, "inf": "Inf", "-inf": "-Inf"}
     return [words.get(str(value)) or format(value, style) for value in numbers]
 

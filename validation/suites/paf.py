@@ -18,6 +18,21 @@ def ours(data, formula, cov):
     native = pyaf.attributable_fraction(formula, data, scenario, ties="breslow")
     for one, other in ((native.times, mirror.time), (native.estimate, mirror.est), (native.se, mirror.se)):
         np.testing.assert_allclose(one, other, rtol=1e-12)
+    assert not mirror.defects
+    return fields(mirror)
+
+
+def faulty(data, formula, cov):
+    """The mirror where it is wrong. The right figures that it records must be those of its native call."""
+    mirror = pyaf.r.paf(formula, data, cov)
+    finding = mirror.defects[0]
+    if finding.native is not None:
+        native = finding.native.run(data)
+        np.testing.assert_allclose([native.estimate, native.se], [finding.estimate, finding.se], 1e-7)
+    return fields(mirror)
+
+
+def fields(mirror):
     beta = mirror.fit_cox.coefficients
     return {**mirror, "beta": beta, "terms": list(beta.index), "n": mirror.fit_cox.n}
 
@@ -83,9 +98,30 @@ def generated():
         yield case(f"{seed}-formula{k}-times{distinct}-missing{missing}-{types}", data, formula, cov)
 
 
+FAULTY = [
+    ("x + age + offset(log(dose.mg))", "x"),
+    ("x + offset(dose.mg / 4 + x)", "x"),
+    ("x + age + cluster(family)", "x"),
+    ("x + I((x - mean(x, na.rm = TRUE)) * dose.mg) + I(dose.mg - mean(dose.mg))", "x"),
+    ("I(dose.mg > median(dose.mg)) + x + offset(age / 20) + cluster(family)", "dose.mg"),
+    ("x + bs(dose.mg, df = 5)", "dose.mg"),
+    ("x + cut(entry, 2)", "entry"),
+    ("x + cut(pmin(entry, 3), 3)", "entry"),
+    ("x + age", "X"),
+    ("x + age", ["x", "dose.mg"]),
+]
+
+
+def with_defects():
+    for seed, ((terms, cov), missing) in enumerate(product(FAULTY, (False, True))):
+        data = partial(cohort, seed, 120, distinct_times=20, missing=missing)
+        arguments = {"formula": f"Surv(time, status) ~ {terms}", "cov": cov}
+        yield Case(f"defect{seed // 2}-missing{missing}", data, "run_paf", faulty, arguments)
+
+
 SUITE = Suite(
     "paf",
     ("paf", "survival"),
     {"se": Tolerance(relative=1e-7)} | dict.fromkeys(["est", "low", "upp", "beta"], Tolerance(1e-8)),
-    [*REAL, *generated()],
+    [*REAL, *generated(), *with_defects()],
 )

@@ -1,0 +1,224 @@
+"""`AF::AFcoxph` and `AF::AF.ch`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats, Ints
+from pyaf.data.columns import Factor
+from pyaf.data.formula.syntax import Call, Name, deparse, function_of
+from pyaf.data.frame import Frame
+from pyaf.data.outcomes import outcome_roles
+from pyaf.data.scenario import Counterfactual, apply_scenario
+from pyaf.errors import DataError, check_choice, counted, warn
+from pyaf.models.cox import TIES
+from pyaf.models.diagnostics import check_fit
+from pyaf.options import Options
+from pyaf.r.af_result import AF, deprecated
+from pyaf.r.af_summary import COX
+from pyaf.r.breslow_fit import BreslowFit, breslow_fit
+from pyaf.r.cox import coxph
+from pyaf.r.cox_study import CoxStudy, Grouping, are_people, figures_of, fit_clusters
+from pyaf.r.cox_variance import FaultyCurve
+from pyaf.r.defects import Figures, assess, moved
+from pyaf.r.fitted_rows import FittedRows, match_rows
+from pyaf.r.logistic_rows import no_exposure, read_clusters
+from pyaf.r.printing import call_text
+from pyaf.r.recomputed import SUMMARIES, differ, makes_factor, recomputed
+
+_TO_SURVIVAL = np.array([[-1.0, 0.0], [-1.0, 1.0]])  # (S, S0) = 1 + this @ (F, F - F*)
+
+
+def AFcoxph(object: Any, data: Any, exposure: str, times: Any = None, clusterid: str | None = None) -> AF:
+    """The attributable fraction function of a Cox model with Breslow ties, with R's variances.
+
+    `object` comes from `coxph(..., ties="breslow")`, `pyaf.cox` or lifelines, and `data` are the data it was fitted
+    on. `exposure` names a 0/1 column. `times` defaults to the event times. R's variances are not right: the result's
+    `defects` hold the right figures and the native call that gives them. Input that R cannot read, such as a status
+    coded 1/2, gives what R gives once it is recoded.
+    """
+    call = call_text("AFcoxph", object=object, data=data, exposure=exposure, times=times, clusterid=clusterid)
+    return _fraction("AFcoxph", call, object, data, exposure, times, clusterid, set())
+
+
+def AF_ch(
+    formula: str, data: Any, exposure: str, ties: str = "breslow", times: Any = None, clusterid: str | None = None
+) -> AF:
+    """Deprecated in R: fit a Cox model and call `AFcoxph`. As in R, the ties are Breslow's whatever `ties` says."""
+    check_choice("ties", ties, [*TIES, "exact"])
+    deprecated("AFcoxph")
+    if ties != "breslow":
+        warn(f"AF.ch ignores ties={ties!r} and uses Breslow's rule. pyaf.attributable_fraction offers Efron's.")
+    call = call_text("AF_ch", formula=formula, data=data, exposure=exposure, times=times, clusterid=clusterid)
+    stops = {name for name, met in (("D6", times is None), ("D17", clusterid is not None)) if met}
+    return _fraction("AF.ch", call, coxph(formula, data, ties="breslow"), data, exposure, times, clusterid, stops)
+
+
+def _fraction(
+    function: str, call: str, object: Any, data: Any, exposure: str, times: Any, clusterid: str | None, stops: set[str]
+) -> AF:
+    fit = breslow_fit(object, data)
+    frame, rows = fit.model.frame, match_rows(fit.model.frame, data)
+    scenario = no_exposure(frame, exposure)
+    asked = frame.follow_up.event_times if times is None else np.array(Options.of({"times": times}).times)
+    grid, position = np.unique(asked, return_inverse=True)
+    counterfactual = apply_scenario(frame, scenario, check_range=False)
+    check_fit(fit.model.fit.maximum, frame.design.names, frame.predictors.x, counterfactual.predictors.x)
+    given = None if clusterid is None else _clusters(rows, clusterid)
+    study = CoxStudy(fit.model, rows, given or (fit_clusters(frame) if fit.robust else None), _people(fit, rows, given))
+
+    frozen = frame.predictors, counterfactual.predictors
+    observed, changed = (
+        recomputed(frame, table, lambda node: function_of(node) in SUMMARIES)
+        for table in (frame.table, counterfactual.table)
+    )
+    stops |= _r_stops(study, exposure, clusterid) | ({"D20"} if observed is None or changed is None else set())
+    curve = FaultyCurve(study, frozen, (observed or frozen[0], changed or frozen[1]), fit.covariance, given, grid)
+    defects = _triggered(curve, fit.robust)
+    values, covariance = curve(defects)
+    figures = figures_of(values, covariance)
+
+    beyond = bool(grid[-1] > frame.follow_up.exit.max())
+    native = study.native(
+        scenario, times=None if times is None else asked.clip(0), small_sample=True, extend=beyond or None
+    )
+    if fit.stand_in is not None:
+        added = {k: value for k, value in native.keywords.items() if getattr(fit.model.options, k) is None}
+        native = replace(native, model=fit.stand_in, keywords=added)
+    alone, right, advice = _blame(curve, counterfactual, defects, figures)
+    findings = assess(
+        function,
+        {name: None if one is None else _at(one, position) for name, one in alone.items()},
+        _at(figures, position),
+        None if right is None else _at(right, position),
+        None if right is None else native,
+        times=asked,
+        r_stops=stops,
+        advice=advice,
+    )
+
+    roles = outcome_roles(frame.formula.response)
+    fields = {
+        "AF.est": figures.estimate[position],
+        "AF.var": figures.se[position] ** 2,
+        **_survival(values[position], covariance[position]),
+        "objectcall": fit.call,
+        "call": call,
+        "exposure": exposure,
+        "outcome": deparse(roles.get("event", roles["exit"])),
+        "object": object,
+        **_last_time(values[position[-1]], covariance[position[-1]]),
+        "formula": frame.formula.text,
+        "n": len(frame.table),
+        "n.cases": int(frame.follow_up.event.sum()),
+        "n.cluster": 0 if given is None else int(given.codes.max()) + 1,
+        "times": asked,
+    }
+    return AF(COX, fields, findings)
+
+
+def _survival(values: Floats, covariance: Floats) -> dict[str, Floats]:
+    survival, variance = 1 + _TO_SURVIVAL @ values.T, np.einsum("ka,tab,kb->kt", _TO_SURVIVAL, covariance, _TO_SURVIVAL)
+    return {"S.est": survival[0], "S0.est": survival[1], "S.var": variance[0], "S0.var": variance[1]}
+
+
+def _last_time(values: Floats, covariance: Floats) -> dict[str, Floats]:
+    """The covariance of (S, S0), and the fraction's gradient in them."""
+    risk, excess = values
+    with np.errstate(all="ignore"):
+        gradient = np.array([[(excess - risk) / risk**2], [1 / risk]])
+    return {"sandwich": _TO_SURVIVAL @ covariance @ _TO_SURVIVAL.T, "gradient": gradient}
+
+
+def _at(figures: Figures, position: Ints) -> Figures:
+    return Figures(figures.estimate[position], figures.se[position])
+
+
+def _clusters(rows: FittedRows, clusterid: str) -> Grouping:
+    codes, ids = read_clusters(rows.table, clusterid, rows.positions)
+    if missing := int(ids.isna().sum()):
+        warn(f"{clusterid!r} is missing in {counted(missing, 'row')}. As in R, those rows form one cluster.")
+    return Grouping(codes, None if missing else clusterid)
+
+
+def _people(fit: BreslowFit, rows: FittedRows, given: Grouping | None) -> Grouping | None:
+    """Who has several rows, if the fit's `id` says so or a cluster's rows follow on from each other."""
+    frame, id = fit.model.frame, fit.model.options.id
+    if frame.sample.person is not None:
+        named = Grouping(frame.sample.person, frame.sampling.id)
+    elif isinstance(id, str) and id in rows.table:
+        named = Grouping(rows.codes(id), id)
+    else:
+        named = None if id is None else fit_clusters(frame)  # coxph keeps a vector of ids as its clusters
+    candidates = (named, given, fit_clusters(frame))
+    return next((g for g in candidates if g and are_people(frame.follow_up, g.codes, gaps=g is named)), None)
+
+
+def _r_stops(study: CoxStudy, exposure: str, clusterid: str | None) -> set[str]:
+    """The defects that leave R without a figure."""
+    frame = study.model.frame
+    ids = None if clusterid is None else study.rows.table.series(clusterid).dropna()
+    found = {
+        "D6": not _plain_outcome(frame),
+        "D10": study.rows.partial,
+        "D20": isinstance(frame.table.column(exposure), Factor)
+        or makes_factor(frame, [exposure])
+        or study.model.fit.maximum.aliased.any()
+        or (ids is not None and ids.dtype != "category" and isinstance(ids.iloc[0], str)),
+    }
+    return {name for name, met in found.items() if met}
+
+
+def _plain_outcome(frame: Frame) -> bool:
+    """Whether `Surv` holds bare columns without argument names, the last of them a status that is not coded 1/2."""
+    response = frame.formula.response
+    assert isinstance(response, Call)
+    names = [node.name for node in response.arguments if isinstance(node, Name) and node.name in frame.table]
+    if len(names) < max(2, len(response.arguments)) or any(response.keywords):
+        return False
+    status = frame.table.column(names[-1])
+    return isinstance(status, Factor) or bool(status.max() < 2)
+
+
+def _triggered(curve: FaultyCurve, robust: bool) -> list[str]:
+    """The defects that act on R's figures."""
+    study, codes = curve.study, None if curve.clusterid is None else curve.clusterid.codes
+    frame = study.model.frame
+    found = {
+        "D1": codes is not None and not np.array_equal(pd.factorize(curve.misplaced(codes))[0], pd.factorize(codes)[0]),
+        "D2": True,
+        "D5": (frame.sample.weight != 1).any() or (frame.sample.frequency != 1).any(),
+        "D6": study.people is not None,
+        "D7": codes is not None and np.ptp(np.bincount(codes)) > 0,
+        "D8": frame.predictors.offset is not None,
+        "D9": robust,
+        "D10": study.rows.reordered,
+        "D13": any(map(differ, curve.frozen, curve.recomputed)),
+    }
+    return [name for name, met in found.items() if met]
+
+
+def _blame(
+    curve: FaultyCurve, counterfactual: Counterfactual, defects: list[str], figures: Figures
+) -> tuple[dict[str, Figures | None], Figures | None, str]:
+    """The figures under each defect alone; the right figures, or else why there are none."""
+    try:
+        right = curve.study.right(counterfactual, curve.times, small_sample=True)
+    except DataError as error:
+        if "D6" not in defects:
+            raise
+        return {"D6": None}, None, f"There is no right figure here: {error}"
+    if len(defects) == 1 or not moved(figures, right):
+        return dict.fromkeys(defects), right, ""
+
+    def under(*active: str) -> Floats:
+        return np.array(figures_of(*curve(active)))
+
+    # `curve` always averages over rows, which is D6: every other defect is measured by what it adds to that.
+    base = under() if "D6" in defects else np.array(right)
+    alone = {name: base if name == "D6" else under(name) + (np.array(right) - base) for name in defects}
+    return {name: Figures(*values) for name, values in alone.items()}, right, ""

@@ -1,0 +1,77 @@
+"""Find the rows of a fit in the `data` that is passed beside it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.arrays import Floats, Ints, Mask
+from pyaf.data.columns import Factor, is_missing
+from pyaf.data.frame import Frame
+from pyaf.data.table import Table
+from pyaf.errors import DataError
+
+
+@dataclass(frozen=True)
+class FittedRows:
+    """The fit's row i is row `positions[i]` of `table`. `partial` says that the fit left out complete rows."""
+
+    table: Table
+    positions: Ints
+    partial: bool = False
+
+    @property
+    def reordered(self) -> bool:
+        return bool((np.diff(self.positions) < 0).any())
+
+    @property
+    def subset(self) -> Mask | None:
+        """The fitted rows among those of `table`, or None if dropping incomplete rows finds them."""
+        return np.isin(np.arange(len(self.table)), self.positions) if self.partial else None
+
+    def codes(self, name: str) -> Ints:
+        """A column of ids for the fit's rows, as codes; -1 is missing."""
+        return np.asarray(pd.factorize(self.table.series(name).iloc[self.positions])[0])
+
+    def keyword(self, name: str | None, values: Floats) -> Any:
+        """What to pass with `table` for values by fitted row: their column's name, or else a vector."""
+        if name is not None and name in self.table:
+            return name
+        vector = np.full(len(self.table), np.nan)
+        vector[self.positions] = values
+        return vector
+
+
+def match_rows(frame: Frame, data: Any) -> FittedRows:
+    """`data` may be the fit's own table, that table cut down to the fitted rows, or those rows in another order."""
+    table, fitted = Table.of(data), frame.table
+    names = [name for name in fitted.names if name in table or name not in vars(frame.sampling).values()]
+    given = np.array([_comparable(table, fitted, name) for name in names])
+    wanted = np.array([_comparable(fitted, fitted, name) for name in names])
+    known = [name for name in names if not is_missing(fitted.column(name)).any()]
+    incomplete = np.zeros(len(table), bool)
+    for name in known:
+        incomplete |= is_missing(table.column(name))
+    complete = np.flatnonzero(~incomplete)
+    if fitted.positions[-1] < len(table) and np.array_equal(given[:, fitted.positions], wanted):
+        return FittedRows(table, fitted.positions, len(complete) > len(fitted))
+    if len(complete) == len(fitted):
+        positions = np.empty(len(fitted), np.intp)
+        positions[np.lexsort(wanted)] = complete[np.lexsort(given[:, complete])]
+        if np.array_equal(given[:, positions], wanted):
+            return FittedRows(table, positions)
+    raise DataError(
+        f"These are not the data that the model was fitted on ({len(fitted):,} rows were used): rows or values have "
+        "changed. Pass the same data, or fit the model again."
+    )
+
+
+def _comparable(table: Table, fitted: Table, name: str) -> Floats:
+    """A column as numbers that are equal where the values are, missing ones included."""
+    column, model = table.column(name), fitted.column(name)
+    if isinstance(column, Factor):
+        return column.with_levels(model.levels).codes if isinstance(model, Factor) else np.full(len(table), np.nan)
+    return np.where(np.isnan(column), np.inf, column)
