@@ -45,7 +45,8 @@ def follows(values: Floats, cell: Ints) -> bool:
 
 def describe_cell(frame: Frame, table: Table, person: int) -> str:
     """A person's values of the model's variables in `table`, which is the frame's or a scenario's."""
-    row, phrases = frame.sample.by_person(np.arange(len(table)))[[person]], {}
+    row = frame.sample.by_person(np.arange(len(table)))[[person]]
+    phrases: dict[str, str | None] = {}
     learnt: dict[str, Any] = {}
     for variable in dict.fromkeys(v for term in frame.formula.terms for v in term):
         evaluate(variable, frame.table, learnt)  # so that cut points come from the data, not from the scenario

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Group:
         cause = None if self.cause is None else self.cause & event
         return replace(self, times=self.times[first:last], start=start, stop=stop, event=event, cause=cause)
 
+    @cached_property
     def counts(self) -> tuple[Floats, Floats]:
         """At each jump, the events dN and those who outlive it, Y - dN."""
         events = self._total(self.event)
@@ -61,7 +63,7 @@ class Group:
 
     def survival(self) -> tuple[float, Floats]:
         """The share free of all events after the last jump, and each row's influence on it."""
-        events, left = self.counts()
+        events, left = self.counts
         survival = float(np.prod(1 - _ratio(events, events + left)))
         at_event, increments = self._log_survival(events, left)
         return survival, survival * (window_sums(increments, self.start, self.stop) - self._own(at_event, self.event))
@@ -76,7 +78,7 @@ class Group:
         steps = last_jumps(position, len(grid))
         if not len(steps):
             return None
-        events, left = self.counts()
+        events, left = self.counts
         inverse = _ratio(np.ones(len(left)), events + left)
         survival = np.cumprod(1 - np.where(left > 0, events * inverse, events > 0))
         unit = np.concatenate([[1], survival[:-1]]) * inverse

@@ -162,7 +162,7 @@ def _last_usable(group: Group, since: float | None) -> float:
     believable if the whole group was seen to its events, and then it holds for ever.
     """
     window = group.between(since, np.inf)
-    left = window.counts()[1]
+    left = window.counts[1]
     if left.all():
         return float(group.exit.max())
     collapse = window.times[(left == 0).argmax()]

@@ -97,7 +97,7 @@ class _Weighting:
     def risks(
         self, estimate: Callable[[ExposureWeights, Floats], Risks], times: Floats | None, target: Floats | None
     ) -> Risks:
-        assert times is not None
+        assert times is not None and self.problem.times is not None
         weights, options = self.exposure.weights(target), self.problem.options
         end, who = self._end(weights)
         missing = run_out(times, end, who, options, "Use earlier times, method='cox'")
