@@ -1,0 +1,90 @@
+"""What the table estimators share: reading numbers, and turning a ratio of risks into a result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyaf.arrays import Floats
+from pyaf.errors import DataError, check_choice, warn
+from pyaf.inference.intervals import limits, normal_quantile
+from pyaf.inference.measures import ATTRIBUTABLE_FRACTION, PREVENTED_FRACTION, Measure
+from pyaf.options import INTERVALS, Options
+from pyaf.report.result import Result
+
+_MEASURES = {"attributable-fraction": ATTRIBUTABLE_FRACTION, "prevented-fraction": PREVENTED_FRACTION}
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """F*/F, the risk without the exposure over the observed risk, and the variance of its logarithm."""
+
+    value: float
+    log_variance: float
+
+
+@dataclass(frozen=True)
+class Request:
+    """The fraction that was asked for, and its interval."""
+
+    measure: Measure
+    among_exposed: bool
+    options: Options
+
+    @classmethod
+    def of(cls, measure: str, among: str, level: float, interval: str) -> Request:
+        check_choice("measure", measure, _MEASURES)
+        check_choice("among", among, ["all", "exposed"])
+        chosen, where = _MEASURES[measure], " among the exposed"
+        if among == "exposed":
+            chosen = replace(
+                chosen,
+                name=chosen.name + where,
+                definition=f"{chosen.definition},{where}",
+                meaning=chosen.meaning.replace("{when}", where),
+                reversed_meaning=chosen.reversed_meaning.replace("{when}", where),
+            )
+        return cls(chosen, among == "exposed", Options.of({"level": level, "interval": interval}))
+
+    def result(self, ratio: Ratio, risk: float = np.nan, **description: Any) -> Result:
+        """Both measures depend on the ratio alone, so the observed `risk` is only shown, if it is known."""
+        estimate, gradient = self.measure(np.array([[1, 1 - ratio.value]]))
+        se = np.abs(gradient[:, 1]) * ratio.value * np.sqrt(ratio.log_variance)
+        level, interval = self.options.level, self.options.interval or INTERVALS[0]
+        lower, upper = limits(estimate, se, normal_quantile(level), interval)
+        if np.isnan(lower[0]) and np.isfinite(se[0]):
+            warn(f"The {interval} interval is not defined for an estimate of {estimate[0]:.3g}. Use the default.")
+        return Result(
+            measure=self.measure,
+            scenario="the exposure removed",
+            level=level,
+            interval=interval,
+            estimate=estimate,
+            se=se,
+            lower=lower,
+            upper=upper,
+            risk=np.array([risk]),
+            scenario_risk=np.array([risk * ratio.value]),
+            **description,
+        )
+
+
+def amounts(name: str, given: Any) -> Floats:
+    """An argument as an array of finite numbers, none negative."""
+    try:
+        values = np.atleast_1d(np.asarray(given, float))
+    except (TypeError, ValueError):
+        raise DataError(f"{name} must hold numbers, in rows of equal length, not {given!r}.") from None
+    bad = ~np.isfinite(values) | (values < 0)
+    if bad.any() or not values.size:
+        found = f"{values[bad][0]:g}" if values.size else "nothing"
+        raise DataError(f"{name} holds {found}. Give finite numbers that are not negative.")
+    return values
+
+
+def by_level(contributions: Floats, names: list[str]) -> dict[str, str]:
+    """The line of a result that splits an attributable fraction among several levels."""
+    parts = "; ".join(f"{name}: {part + 0.0:.4f}" for name, part in zip(names, contributions, strict=True))
+    return {"Attributable by level": parts} if len(names) > 1 else {}
