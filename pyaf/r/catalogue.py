@@ -58,7 +58,7 @@ _ALL = (
     Defect(
         "D5",
         "Weights are left out of the averages",
-        ("AFglm", "AFcoxph"),
+        ("AFglm", "AFclogit", "AFcoxph", "AFivglm"),
         "The model was fitted with `weights`.",
         "The coefficients are weighted and the averages over subjects are not, so the estimate is wrong.",
         "Weighted averages and weighted scores.",
@@ -86,26 +86,29 @@ _ALL = (
     Defect(
         "D8",
         "An offset is mishandled",
-        ("paf", "AFcoxph", "AF.ch"),
-        "The formula has `offset()`.",
-        "The offset reaches only part of the calculation, so the estimate is wrong.",
-        "The offset is part of every relative hazard, observed and unexposed.",
+        ("paf", "AFcoxph", "AF.ch", "AFglm", "AFclogit", "AF.cc", "parfrailty", "AFparfrailty"),
+        "The formula has `offset()`. For unmatched case-control data only an offset that involves the exposure "
+        "matters, and for cross-sectional data none does.",
+        "The offset reaches only part of the calculation, so the estimate or its standard error is wrong.",
+        "The offset is part of every linear predictor, observed and unexposed.",
     ),
     Defect(
         "D9",
         "A robust covariance is taken for the inverse information",
         ("paf", "AFcoxph", "AF.ch", "AF.cc"),
-        "The Cox fit has a robust variance, as with `cluster()` in the formula; or `AF.cc` is matched.",
+        "The Cox fit has a robust variance (`cluster()`, `robust = TRUE` or fractional weights), or `AF.cc` is "
+        "matched.",
         "The sandwich is applied twice, so the standard error is wrong in either direction.",
         "Scores are multiplied by the inverse information, and summed within clusters once.",
     ),
     Defect(
         "D10",
         "The data are not the fitted rows",
-        ("AFglm", "AFcoxph", "AFparfrailty"),
+        ("AFglm", "AFclogit", "AFcoxph", "AFparfrailty", "AFivglm"),
         "The model was fitted with `subset`, or `data` was reordered after the fit.",
-        "After `subset`, `AFglm` averages over all rows, which gives a wrong estimate, and `AFcoxph` stops. After "
-        "reordering, scores are paired with other rows and the standard error changes.",
+        "After `subset`, `AFglm` and `AFclogit` average over all rows, which gives a wrong estimate, and `AFcoxph` "
+        "stops. After reordering, the scores of a survival or instrumental-variable model are paired with other rows "
+        "and the standard error changes.",
         "Everything is computed on the fitted rows.",
     ),
     Defect(
@@ -128,12 +131,13 @@ _ALL = (
     Defect(
         "D13",
         "Removing the exposure does not change the model as meant",
-        ("paf", "AFcoxph", "AF.ch", "AFparfrailty"),
-        "`paf`, `AFparfrailty`: the exposure is not in the model, as when it is misspelt. `paf`, `AFcoxph`: a term "
-        "uses a summary of the exposure, as in `I(x - mean(x))`.",
+        ("paf", "AFcoxph", "AF.ch", "AFparfrailty", "AFglm", "AFclogit", "AF.cs", "AF.cc"),
+        "`paf`, `AFparfrailty`: the exposure is not in the model, as when it is misspelt. All of them: "
+        "a term uses a summary of the exposure, as in `I(x - mean(x))`.",
         "An unknown exposure gives a fraction of 0 with a standard error of 0. A summary is recomputed after the "
         "exposure is set to 0, so the estimate is wrong.",
-        "An unknown exposure is refused, and summaries keep the values they had in the fit.",
+        "Summaries keep the values they had in the fit. An unknown exposure has no right answer: `paf` returns R's "
+        "zeros with a warning, and every other function refuses it.",
     ),
     Defect(
         "D14",
@@ -190,7 +194,8 @@ _ALL = (
         "Reasonable input ends in an obscure error",
         ("paf", "AFglm", "AFclogit", "AFcoxph", "AFparfrailty", "AFivglm", "parfrailty"),
         "`factor()` around the exposure, or cluster ids that are text. `AFglm`: a factor or logical exposure, a factor "
-        "or computed outcome, `y ~ .`, or aliased columns. `paf`: an exposure of three levels, or `scale()` around it. "
+        "or computed outcome, `y ~ .`, or aliased columns. `AFcoxph`: a factor or logical exposure, or aliased "
+        "columns. `paf`: an exposure of three levels, or `scale()`, `poly()` or `ns()` around it. "
         "`AFclogit`: one coefficient, factors, or missing values. `AFivglm`: `ctrl = TRUE`, G-estimation through "
         "`fitX.LZ`, `vcov.fit = FALSE`, or a logit link without `Y`.",
         "R stops with a message that does not name the cause.",
