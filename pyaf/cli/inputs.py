@@ -3,12 +3,28 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Container
 from dataclasses import fields
 from typing import Any
 
 from pyaf.errors import OptionError
 from pyaf.options import Options
+
+# The keywords of `pyaf.read`.
+_READER_FLAGS: dict[str, dict[str, Any]] = {
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "object": {"metavar": "NAME", "help": "the data set in an R or SAS transport file that holds several"},
+    "encoding": {"help": "the encoding, if it is not Unicode (such as cp1250)"},
+    "delimiter": {"metavar": "MARK", "help": 'what separates the cells, such as ";" or tab'},
+    "decimal": {"metavar": "MARK", "help": 'the decimal mark, "." or ","'},
+    "header_row": {"metavar": "N", "type": int, "help": "the row with the column names, counting from 1"},
+    "date_order": {"choices": ("dmy", "mdy"), "help": "the order of day and month in dates such as 01/02/2020"},
+    "missing": {"action": "append", "metavar": "[COLUMN=]VALUE", "help": "a value that means missing; can be repeated"},
+    "text": {"action": "append", "metavar": "COLUMN", "help": "take a column as categories; can be repeated"},
+    "labels": {"action": argparse.BooleanOptionalAction, "help": "use value labels (default), or their numbers"},
+    "catalog": {"metavar": "FILE", "help": "the sas7bcat file with a SAS data set's value labels"},
+}
 
 
 class Once(argparse.Action):
@@ -30,9 +46,12 @@ def numbers(text: str) -> list[float]:
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help='a CSV or TSV file, "-" for standard input, or example:rotterdam')
-    parser.add_argument("--encoding", action=Once, help="the file's encoding, if it is not Unicode (such as cp1252)")
-    parser.add_argument("--decimal", action=Once, metavar="MARK", help="the file's decimal mark, if it is ambiguous")
+    parser.add_argument(
+        "file", help='a CSV, Excel, SAS, Stata, SPSS, R or Parquet file, "-" for standard input, or example:rotterdam'
+    )
+    group = parser.add_argument_group("reading the file (needed only where a message asks for one)")
+    for name, how in _READER_FLAGS.items():
+        group.add_argument("--" + name.replace("_", "-"), **{"action": Once, **how})
 
 
 def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) -> None:
@@ -61,9 +80,16 @@ def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) 
 def load(arguments: argparse.Namespace) -> Any:
     import pyaf
 
+    given = {name: value for name in _READER_FLAGS if (value := getattr(arguments, name)) is not None}
     if arguments.file.startswith("example:"):
+        if given:
+            raise OptionError(f"--{next(iter(given)).replace('_', '-')} does not apply to an example. Leave it out.")
         return pyaf.example(arguments.file.removeprefix("example:"))
-    return pyaf.read(arguments.file, encoding=arguments.encoding, decimal=arguments.decimal)
+    missing: dict[str | None, list[str]] = {}
+    for text in given.pop("missing", []):
+        column, _, value = text.partition("=") if re.match(r"[^=<>!]+=", text) else ("", "", text)
+        missing.setdefault(column.strip() or None, []).append(value)
+    return pyaf.read(arguments.file, missing=missing, **given)
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -19,6 +19,30 @@ LOGICAL_LEVELS = ("FALSE", "TRUE")
 _PUNCTUATION = "\t\n _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"
 
 
+class ValueLabel(str):
+    """A level that a file stores as a number with a label. The number travels with it through pandas."""
+
+    code: float
+
+    @classmethod
+    def of(cls, text: str, code: float) -> ValueLabel:
+        made = cls(text)
+        made.code = code
+        return made
+
+
+class Unread(str):
+    """A cell that the reader could not settle. Its `problem` stops only an analysis that uses the column."""
+
+    problem: str
+
+    @classmethod
+    def of(cls, text: str, problem: str) -> Unread:
+        made = cls(text)
+        made.problem = problem
+        return made
+
+
 @dataclass(frozen=True)
 class Factor:
     """A categorical column. `codes` index `levels`; -1 is missing."""
@@ -48,6 +72,18 @@ class Factor:
     def labels(self) -> list[str | None]:
         return list(np.array([*self.levels, None], dtype=object)[self.codes])
 
+    def stored_numbers(self) -> Floats | None:
+        """The numbers behind a column with value labels, by row; None for any other factor."""
+        stored = [level.code for level in self.levels if isinstance(level, ValueLabel)]
+        return np.array([*stored, np.nan])[self.codes] if 0 < len(stored) == len(self.levels) else None
+
+    def level_for(self, value: object) -> str:
+        """The level that a user means: by its name, or by the number behind its value label."""
+        text = label(value)
+        if text in self.levels:
+            return text
+        return next((one for one in self.levels if isinstance(one, ValueLabel) and label(one.code) == text), text)
+
 
 Column = Floats | Factor
 
@@ -62,6 +98,8 @@ def is_missing(column: Column) -> Mask:
 
 def label(value: object) -> str:
     """A value as R's `as.character` writes it: 1.0 is "1", 100000.0 is "1e+05", True is "TRUE"."""
+    if isinstance(value, ValueLabel):
+        return value
     if isinstance(value, bool | np.bool_):
         return LOGICAL_LEVELS[int(value)]
     if isinstance(value, numbers.Integral):
@@ -102,7 +140,8 @@ def as_factor(column: Column) -> Factor:
     if isinstance(column, Factor):
         return column
     codes, values = pd.factorize(column, sort=True)
-    labels = [label(int(v) if v.is_integer() and abs(v) >= 1e15 else v) for v in values.tolist()]
+    # Of the whole numbers, only multiples of 1e5 can be shorter in scientific notation.
+    labels = [str(int(v)) if v.is_integer() and (v % 1e5 or abs(v) >= 1e15) else label(v) for v in values.tolist()]
     return Factor(codes, tuple(labels)).with_levels(list(dict.fromkeys(labels)))
 
 
@@ -117,6 +156,8 @@ def from_series(series: pd.Series, name: str) -> Column:
         return factor.with_levels(list(dict.fromkeys(levels)))
     if types.is_numeric_dtype(series) and series.dtype.kind in "iuf":
         return series.to_numpy(float, na_value=np.nan)
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind == "M":
+        return (series.to_numpy() - np.datetime64(0, "D")) / np.timedelta64(1, "D")
     missing = series.isna().to_numpy(bool)
     if missing.all():
         return np.full(len(series), np.nan)
@@ -126,6 +167,7 @@ def from_series(series: pd.Series, name: str) -> Column:
         kind = types.infer_dtype(present.astype(object))
     if kind in ("string", "bytes"):
         codes, texts = pd.factorize(series)
+        _refuse_unread(texts)
         return text_factor(codes, [label(text) for text in texts])
     values = np.full(len(series), np.nan)
     if kind in ("boolean", "integer", "floating", "mixed-integer-float", "decimal"):
@@ -134,9 +176,22 @@ def from_series(series: pd.Series, name: str) -> Column:
     if kind in ("datetime64", "datetime", "date"):
         present = pd.to_datetime(present.astype(object), utc=True) - pd.Timestamp(0, tz="UTC")
     elif kind not in ("timedelta64", "timedelta"):
+        _refuse_unread(present)
         raise DataError(_describe_mixture(series, missing, name))
     values[~missing] = pd.to_timedelta(present) / pd.Timedelta(days=1)
     return values
+
+
+def holds_dates(series: pd.Series) -> bool:
+    if series.dtype == object:
+        return pd.api.types.infer_dtype(series) in ("datetime64", "datetime", "date")
+    return series.dtype.kind == "M"
+
+
+def _refuse_unread(values: Iterable[object]) -> None:
+    for value in values:
+        if isinstance(value, Unread):
+            raise DataError(value.problem)
 
 
 def _describe_mixture(series: pd.Series, missing: Mask, name: str) -> str:

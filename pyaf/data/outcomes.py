@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from pyaf.arrays import Floats, Ints, Mask
-from pyaf.data.columns import Factor, label, logical
+from pyaf.data.columns import Factor, holds_dates, label, logical
 from pyaf.data.formula.evaluate import match_arguments
 from pyaf.data.formula.factors import categories
-from pyaf.data.formula.syntax import Call, Constant, Node, deparse, function_of, quote_text
+from pyaf.data.formula.syntax import Call, Constant, Name, Node, deparse, function_of, quote_text
 from pyaf.data.formula.values import Basis, Value
 from pyaf.data.table import Table
-from pyaf.errors import DataError, FormulaError, OptionError, listing, suggest
+from pyaf.errors import DataError, FormulaError, OptionError, listing, note, suggest
 
 _CENSORED = ("0", "censored", "censor", "false")
 _SURV_FORMS = "Write Surv(time, event) or Surv(entry, exit, event)."
@@ -88,6 +88,12 @@ def read_time(value: Value, node: Node, table: Table) -> Floats:
     if isinstance(value, Factor | Basis):
         found = f" ({listing(value.levels, 3)})" if isinstance(value, Factor) else ""
         raise DataError(f"The time {name} does not hold numbers{found}. {_SURV_FORMS}")
+    if _dates_in(node, table):
+        raise DataError(
+            f"The time {name} is a calendar date. Subtract the date from which time is counted, which gives days: "
+            "Surv(exit - entry, event) for time in the study, or Surv(entry - birth, exit - birth, event) for age. "
+            "For calendar time, in days since 1970, put each date in as.numeric()."
+        )
     if np.isinf(value).any():
         raise DataError(
             f"The time {name} is infinite in {table.where(np.isinf(value))}. Give the time at which follow-up ended."
@@ -100,6 +106,19 @@ def read_time(value: Value, node: Node, table: Table) -> Floats:
     return value
 
 
+def _dates_in(node: Node, table: Table) -> int:
+    """The dates added less the dates subtracted: 1 for a point in the calendar, 0 for a length of time."""
+    if isinstance(node, Name):
+        return int(node.name in table and holds_dates(table.series(node.name)))
+    if not isinstance(node, Call) or not node.arguments:
+        return 0
+    function, parts = function_of(node), [_dates_in(argument, table) for argument in node.arguments]
+    if function in ("+", "-"):
+        return sum(parts) if function == "+" else sum(parts[:-1]) - parts[-1]
+    keeps_dates = ("(", "I", "*", "/", "pmin", "pmax", "min", "max", "mean", "median", "ifelse", "round", "floor")
+    return max(parts, key=abs) if function in keeps_dates else 0
+
+
 def read_status(value: Value, node: Node) -> Floats:
     """0/1, 1/2 (2 is the event, as in R) or logical, as 0, 1 and NaN."""
     name = deparse(node)
@@ -108,6 +127,11 @@ def read_status(value: Value, node: Node) -> Floats:
     if isinstance(value, Factor):
         if value.kind == "logical":
             return np.where(value.codes < 0, np.nan, value.codes)
+        # With labels, 1/2 is as often dead/alive as the reverse, so only 0/1 is taken at its word.
+        stored = value.stored_numbers()
+        if stored is not None and np.isin(stored[value.codes >= 0], (0, 1)).all():
+            note(f"The event is {name} = 1, labelled {value.level_for(1)!r}.")
+            return stored
         raise DataError(
             f"The status {name} holds the categories {listing(value.levels)}. Say which is the event, as in "
             f"{name} == {quote_text(value.levels[-1] if value.levels else '')}."
@@ -129,10 +153,11 @@ def read_causes(value: Value, node: Node, cause: Any, censored: Any) -> tuple[Fa
     found = status.used_levels()
     if cause is None:
         raise OptionError(f"censored= goes with cause=. Say which of {listing(found)} is the event of interest.")
+    cause, censored = (None if level is None else status.level_for(level) for level in (cause, censored))
     for option, level in (("cause", cause), ("censored", censored)):
         if level is not None and label(level) not in (found if option == "cause" else status.levels):
             raise OptionError(f"{option}={level!r} does not occur in {name}. {suggest(label(level), found, 'values')}")
-    ends = [label(censored)] if censored is not None else [v for v in found if v.casefold() in _CENSORED]
+    ends = [label(censored)] if censored is not None else [v for v in found if _means_censored(v, status)]
     if label(cause) in ends:
         raise OptionError(f"cause={cause!r} is the value of {name} that means censored. Choose an event.")
     if not ends and not (isinstance(value, Factor) and any(v.casefold() in _CENSORED for v in status.levels)):
@@ -142,3 +167,7 @@ def read_causes(value: Value, node: Node, cause: Any, censored: Any) -> tuple[Fa
         )
     others = [level for level in found if level != label(cause) and level not in ends]
     return logical(status.codes == status.levels.index(label(cause)), status.codes < 0), status.with_levels(others)
+
+
+def _means_censored(level: str, status: Factor) -> bool:
+    return level.casefold() in _CENSORED or level == status.level_for(0)

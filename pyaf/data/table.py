@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pyaf.arrays import Ints, Mask
-from pyaf.data.columns import Column, from_series
-from pyaf.errors import DataError, suggest
+from pyaf.data.columns import Column, from_series, label
+from pyaf.errors import DataError, suggest, warn
+
+# The key in a data frame's attrs for the value labels of columns that stay numbers: {column: {number: label}}.
+PARTIAL_LABELS = "partial_value_labels"
 
 
 class Table:
@@ -65,7 +68,9 @@ class Table:
 
     def column(self, name: str) -> Column:
         if name not in self._columns:
-            self._columns[name] = from_series(self.series(name), name)
+            series = self.series(name)
+            self._columns[name] = from_series(series, name)
+            _warn_of_labels(name, self._columns[name], series.attrs.get(PARTIAL_LABELS, {}).get(name, {}))
         return self._columns[name]
 
     def take(self, rows: Ints | Mask | slice, names: Iterable[str] | None = None) -> Table:
@@ -90,6 +95,16 @@ class Table:
         """Name the first flagged row, counting from 1, and say how many more there are."""
         found = self.positions[rows]
         return f"row {found[0] + 1}" + (f" and {len(found) - 1:,} more" if len(found) > 1 else "")
+
+
+def _warn_of_labels(name: str, column: Column, labels: Mapping[float, str]) -> None:
+    """An age of 999 that is labelled "unknown" is no age."""
+    if isinstance(column, np.ndarray) and (found := [code for code in labels if (column == float(code)).any()]):
+        shown = ", ".join(f"{label(code)} = {labels[code]!r}" for code in found[:4])
+        warn(
+            f"Only some values of {name} have labels ({shown}), so it is read as numbers. If one means missing, say "
+            f"so with --missing {name}={label(found[-1])} (missing= in Python). For categories write factor({name})."
+        )
 
 
 def _from_polars(column: Any) -> pd.Series:

@@ -1,0 +1,164 @@
+"""Decide what a column of text holds: numbers, logicals, dates or categories."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pyaf.arrays import Ints, Mask
+from pyaf.data.columns import Unread
+from pyaf.data.files.settings import Settings, flag
+from pyaf.data.files.spellings import Reading, has_unit, matches, read_dates, read_logicals, read_numbers
+from pyaf.errors import counted, listing
+
+_MISSING = r"(?:NA|<NA>|NaN|#N/A|#NV|#NULL!|\.[a-zA-Z_]?|\\N)?"
+# Missing among numbers, but possibly a category among words: a genotype can be null.
+_PERHAPS_MISSING = r"N/A|n/a|NULL"
+_MISSING_NUMBER = r"(?i:n/a|na|nan|nat|null)"
+_SPACES = " \t\n\r\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+# With this many different numbers, a column is a measurement whatever else it holds.
+MANY = 20
+
+
+def clean_name(name: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(name.strip(_SPACES).split()))
+
+
+def frame_of(columns: Sequence[tuple[str, pd.Series]]) -> pd.DataFrame:
+    """Names may repeat; an analysis refuses such a column only if it uses it."""
+    data = pd.DataFrame({j: column for j, (_, column) in enumerate(columns)}, copy=False)
+    data.columns = [name for name, _ in columns]
+    return data
+
+
+def read_cells(cells: pa.ChunkedArray, name: str, settings: Settings, comma_expected: bool = False) -> pd.Series:
+    """A column of a text file or a sheet. `comma_expected` says that the file is likely to have decimal commas."""
+    if name not in settings.text:
+        points = settings.decimal == "." or (settings.decimal is None and not comma_expected)
+        if (numbers := _plain_numbers(cells, points)) is not None:
+            return without_missing(numbers, name, settings)
+    encoded = cells.cast(pa.large_string()).combine_chunks().dictionary_encode()
+    return read_texts(encoded.indices.to_numpy(), encoded.dictionary, name, settings, comma_expected)
+
+
+def _plain_numbers(cells: pa.ChunkedArray, points: bool) -> pd.Series | None:
+    """The short way, for numbers as programs write them."""
+    start = cells[:100].combine_chunks()
+    if not matches(start, r"(?:-?\d{1,15}(?:\.\d+)?(?:e[-+]?\d+)?|NA)?" if points else r"(?:-?\d{1,15}|NA)?").all():
+        return None
+    absent = pc.is_in(cells, pa.array(["", "NA"]))
+    if pc.any(absent).as_py():
+        cells = pc.if_else(absent, pa.scalar(None, pa.string()), cells)
+    try:
+        values = np.array(cells.cast(pa.float64()).to_numpy())
+    except pa.ArrowInvalid:
+        return None
+    if (np.abs(values) >= 2**53).any():
+        return None
+    if not points and pc.any(pc.match_substring(cells, ".")).as_py():
+        return None
+    whole = not pc.any(pc.match_substring(start, ".")).as_py() and (values == np.floor(values)).all()
+    return pd.Series(values.astype(np.int64) if whole else values, copy=False)
+
+
+def without_missing(column: pd.Series, name: str, settings: Settings) -> pd.Series:
+    """Apply the user's missing values to a column that is already numbers, dates or categories."""
+    given = settings.missing_in(name)
+    if not given:
+        return column
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = column.cat.categories
+        return column.cat.set_categories(levels[~levels.astype(str).isin(given)])
+    if column.dtype.kind == "M":
+        return column.mask(column.dt.strftime("%Y-%m-%d").isin(given))
+    if column.dtype.kind in "iuf":
+        return column.mask(column.isin(missing_numbers(name, settings)))
+    return column
+
+
+def missing_numbers(name: str, settings: Settings) -> list[float]:
+    return pd.to_numeric(pd.Series(settings.missing_in(name), dtype=object), errors="coerce").dropna().tolist()
+
+
+def read_texts(
+    codes: Ints, texts: pa.Array, name: str, settings: Settings, comma_expected: bool = False, declared: bool = False
+) -> pd.Series:
+    """A column given by its distinct `texts` and each row's position among them (-1 if it has none).
+
+    `declared` says that the file's format calls it text. It then stays text, unless it holds dates or measurements.
+    """
+    texts = pc.utf8_trim(texts, _SPACES)
+    given = pc.is_in(texts, pa.array(["", *settings.missing_in(name)], texts.type)).to_numpy(zero_copy_only=False)
+    if name in settings.text:
+        return _by_row(_words(texts, given), codes)
+    absent = given | matches(texts, _MISSING)
+    present = ~(absent | matches(texts, _MISSING_NUMBER))
+    counts = np.bincount(codes + 1, minlength=len(texts) + 1)[1:] * present
+    if not counts.any() and not declared:
+        return pd.Series(np.full(len(codes), np.nan))
+    for read in (read_numbers, read_dates) if declared else (read_numbers, read_dates, read_logicals):
+        reading = read(texts, counts, settings, comma_expected)
+        fits = reading.fits & present
+        mostly = counts @ fits > counts.sum() / 2 and not (declared and read is read_numbers)
+        if mostly or fits.sum() >= max(MANY, present.sum() / 2):
+            column = _settle(reading, present, texts, codes, name)
+            return without_missing(column, name, settings) if column.dtype != object else column
+    words = _words(texts, given if declared else absent)
+    if (units := has_unit(texts)).sum() >= max(MANY, present.sum() / 2):
+        advice = f"Remove the units, or keep the column as categories with {flag('text', name)}."
+        _mark(words, units, f"Column {name!r} holds numbers with units, such as {words[units][0]!r}. {advice}")
+    elif not declared and (unclear := matches(texts, _PERHAPS_MISSING) & ~absent).any():
+        word = words[unclear][0]
+        advice = f"Say which with {flag('missing', word)} or {flag('text', name)}."
+        _mark(words, unclear, f"In column {name!r}, {word!r} could be a category or mean missing. {advice}")
+    return _by_row(words, codes)
+
+
+def _settle(reading: Reading, present: Mask, texts: pa.Array, codes: Ints, name: str) -> pd.Series:
+    """The column in its type; or, with cells that do not fit or could be read two ways, as it is written."""
+    strays = present & ~reading.fits
+    if reading.doubt:
+        words = _words(texts, ~present)
+        _mark(words, present, f"In column {name!r}, {reading.doubt}")
+        return _by_row(words, codes)
+    values = reading.values if present.all() else reading.values.where(present)
+    if not strays.any():
+        return _by_row(values, codes)
+    cells = values.to_numpy(object, copy=True)
+    cells[strays] = texts.filter(strays).to_pylist()
+    rows = np.flatnonzero(np.append(strays, False)[codes])
+    word = cells[codes[rows[0]]]
+    more = f" ({counted(len(rows), 'row')} in all, with {listing(cells[strays], 4)})" if len(rows) > 1 else ""
+    _mark(
+        cells,
+        strays,
+        f"Column {name!r} holds {reading.kind}, but row {rows[0] + 1} has {word!r}{more}. Correct it, declare it "
+        f"with {flag('missing', word)}, or keep the column as categories with {flag('text', name)}.",
+    )
+    return _by_row(cells, codes)
+
+
+def _words(texts: pa.Array, absent: Mask) -> np.ndarray:
+    """An accent can be one character or two; a level must not depend on which."""
+    words = texts.to_numpy(zero_copy_only=False)
+    accented = ~pc.string_is_ascii(texts).to_numpy(zero_copy_only=False)
+    words[accented] = [unicodedata.normalize("NFC", word).replace("\u00a0", " ") for word in words[accented]]
+    words[absent] = np.nan
+    return words
+
+
+def _mark(cells: np.ndarray, which: Mask, problem: str) -> None:
+    for position in np.flatnonzero(which):
+        cells[position] = Unread.of(cells[position], problem)
+
+
+def _by_row(values: Any, codes: Ints) -> pd.Series:
+    if isinstance(values, np.ndarray):
+        return pd.Series(np.append(values, np.nan)[codes], dtype=object, copy=False)
+    return pd.Series(values.array.take(codes, allow_fill=True), dtype=object if values.dtype == object else None)

@@ -1,0 +1,96 @@
+"""The keywords of `read`, checked."""
+
+from __future__ import annotations
+
+import codecs
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyaf.data.files.source import Format
+from pyaf.errors import OptionError, check_choice, suggest
+
+_FOR_ALL = ("decimal", "date_order", "missing", "text")
+
+
+def flag(option: str, value: object = "") -> str:
+    """An option as a message names it, for both kinds of user."""
+    shown = f'"{value}"' if " " in str(value) else value
+    return f"--{option.replace('_', '-')} {shown}".strip() + f" ({option}= in Python)"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`missing` maps a column, or None for every column, to its further missing values."""
+
+    sheet: str | None = None
+    object: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+    date_order: str | None = None
+    missing: Mapping[str | None, list[str]] = field(default_factory=dict)
+    text: tuple[str, ...] = ()
+    labels: bool = True
+    catalog: Any = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Settings:
+        given = dict(given)
+        if given.get("delimiter") in ("tab", r"\t"):
+            given["delimiter"] = "\t"
+        choices = {"decimal": [".", ","], "date_order": ["dmy", "mdy"], "delimiter": list(",;\t| :~^")}
+        for option in choices.keys() & given:
+            check_choice(option, given[option], choices[option])
+        if "encoding" in given:
+            try:
+                "".encode(given["encoding"])
+                given["encoding"] = codecs.lookup(given["encoding"]).name
+            except (LookupError, TypeError, ValueError):
+                raise OptionError(f"{given['encoding']!r} is not a known encoding. Try utf-8 or cp1252.") from None
+        row = given.get("header_row", 1)
+        if not isinstance(row, numbers.Integral) or row < 1:
+            raise OptionError(f"header_row counts from 1, so it cannot be {row!r}.")
+        if given.get("labels", True) not in (True, False):
+            raise OptionError(f"labels must be True or False, not {given['labels']!r}.")
+        if "catalog" in given and not given.get("labels", True):
+            raise OptionError("catalog supplies value labels, but they are turned off. Keep one of the two.")
+        missing = given.get("missing", {})
+        by_column = missing if isinstance(missing, Mapping) else {None: missing}
+        given["missing"] = {column: _texts(values) for column, values in by_column.items()}
+        given["text"] = tuple(_texts(given.get("text", ())))
+        return cls(**given)
+
+    def missing_in(self, column: str) -> list[str]:
+        return [*self.missing.get(None, []), *self.missing.get(column, [])]
+
+    def check_format(self, given: Iterable[str], format: Format, name: str) -> None:
+        for option in given:
+            if option not in (*_FOR_ALL, *format.options):
+                raise OptionError(f"{flag(option)} does not apply to {name}, which is {format.name}. Leave it out.")
+
+    def check_columns(self, columns: list[str]) -> None:
+        for option, names in (("text", self.text), ("missing", self.missing)):
+            for name in names:
+                if name is not None and name not in columns:
+                    hint = suggest(name, columns, "columns")
+                    raise OptionError(f"{flag(option)} names the column {name!r}, which is not in the file. {hint}")
+
+
+def _texts(values: Any) -> list[str]:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return [str(value).strip() for value in (values if several else [values])]
+
+
+def choose(names: list[str], wanted: str | None, option: str, name: str) -> str:
+    """One of a file's tables. The first is never taken for granted."""
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if wanted is None:
+        hint = suggest("", names, f"{option}s")
+        raise OptionError(f"{name} holds several tables. Choose one with {flag(option, 'NAME')}. {hint}")
+    if wanted not in names:
+        raise OptionError(f"{name} has no {option} {wanted!r} with a table. {suggest(wanted, names, f'{option}s')}")
+    return wanted

@@ -1,0 +1,149 @@
+"""A file's bytes: unpacked, within the limits, and recognised by their first few."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import zipfile
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+from pyaf.errors import DataError, listing
+
+MAX_BYTES = 4 * 2**30
+MAX_CELLS = 500_000_000
+MAX_COLUMNS = 50_000
+# Tables compress about tenfold. Past FREE_BYTES, a file may unpack to MAX_EXPANSION times its size.
+MAX_EXPANSION, FREE_BYTES = 200, 256 * 2**20
+_FEWER = "Save only the rows and columns that you need."
+
+
+@dataclass(frozen=True)
+class Format:
+    """`reader` is the module that reads it, and `options` are the keywords that only some formats take."""
+
+    name: str
+    reader: str
+    options: tuple[str, ...]
+
+
+TEXT = Format("a text table", "delimited", ("encoding", "delimiter", "header_row"))
+EXCEL = Format("an Excel workbook", "excel", ("sheet", "header_row"))
+SAS = Format("a SAS data set", "readstat", ("encoding", "labels", "catalog"))
+TRANSPORT = Format("a SAS transport file", "readstat", ("encoding", "labels", "catalog", "object"))
+STATA = Format("a Stata file", "readstat", ("encoding", "labels"))
+SPSS = Format("an SPSS file", "readstat", ("encoding", "labels"))
+R = Format("an R data file", "r_data", ("encoding", "labels", "object"))
+PARQUET = Format("a Parquet file", "parquet", ())
+
+_FORMATS = {
+    rb"\0{12}\xc2\xea\x81\x60": SAS,
+    rb"HEADER RECORD\*{7}LIB": TRANSPORT,
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": STATA,
+    rb"\$FL[23]": SPSS,
+    rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n": R,
+    rb"PAR1[^\x20-\x7e]": PARQUET,
+}
+_REFUSED = {
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as xlsx without a password",
+    rb"\0{12}\xc2\xea\x81\x63": "a SAS catalog. Name the data set, and give this file with --catalog",
+    rb"\*\*COMPRESSED\*\*": "from PROC CPORT, which only SAS reads. Save it as sas7bdat",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "compressed with zstd, 7z or RAR. Unpack it first",
+    rb"%PDF-|\x89PNG|\x80[\x02-\x05]|ARROW1|SQLite format|(?i:\s*<(?:\?xml|html|!doctype))": (
+        "not in a format that pyaf reads. Save the table as CSV"
+    ),
+}
+_COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ": lzma.open}
+_FAILURES = (OSError, EOFError, RuntimeError, ValueError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    contents: bytes
+    format: Format
+
+    def check_shape(self, rows: int, columns: int) -> None:
+        if columns > MAX_COLUMNS:
+            raise DataError(f"{self.name} has {columns:,} columns; the limit is {MAX_COLUMNS:,}. {_FEWER}")
+        if rows * columns > MAX_CELLS:
+            raise DataError(f"{self.name} has more than {MAX_CELLS:,} cells, which is the limit. {_FEWER}")
+
+
+def load(path: Any) -> Source:
+    name, contents = read_bytes(path)
+    packed = len(contents)
+    try:
+        for _ in range(4):
+            if contents.startswith(b"PK\x03\x04"):
+                archive = zipfile.ZipFile(io.BytesIO(contents))
+                check_size(name, sum(member.file_size for member in archive.infolist()), packed)
+                if "xl/workbook.xml" in archive.namelist():
+                    return Source(name, contents, EXCEL)
+                contents = _read_within(archive.open(_only_member(archive, name)), name, packed)
+            elif opener := _matching(_COMPRESSED, contents):
+                contents = _read_within(opener(io.BytesIO(contents)), name, packed)
+            elif reason := _matching(_REFUSED, contents):
+                raise DataError(f"{name} is {reason}.")
+            else:
+                return Source(name, contents, _matching(_FORMATS, contents) or TEXT)
+    except DataError:
+        raise
+    except _FAILURES as error:
+        raise DataError(f"Cannot unpack {name} ({error}). Unpack it yourself, or save it again.") from None
+    raise DataError(f"{name} is compressed more than three times over. Unpack it first.")
+
+
+def read_bytes(path: Any) -> tuple[str, bytes]:
+    """The file's name for messages, and its contents."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"Give the name of a file, not {type(path).__name__}.")
+    name = "standard input" if path == "-" else repr(os.fspath(path))
+    try:
+        if path == "-":
+            return name, _read_within(sys.stdin.buffer, name)
+        with open(os.path.expanduser(path), "rb") as file:
+            check_size(name, os.fstat(file.fileno()).st_size)
+            return name, _read_within(file, name)
+    except DataError:
+        raise
+    except (OSError, ValueError) as error:
+        raise DataError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def check_size(name: str, size: int, packed: int | None = None) -> None:
+    """`packed` is the size of the file, where `size` is what it unpacks to."""
+    if size > MAX_BYTES:
+        raise DataError(f"{name} holds more than {MAX_BYTES / 2**30:g} GiB, which is the limit. {_FEWER}")
+    if packed is not None and size > max(FREE_BYTES, MAX_EXPANSION * packed):
+        raise DataError(
+            f"{name} unpacks to more than {MAX_EXPANSION} times its size, which is the limit. If it is a real "
+            "table, save it without compression."
+        )
+
+
+def _read_within(file: Any, name: str, packed: int | None = None) -> bytes:
+    held = io.BytesIO()
+    while piece := file.read(2**22):
+        held.write(piece)
+        check_size(name, held.tell(), packed)
+    return held.getvalue()
+
+
+def _matching(patterns: dict[bytes, Any], contents: bytes) -> Any:
+    return next((value for pattern, value in patterns.items() if re.match(pattern, contents[:200])), None)
+
+
+def _only_member(archive: zipfile.ZipFile, name: str) -> str:
+    members = [member for member in archive.namelist() if not re.search(r"^__MACOSX/|/$|\.DS_Store$", member)]
+    if "mimetype" in members or "[Content_Types].xml" in members:
+        raise DataError(f"{name} is an office document, but not an xlsx workbook. Save it as xlsx or CSV.")
+    if len(members) != 1:
+        raise DataError(f"{name} must hold one file, but holds {listing(members, 5) or 'none'}. Unpack it first.")
+    return members[0]

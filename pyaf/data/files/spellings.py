@@ -1,0 +1,124 @@
+"""The ways in which numbers, dates and logicals are written. Each function works on a column's distinct texts."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pyaf.arrays import Ints, Mask
+from pyaf.data.files.settings import Settings, flag
+
+_GAPS = " '\u2019\u00a0\u2009\u202f"
+_TRUE, _FALSE = "(?i:true|wahr|vrai|verdadero|vero|waar)", "(?i:false|falsch|faux|falso|onwaar)"
+_MONTHS = ("january february march april may june july august september october november december").split()  # noqa: SIM905
+_MONTH_NUMBERS = {name[:length]: str(k + 1) for k, name in enumerate(_MONTHS) for length in (3, 4, 9)}
+_CLOCK = (
+    r"(?:(?:[T :]|, )(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<half>[AaPp][Mm])?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?)?"
+)
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_ISO = r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
+_NAMED = (
+    rf"(?P<day>\d\d?)\.?[-/ ]?(?P<month>[A-Za-z]{{3,9}})\.?[-/ ]?{_YEAR}",
+    rf"(?P<month>[A-Za-z]{{3,9}})\.? (?P<day>\d\d?),? {_YEAR}",
+)
+_ORDERS = {
+    "dmy": rf"(?P<day>\d\d?)(?:[-/]|\. ?)(?P<month>\d\d?)(?:[-/]|\. ?){_YEAR}",
+    "mdy": rf"(?P<month>\d\d?)[-/.](?P<day>\d\d?)[-/.]{_YEAR}",
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The texts as one `kind` of value, where they fit. `doubt` ends a sentence that says why they are ambiguous."""
+
+    kind: str
+    values: pd.Series
+    fits: Mask
+    doubt: str = ""
+
+
+def matches(texts: pa.Array, pattern: str) -> Mask:
+    return pc.match_substring_regex(texts, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)
+
+
+def has_unit(texts: pa.Array) -> Mask:
+    return matches(texts, r"-?[$€£] ?-?[\d.,]+|-?[\d.,]*\d[ \x{a0}]?[%$€£]|-?[\d.,]*\d [a-zA-Zµ/]{1,7}2?")
+
+
+def read_logicals(texts: pa.Array, counts: Ints, settings: Settings, comma_expected: bool) -> Reading:
+    true = matches(texts, _TRUE)
+    return Reading("TRUE and FALSE", pd.Series(true, dtype="boolean"), true | matches(texts, _FALSE))
+
+
+def _number(decimal: str) -> str:
+    mark, group = re.escape(decimal), f"[{',' if decimal == '.' else '.'}{_GAPS}]"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+    return rf"[-+\x{{2212}}]?(?:(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?|[Ii]nf)"
+
+
+def read_numbers(texts: pa.Array, counts: Ints, settings: Settings, comma_expected: bool) -> Reading:
+    """The decimal mark is the one that fits more cells. If both fit all, as in 1,234, it must be the file's usual."""
+    marks = settings.decimal or (",." if comma_expected else ".,")
+    fitting = {mark: matches(texts, _number(mark)) & (counts > 0) for mark in marks}
+    decimal = max(marks, key=lambda mark: counts @ fitting[mark])
+    fits, group, doubt = fitting[decimal], "," if decimal == "." else ".", ""
+    plain = texts.filter(fits)
+    if len(marks) == 2 and counts @ fitting[group] == counts @ fits:
+        grouped = plain.filter(pc.match_substring(plain, group))
+        if len(grouped) and (fitting[group] == fits).all():
+            doubt = (
+                f"the mark in {grouped[0].as_py()!r} could be decimal or separate thousands. Name the decimal mark "
+                f"with {flag('decimal', 'MARK')}."
+            )
+    if matches(plain, r"-?\d{16,}").any() and matches(plain, r"-?\d+").all():  # a float would merge identifiers
+        return Reading("numbers", pd.Series(texts.to_pylist(), dtype=object), fits)
+    plain = pc.replace_substring_regex(plain, f"[{group}{_GAPS}]|^\\+", "")
+    plain = pc.replace_substring(pc.replace_substring(plain, "\u2212", "-"), decimal, ".")
+    values = np.full(len(texts), np.nan)
+    values[fits] = plain.cast(pa.float64()).to_numpy()
+    whole = fits.all() and (np.abs(values) < 2**53).all() and matches(plain, r"-?\d+").all()
+    return Reading("numbers", pd.Series(values.astype(np.int64) if whole else values), fits, doubt)
+
+
+def read_dates(texts: pa.Array, counts: Ints, settings: Settings, comma_expected: bool) -> Reading:
+    """Day and month are in the order that fits more cells. Dates with dots, as in 01.02.2020, have the day first."""
+    if not matches(texts, r".*\d[-/. ]*(?:\d\d?|[A-Za-z]{3,9}|,)[-/. ]+\d.*|\d\d?[A-Za-z]{3}\d.*").any():
+        return Reading("dates", pd.Series(), np.zeros(len(texts), bool))
+    plain = _dates(texts, _ISO).fillna(_dates(texts, _NAMED[0])).fillna(_dates(texts, _NAMED[1]))
+    orders = [settings.date_order] if settings.date_order else list(_ORDERS)
+    found = [_dates(texts, _ORDERS[order]).where(counts > 0) for order in orders]
+    found.sort(key=lambda dates: -(counts @ dates.notna().to_numpy()))
+    values, doubt = plain.fillna(found[0]), ""
+    fits = values.notna().to_numpy()
+    differ = (found[0].notna() & found[-1].notna() & (found[0] != found[-1])).to_numpy()
+    # One mistyped 13 must not settle the order for a whole column: its dates then fit either way but for a few.
+    settled = counts @ (found[0].notna() & found[-1].isna()).to_numpy() > counts @ differ / 10
+    if (short := fits & matches(texts, r"(?:\d\d?\D+(?:\d\d?\D+)?|[A-Za-z].*, )\d\d(?:[ ,].*)?")).any():
+        doubt = f"the century of {texts[short.argmax()].as_py()!r} is unknown. Save dates with four-digit years."
+    elif (unclear := differ & ~matches(texts, r"\d+\..*")).any() and not settled:
+        doubt = (
+            f"{texts[unclear.argmax()].as_py()!r} could have the day or the month first. Say which with "
+            f"--date-order dmy or {flag('date_order', 'mdy')}."
+        )
+    return Reading("dates", values, fits, doubt)
+
+
+def _dates(texts: pa.Array, pattern: str) -> pd.Series:
+    """NaT where a text does not match, or is no date. Times with a zone become UTC."""
+    dates = pd.Series(np.full(len(texts), np.datetime64("NaT", "us")))
+    fits = matches(texts, pattern + _CLOCK)
+    if fits.any():
+        found = pc.extract_regex(texts.filter(fits), f"^{pattern}{_CLOCK}$")
+        part = pd.DataFrame({field.name: found.field(field.name).to_pylist() for field in found.type}, dtype=object)
+        month = part.month.str.lower().map(_MONTH_NUMBERS).fillna(part.month)
+        day = part.year.str.pad(3, fillchar="0").str.pad(4, fillchar="2") + "-" + month + "-" + part.day
+        text = day + " " + part.clock.mask(part.clock == "", "0:00") + part.zone.mask(part.zone.isin(["", "UTC"]), "Z")
+        parsed = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
+        hours = np.where(part.half == "", 0, 12 * (part.half.str.lower() == "pm") - 12 * (parsed.dt.hour >= 12))
+        dates[fits] = parsed.to_numpy("datetime64[us]") + hours.astype("timedelta64[h]")
+    return dates

@@ -1,0 +1,85 @@
+"""Finish the columns of formats that store their types: value labels, dates and text."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pyaf.arrays import Floats
+from pyaf.data.columns import Unread, ValueLabel, label
+from pyaf.data.files.cells import clean_name, frame_of, read_texts, without_missing
+from pyaf.data.files.settings import Settings
+from pyaf.data.table import PARTIAL_LABELS
+
+DAY = 86_400.0
+
+
+def to_frame(columns: Iterable[tuple[str, pd.Series, Mapping[Any, str]]], settings: Settings) -> pd.DataFrame:
+    """Each column comes with its name and its value labels. One with a label for every value becomes categorical."""
+    named, partial = [], {}
+    for title, stored, labels in columns:
+        name = clean_name(title)
+        column = _finish(stored, name, settings, bool(labels))
+        if labels and settings.labels:
+            labels = {code: text for code, text in labels.items() if text.strip()}
+            values = sorted(column.dropna().unique().tolist())
+            if values and all(value in labels for value in values):
+                column = without_missing(_labelled(column, values, labels), name, settings)
+            elif column.dtype.kind in "iuf" and (used := {v: labels[v] for v in values if v in labels}):
+                partial[name] = used
+        if name in settings.text and column.dtype.kind in "iuf":
+            column = column.astype("category")
+        named.append((name, column))
+    data = frame_of(named)
+    if partial:
+        data.attrs[PARTIAL_LABELS] = partial
+    return data
+
+
+def _finish(column: pd.Series, name: str, settings: Settings, labelled: bool) -> pd.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return without_missing(_clean_levels(column), name, settings)
+    kind = pd.api.types.infer_dtype(column)
+    if kind == "string":
+        codes, texts = pd.factorize(column)
+        if labelled or any(isinstance(text, Unread) for text in texts[:1]):
+            return column.mask(column.isin(["", *settings.missing_in(name)]))
+        return read_texts(codes, pa.array(list(texts), pa.large_string()), name, settings, declared=True)
+    if column.dtype == object and kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
+        column = column.astype(float)
+    return without_missing(column.astype("boolean") if kind == "boolean" else column, name, settings)
+
+
+def _clean_levels(column: pd.Series) -> pd.Series:
+    """Trim the levels and keep their order. A blank level is missing, as a blank cell is."""
+    if pd.api.types.infer_dtype(column.cat.categories) != "string":
+        return column
+    recode, levels = pd.factorize(np.array([clean_name(level) or None for level in column.cat.categories], object))
+    return pd.Series(pd.Categorical.from_codes(np.append(recode, -1)[column.cat.codes], levels, column.cat.ordered))
+
+
+def _labelled(column: pd.Series, values: list[Any], labels: Mapping[Any, str]) -> pd.Series:
+    """Levels in the order of their codes. A label that could be taken for another value also shows its code."""
+    texts, codes = [clean_name(labels[value]) for value in values], [label(value) for value in values]
+    repeats, taken = Counter(texts), set(codes)
+    misleading = any(text in taken and text != code for text, code in zip(texts, codes, strict=True))
+    texts = [f"{t} (code {c})" if misleading or repeats[t] > 1 else t for t, c in zip(texts, codes, strict=True)]
+    levels = [t if isinstance(v, str) else ValueLabel.of(t, float(v)) for t, v in zip(texts, values, strict=True)]
+    return pd.Series(pd.Categorical.from_codes(pd.Index(values).get_indexer(column), pd.Index(levels, dtype=object)))
+
+
+def to_dates(values: Floats, seconds: float, origin: str) -> pd.Series:
+    """Numbers that count units of `seconds` since `origin`. Those beyond any calendar, such as R's Inf, are missing."""
+    milliseconds = np.round(np.asarray(values, float) * (1000 * seconds))
+    milliseconds[~(np.abs(milliseconds) < 1e15)] = np.nan
+    return pd.Series(np.datetime64(origin, "us") + milliseconds.astype("timedelta64[ms]"))
+
+
+def unusable(rows: int, problem: str) -> pd.Series:
+    """Stands in for a column that has no single value in each row."""
+    return pd.Series([Unread.of("?", problem)] * rows, dtype=object)
