@@ -40,6 +40,19 @@ run_definition <- function(data, terms, exposure_model, censoring_model, times, 
   )
 }
 
+# ate's augmentation sums (dN - Y dL)/K(u-) over the censoring times, and pyaf's (dN - Y (1 - exp(-dL)))/K(u).
+martingale_gap <- function(data, outcome, censoring, balance, times) {
+  u <- sort(data$time[data$status == 0])
+  k <- predicted(censoring, data, u)
+  before <- cbind(1, k[, -length(u)])
+  lost <- outer(data$time, u, "==")
+  at_risk <- outer(data$time, u, ">=")
+  gap <- (lost - at_risk * (1 - k / before)) / k - (lost - at_risk * log(before / k)) / before
+  passed <- outer(u, times, "<=")
+  survivors <- predicted(outcome, data, times) * ((gap / predicted(outcome, data, u)) %*% passed)
+  colMeans(balance * (gap %*% passed - survivors))
+}
+
 # ate weights the events where pyaf weights the survivors. The two risks differ by 1 minus the mean weight of both.
 run_ate <- function(data, times) {
   suppressPackageStartupMessages(library(riskRegression))
@@ -53,12 +66,15 @@ run_ate <- function(data, times) {
     estimator = c("IPTW", "AIPTW"), product.limit = FALSE, verbose = FALSE
   )$meanRisk)
   risks <- split(risks[risks$treatment == "0", ], risks$estimator[risks$treatment == "0"])
+  balance <- (data$x == "0") / (1 - fitted(exposure))
+  gap <- if (is.null(censoring)) 0 else martingale_gap(data, outcome, censoring, balance, times)
   mean_weight <- sapply(times, function(t) {
     k <- if (is.null(censoring)) 1 else diag(predicted(censoring, data, pmin(data$time, t)))
-    mean((data$x == "0") * (data$time > t | data$status == 1) / (k * (1 - fitted(exposure))))
+    mean(balance * (data$time > t | data$status == 1) / k)
   })
   list(
     ate_ipw_plus_weight_gap = risks$IPTW$estimate + 1 - mean_weight,
+    ate_dr_plus_martingale_gap = risks$AIPTW$estimate + gap,
     ate_dr = risks$AIPTW$estimate, ate_dr_se = risks$AIPTW$se
   )
 }

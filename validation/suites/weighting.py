@@ -28,7 +28,7 @@ def ate(data, times):
         risks = estimator.risks(problem.times, None)
         variance = risk_covariance(risks, problem.frame.sample) @ contrast @ contrast
         found |= {name: risks.values @ contrast, f"{name}_se": np.sqrt(variance)}
-    return found
+    return found | {"ate_dr_plus_martingale_gap": found["ate_dr"]}
 
 
 def untied(censored):
@@ -69,14 +69,14 @@ CASES = [
     for seed, (name, arguments) in enumerate(MODELS.items())
     for distinct in (None, 12)
 ]
-# With censoring, ate's martingale has the hazard dL where pyaf's has 1 - exp(-dL): a difference of order 1/n.
+# With censoring the two discretise the martingale differently, which matters at order 1/n. The script computes the gap.
 SECOND_ORDER = dict.fromkeys(["ate_dr", "ate_dr_se"], Tolerance(1 / 400 / 4))
 
 SUITE = Suite(
     "weighting",
     ("survival", "riskRegression"),
     dict.fromkeys(["ipw_risk", "ipw_scenario_risk", "dr_risk", "dr_scenario_risk"], Tolerance(1e-8))
-    | dict.fromkeys(["ate_ipw_plus_weight_gap", "ate_dr", "ate_dr_se"], Tolerance(1e-8)),
+    | dict.fromkeys(["ate_ipw_plus_weight_gap", "ate_dr_plus_martingale_gap", "ate_dr", "ate_dr_se"], Tolerance(1e-8)),
     [
         *CASES,
         Case(
