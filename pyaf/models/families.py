@@ -63,6 +63,10 @@ def _log_normal_density(eta: Floats) -> Floats:
     return -0.5 * (eta**2 + np.log(2 * np.pi))
 
 
+def _normal_density(eta: Floats) -> Floats:
+    return np.exp(_log_normal_density(eta))
+
+
 def _logistic(y: Floats, eta: Floats) -> Terms:
     small = np.exp(-np.abs(eta))
     larger = 1 / (1 + small)
@@ -100,7 +104,7 @@ def _gaussian(y: Floats, eta: Floats) -> Terms:
 
 LOGIT = Link("logit", _expit, _logistic_density, special.logit)
 LOG = Link("log", np.exp, np.exp, np.log)
-PROBIT = Link("probit", special.ndtr, lambda eta: np.exp(_log_normal_density(eta)), special.ndtri)
+PROBIT = Link("probit", special.ndtr, _normal_density, special.ndtri)
 IDENTITY = Link("identity", np.positive, np.ones_like, np.positive)
 
 _FAMILIES = (

@@ -195,6 +195,8 @@ def glm(
         if start.shape != (len(frame.design.names),) or not np.isfinite(start).all():
             raise OptionError(f"start needs one finite value for each of {listing(frame.design.names)}.")
     settings = {"epsilon": CONTROL.tolerance, "maxit": CONTROL.max_iterations}
+    if not isinstance(control, Mapping | None):
+        raise OptionError('control must be a mapping, such as {"maxit": 50}.')
     for setting in control or {}:
         check_choice("A control setting", setting, settings)
     epsilon, steps = (settings | dict(control or {})).values()

@@ -39,15 +39,16 @@ def standardised(
     mass: Floats,
     target: Floats,
     *,
-    time: Floats | None = None,
+    size: Floats | float = 1.0,
     model_based: Callable[[Floats], Floats] | None = None,
 ) -> tuple[Floats, Floats]:
-    """F and F* are the means of the fitted risks (Greenland and Drescher 1993); with `time`, rates per unit of it.
+    """F and F* are the means of the fitted risks (Greenland and Drescher 1993).
 
+    `size` is the share of a subject that a row stands for, where subjects have several rows.
     `model_based` takes the pair's gradient (columns, 2) in the coefficients to what replaces the influence values.
     """
     (mean, slope), (new_mean, new_slope) = fit.predict(fit.predictors), fit.predict(changed)
-    values, influence, loading = _average(np.array([mean, mean - new_mean]), 1 if time is None else time, mass, target)
+    values, influence, loading = _average(np.array([mean, mean - new_mean]), size, mass, target)
     gradient = as_excess(np.column_stack([(loading * slope) @ fit.predictors.x, (loading * new_slope) @ changed.x]))
     return values, influence + fit.influence(gradient) if model_based is None else model_based(gradient)
 

@@ -185,10 +185,30 @@ def test_a_table_of_person_time():
     call = ("deaths ~ x + offset(log(years))", data, {"x": 0})
     result = pyaf.attributable_fraction(*call, method="poisson", fixed_covariates=True)
     spared = (101 / 39220) / (731 / 181467)
-    expected = [1 - spared, spared * np.sqrt(1 / 101 - 1 / 731), 731 / 181467]
-    np.testing.assert_allclose([*result.estimate, *result.se, *result.risk], expected)
+    expected = [1 - spared, spared * np.sqrt(1 / 101 - 1 / 731)]
+    np.testing.assert_allclose([*result.estimate, *result.se], expected)
+    cases = pyaf.attributable_cases(*call, method="poisson", fixed_covariates=True)
+    assert cases.estimate == pytest.approx(731 * (1 - spared))
     with pytest.warns(PyafWarning, match="fixed_covariates=True"):
         pyaf.attributable_fraction(*call, method="poisson")
+
+
+def test_splitting_person_time_changes_nothing():
+    formula, options = METHODS["person-time"]
+    data = study(formula).assign(person=range(400))
+    early = data[::2].assign(time=data.time / 4, episodes=0)
+    split = pd.concat([early, data.assign(time=data.time.sub(early.time, fill_value=0))])
+    for measure in (pyaf.attributable_fraction, pyaf.attributable_cases):
+        found = measure(formula, split, {"x": 0}, id="person", **options).to_frame()
+        np.testing.assert_allclose(found, measure(formula, data, {"x": 0}, **options).to_frame(), rtol=1e-7)
+
+
+def test_subgroups_of_a_table_with_fixed_sizes():
+    data = pd.concat([table(60, 40, 90, 210).assign(z=0), table(30, 10, 50, 40).assign(z=1)])
+    options = {"frequency": "n", "fixed_covariates": True}
+    found = pyaf.attributable_fraction("y ~ x * z", data, {"x": 0}, by="z", **options).to_frame()
+    alone = [figures("y ~ x", data[data.z == z], {"x": 0}, **options) for z in (0, 1)]
+    np.testing.assert_allclose(found[["estimate", "se"]][1:], alone)
 
 
 STANDARDISE = """

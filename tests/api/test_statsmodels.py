@@ -47,6 +47,12 @@ def test_counts_clusters_links_and_subsets(sm):
     assert part.se == pytest.approx(pyaf.attributable_fraction("y ~ x", data[data.sex], {"x": 0}).se)
 
 
+def test_an_exposure_follows_its_rows_into_a_bootstrap(sm):
+    data, shared = survey(3), {"variance": "bootstrap", "replicates": 20, "workers": 1}
+    fit = sm.Poisson.from_formula("y ~ x", data, exposure=data.w).fit(disp=0)
+    assert_same(fit, data, "y ~ x + offset(log(w))", {"x": 0}, shared, method="poisson")
+
+
 def test_named_columns(sm):
     data = survey(3)
     assert_same(sm.Logit(data.y, sm.add_constant(data[["x", "age"]])).fit(disp=0), data, "y ~ x + age", {"x": 0})
@@ -81,6 +87,7 @@ def test_refusals(sm):
         (sm.GLM.from_formula("y ~ x", data, family=binomial).fit_regularized(alpha=0.1), data, ModelError, "penalised"),
         (sm.GLM.from_formula("sex ~ x", data, family=binomial).fit(), data, ModelError, "models the first"),
         (sm.GLM.from_formula("y ~ x", data).fit(), data, ModelError, "gaussian"),
+        (sm.Logit.from_formula("y ~ I(x - x.mean())", data).fit(disp=0), data, DataError, "other rows"),
         (sm.Probit.from_formula("y ~ x", data).fit(disp=0), data, ModelError, "Probit"),
         (sm.Logit(data.y, np.column_stack([data.x, data.age])).fit(disp=0), data, ModelError, "from a formula"),
     ]:

@@ -20,7 +20,7 @@ from pyaf.errors import DataError
 class ForeignDesign:
     """`transform` is the other library's own way from a data frame to its model matrix.
 
-    An `offset` is a vector that came with the fit, so it has one value for each fitted row.
+    An `offset` is a vector that came with the fit, with one value for each row of the user's table.
     """
 
     names: tuple[str, ...]
@@ -35,13 +35,18 @@ class ForeignDesign:
             with warnings.catch_warnings():
                 warnings.filterwarnings("error", message=".*categories outside")  # formulaic would code it as 0
                 x = np.asfortranarray(self.transform(data), dtype=float)
+                ends = np.vstack([self.transform(data.iloc[[row]]) for row in (0, -1)])
         except Exception as error:
             raise DataError(f"The fitted model cannot code these values: {error}") from error
         if x.shape != (len(table), len(self.names)) or not np.isfinite(x).all():
             raise DataError("The fitted model's terms are undefined or infinite for some rows.")
-        if self.offset is not None and len(self.offset) != len(table):
-            raise DataError("The fitted model's offset belongs to other rows. Pass the data that it was fitted on.")
-        return Predictors(x, self.offset, None if self.strata is None else self.strata.replay(table).strata)
+        if not np.allclose(ends.astype(float), x[[0, -1]]):
+            raise DataError(
+                "A term of the fitted model depends on other rows, as x - x.mean() does, so a scenario would change "
+                "its meaning. Write center(x) or a fixed number, and fit again."
+            )
+        offset = None if self.offset is None else self.offset[table.positions]
+        return Predictors(x, offset, None if self.strata is None else self.strata.replay(table).strata)
 
 
 def formulaic_columns(spec: Any, table: Table) -> list[str]:

@@ -62,16 +62,15 @@ def from_statsmodels(result: Any, data: Any) -> Specification:
         frequency=None if (count == 1).all() else by_row(count),
         cluster=by_row(_clusters(result)) if result.cov_type == "cluster" else None,
     )
-    used = np.flatnonzero(weight * count > 0)
     offsets = [np.asarray(v, float) for name in ("offset", "exposure") if (v := getattr(model, name, None)) is not None]
     if offsets:  # statsmodels keeps the exposure as its logarithm
-        design = replace(design, offset=np.sum(offsets, axis=0)[used[np.argsort(rows[used])]])
+        design = replace(design, offset=by_row(np.sum(offsets, axis=0)))
     # With collinear columns statsmodels shares the effect among them, so its coefficients cannot be compared.
     comparable = model.df_model + 1 == len(design.names)
     return Specification(
         f"{quote_name(outcome)} ~ {' + '.join(map(quote_name, design.columns)) or 1}",
         options,
-        len(used),
+        int(np.count_nonzero(weight * count)),
         pd.Series(np.asarray(result.params), design.names) if comparable else None,
         subset=None if len(rows) == len(table) else np.isin(np.arange(len(table)), rows),
         foreign=partial(_given, design),

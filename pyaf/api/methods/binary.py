@@ -15,7 +15,7 @@ from pyaf.data.frame import Frame
 from pyaf.data.responses import matched_sets, read_binary, read_count
 from pyaf.data.sample import Sample
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, ScenarioError, counted, note, warn
-from pyaf.inference.variance import FEW_CLUSTERS, risk_covariance, sandwich
+from pyaf.inference.variance import FEW_CLUSTERS, sandwich
 from pyaf.models.conditional import ConditionalFit, fit_conditional
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.glm import GlmFit, fit_glm
@@ -79,9 +79,7 @@ def _cohort(problem: Problem, name: str) -> Estimator:
     if options.prevalence is not None:
         raise OptionError("prevalence goes with design='case-control'. A cohort estimates the risk itself.")
     fit, y, mass = _fit_unmatched(problem, name)
-    offset = frame.predictors.offset
-    time = np.exp(offset) if name == "poisson" and offset is not None else None
-    like_a_table = y.max() > 1 and (time is not None or len(y) <= _TABLE_ROWS)
+    like_a_table = y.max() > 1 and (frame.predictors.offset is not None or len(y) <= _TABLE_ROWS)
     if like_a_table and options.fixed_covariates is None:
         people = "the bootstrap stands" if options.variance == "bootstrap" else "pass fixed_covariates=False"
         warn(
@@ -93,13 +91,14 @@ def _cohort(problem: Problem, name: str) -> Estimator:
     units, model_based = None, None
     if options.fixed_covariates:
         _check_model_based(problem)
-        units = Units(
-            frame.sample, "model-based, covariates fixed", None, partial(risk_covariance, sample=frame.sample)
-        )
+        units = Units(frame.sample, "from the model, with the covariates fixed")
         model_based = partial(_model_based, fit)
-    pair = partial(binary.standardised, fit, changed, mass, time=time, model_based=model_based)
+    person = frame.sample.person
+    size = 1.0 if person is None else 1 / np.bincount(person)[person]
+    pair = partial(binary.standardised, fit, changed, mass, size=size, model_based=model_based)
     estimator = _estimator(problem, f"{name.capitalize()} model standardisation", fit, y, pair, units)
-    return estimator if time is None else replace(estimator, details={"Risk": "events per unit of person-time"})
+    counts = y.max() > 1 or frame.sample.size < len(y)
+    return replace(estimator, details={"Risk": "the expected number of events per subject"}) if counts else estimator
 
 
 def _model_based(fit: GlmFit, gradient: Floats) -> Floats:
