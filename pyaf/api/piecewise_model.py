@@ -86,7 +86,8 @@ class Layout:
             + ("" if strata is None else f" of the stratum {strata.levels[s]!r}")
             for s, j in np.argwhere(np.atleast_2d(cells))
         ]
-        return "the interval " + ", ".join(found[:4]) + (f" and {len(found) - 4:,} more" if len(found) > 4 else "")
+        rest = f" and {len(found) - 4:,} more" if len(found) > 4 else ""
+        return f"the interval{'s' * (len(found) > 1)} {', '.join(found[:4])}{rest}"
 
     @property
     def remedy(self) -> str:
@@ -104,15 +105,13 @@ def fit_hazards(
     fits = {one.name: fit for one in causes if (fit := _fit_hazard(layout, one, observed, changed))}
     if after is None:
         return Hazards(layout.breaks, list(fits), list(fits.values()))
-    if not after.follow_up.event.any():
-        raise ModelError(
-            "Nobody dies after the disease, so the prevalence cannot be estimated. Check that the time in death= "
-            "runs on after the disease."
-        )
     onsets = fits[""].rate.reshape(-1, len(layout.needed)) * layout.needed
-    fatal = _fit_hazard(layout, after, observed, changed, np.cumsum(onsets, axis=1) > 0)
-    if fatal is None:
-        raise ModelError("Nobody dies after the disease within the breaks. Add a later break.")
+    reachable = np.cumsum(onsets, axis=1) > 0
+    if not after.follow_up.event.any() or not (fatal := _fit_hazard(layout, after, observed, changed, reachable)):
+        raise ModelError(
+            "Nobody dies after the disease within the breaks, so the prevalence cannot be estimated. Check that the "
+            "time in death= runs on after the disease."
+        )
     return Hazards(layout.breaks, [*fits, after.name], list(fits.values()), fatal)
 
 
@@ -123,7 +122,7 @@ def _fit_hazard(
     frame, name = layout.frame, transition.name
     strata, shape = frame.predictors.strata, (_strata(frame), len(layout.needed))
     cells = Cells.of(transition.follow_up, layout.breaks, None if strata is None else strata.codes, shape[0])
-    if outside := np.count_nonzero(transition.follow_up.event & ~cells.event):
+    if outside := int(np.sum(transition.follow_up.event & ~cells.event)):
         note(f"Left out for lying outside the breaks: {counted(outside, 'row')} with {name or 'the event'}.")
     followed = (cells.sums(np.ones(len(cells.last))) > 0).reshape(shape)
     eventless = (np.bincount(cells.last[cells.event], minlength=followed.size) == 0).reshape(shape)
@@ -135,13 +134,14 @@ def _fit_hazard(
         )
     if not name:
         _check_events(layout, eventless, observed, changed)
+    if eventless.all():
+        warn(f"Nobody has {name} within the breaks, so its hazard is taken as 0. Check its times and status.")
+        return None
     if (empty := eventless & needed).any():
         warn(
             f"Nobody has {name or 'the event'} in {layout.name(empty)}. The hazard there is taken as 0, without any "
             f"uncertainty. {layout.remedy}"
         )
-    if eventless.all():
-        return None
     if name not in layout.fits:
         layout.fits[name] = fit_piecewise(cells, frame.predictors, frame.sample.by_row(frame.sample.mass))
     check_fit(layout.fits[name].maximum, _terms(frame, name), observed.x, changed.x)

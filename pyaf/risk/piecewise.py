@@ -124,6 +124,8 @@ class PiecewiseRisks:
         # Near the estimate, its value moves with the mean of `loading` @ (ill, healthy).
         if model.hazards.fatal is None:
             self._loading = np.broadcast_to([1.0, 0.0], means.shape)
+        elif not (alive > 1e-100).all():
+            raise ScenarioError("Nobody survives under the scenario, so there is no prevalence. Check its units.")
         else:
             ill = ill / alive
             self._loading = np.stack([1 - ill, -ill], axis=-1) / alive[..., None]

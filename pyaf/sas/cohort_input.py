@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf.api.curves import MAX_GROUPS
 from pyaf.arrays import Floats
-from pyaf.data.columns import Factor, as_factor, is_missing, label
+from pyaf.data.columns import LOGICAL_LEVELS, Factor, as_factor, is_missing, label
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Extras, Frame, build_frame
 from pyaf.data.sample import Sample, read_weights
@@ -58,9 +59,9 @@ def read_cohort(call: Any, disease: bool) -> Cohort:
     )
     for name in dict.fromkeys(name for effect in effects for name in effect):
         column = table.column(name)
-        if isinstance(column, Factor) or name in (birth, group):
+        if isinstance(column, Factor):
             references.setdefault(name, None)
-        elif call.class_variables is None and _looks_coded(column):
+        elif call.class_variables is None and _looks_coded(column, any(name in e and len(e) > 1 for e in effects)):
             warn(f"{name} enters the model as a number. If its values are categories, list it in CLASS_VARIABLES.")
     table = table.replace({name: _as_class(table, name, reference) for name, reference in references.items()})
     terms = [formula_term(effect, references) for effect in effects]
@@ -90,9 +91,11 @@ def _outcome(table: Table, call: Any, *keywords: str) -> str:
     return f"Surv({quoted(time)}, {quoted(status)})"
 
 
-def _looks_coded(column: Floats) -> bool:
-    values = pd.unique(column[~np.isnan(column)])
-    return 2 < len(values) <= 10 and not (values % 1).any()
+def _looks_coded(column: Floats, in_product: bool) -> bool:
+    """A few whole numbers. Two give the same model as a class would, unless they are multiplied and are not 0 and 1."""
+    values = set(pd.unique(column[~np.isnan(column)]).tolist())
+    differs = len(values) > 2 or (in_product and values != {0, 1})
+    return differs and len(values) <= 10 and all(value.is_integer() for value in values)
 
 
 def _as_class(table: Table, name: str, reference: str | None) -> pd.Series:
@@ -108,6 +111,10 @@ def _as_class(table: Table, name: str, reference: str | None) -> pd.Series:
 
 
 def _categorical(factor: Factor, levels: tuple[str, ...]) -> pd.Series:
+    """Logicals stay so, which lets a modification name them as 0 and 1."""
+    if levels == LOGICAL_LEVELS:
+        codes = factor.with_levels(levels).codes
+        return pd.Series(pd.arrays.BooleanArray(codes == 1, codes < 0))
     return pd.Series(pd.Categorical.from_codes(factor.with_levels(levels).codes, levels))
 
 
@@ -131,7 +138,14 @@ def _scenario(modification: Any, table: Table) -> dict[str, Any]:
 
 
 def groups_of(cohort: Cohort, table: Table) -> Factor | None:
-    return None if cohort.group is None else as_factor(table.column(cohort.group))
+    if cohort.group is None:
+        return None
+    groups = as_factor(table.column(cohort.group))
+    if (count := len(groups.used_levels())) > MAX_GROUPS:
+        raise DataError(
+            f"GROUP_VARIABLE {cohort.group} has {count:,} values; the limit is {MAX_GROUPS}. Group it first."
+        )
+    return groups
 
 
 def read_population(cohort: Cohort, data: Any, weights: Any) -> Population:
@@ -147,10 +161,11 @@ def read_population(cohort: Cohort, data: Any, weights: Any) -> Population:
         if name in cohort.classes:
             factor, levels = as_factor(column), as_factor(frame.table.column(name)).levels
             if new := [level for level in factor.used_levels() if level not in levels]:
-                raise DataError(
-                    f"PREVALENCE_DATA has {found} = {new[0]!r}, which the cohort has not. {suggest(new[0], levels, 'levels')}"
-                )
+                known = suggest(new[0], levels, "levels")
+                raise DataError(f"PREVALENCE_DATA has {found} = {new[0]!r}, which the cohort has not. {known}")
             series[name] = _categorical(factor, levels)
+        elif isinstance(column, Factor) and not isinstance(frame.table.column(name), Factor):
+            raise DataError(f"{found} holds numbers in the cohort but not in PREVALENCE_DATA. Code both alike.")
     weight = ones = np.ones(len(given))
     if weights is not None:
         name = find_name(weights, given.names, "PREVALENCE_VARIABLE", "PREVALENCE_DATA")

@@ -51,8 +51,8 @@ def read_coefficients(data: Any) -> tuple[pd.Series, Floats]:
     estimates = np.flatnonzero(np.isin(kind, ["parm", "parms"]))
     if len(estimates) != 1 or not names:
         raise DataError(
-            f"bdata has {counted(len(estimates), 'row')} with _TYPE_ PARMS and {counted(len(names), 'coefficient')}. It "
-            "must hold one model: a column for each coefficient, one row of estimates, and the COV rows."
+            f"bdata has {counted(len(estimates), 'row')} with _TYPE_ PARMS and {counted(len(names), 'coefficient')}. "
+            "It must hold one model: a column for each coefficient, one row of estimates, and the COV rows."
         )
     rows = []
     for one in names:

@@ -57,7 +57,7 @@ def par(bdata: Any = None, pdata: Any = None, **keywords: Any) -> PAROutput:
             estimate, by_beta, by_prevalence = _fraction(patterns, beta.to_numpy(), kept[kind])
             variance = by_beta @ covariance @ by_beta + _sampling_variance(call, option, patterns, by_prevalence)
             se = float(np.sqrt(max(variance, 0)))
-            rows.append((kind, estimate, se, *_fisher_limits(estimate, se, normal_quantile(level))))
+            rows.append((kind, estimate, se, *fisher_limits(estimate, se, normal_quantile(level))))
     table = pd.DataFrame(rows, columns=["kind", "par", "se", "lower", "upper"]).set_index("kind")
     values = table.reindex(list(_OUTDAT))[["par", "lower", "upper"]].to_numpy().reshape(1, -1)
     outdat = pd.DataFrame(values, columns=[name for names in _OUTDAT.values() for name in names])
@@ -97,7 +97,7 @@ def _sampling_variance(call: Any, option: str, patterns: Patterns, gradient: Flo
     return float(patterns.prevalence @ gradient**2 / (size * patterns.used))
 
 
-def _fisher_limits(estimate: float, se: float, z: float) -> tuple[float, float]:
+def fisher_limits(estimate: float, se: float, z: float) -> tuple[float, float]:
     """tanh(atanh(PAR) -+ z se / (1 - PAR^2))."""
     if not abs(estimate) < 1:
         warn(f"A PAR of {estimate:.3f} has no limits on Fisher's z scale. Make the lowest risk the reference.")

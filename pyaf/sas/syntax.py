@@ -98,9 +98,8 @@ def read_classes(value: Any, names: Sequence[str]) -> dict[str, str | None]:
 
 def read_effects(value: Any, names: Sequence[str]) -> list[tuple[str, ...]]:
     """The columns in each effect. `A*B` is the product alone, and `A|B` is `A B A*B`."""
-    text = value if isinstance(value, str) else " ".join(words(value, "COVARIATE_MODEL"))
     effects = []
-    for effect in re.sub(r"\s*([*|])\s*", r"\1", text).split():
+    for effect in words(re.sub(r"\s*([*|])\s*", r"\1", value) if isinstance(value, str) else value, "COVARIATE_MODEL"):
         parts = [part.split("*") for part in effect.split("|")]
         unknown = [name for part in parts for name in part if name not in names]
         if len(parts) > 8 or any(not name or re.search(r"[+:~()@,=^]", name) for name in unknown):
