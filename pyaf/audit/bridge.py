@@ -7,6 +7,7 @@ import importlib.util
 import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -32,18 +33,36 @@ class RError(PyafError):
     """R stopped with an error, or passed its limit of time or memory."""
 
 
-class RProcess:
-    """An R interpreter that starts on the first call, and again after it had to be stopped."""
+class RTimeoutError(RError):
+    """R passed its time limit, and was stopped."""
 
-    def __init__(self, seconds: float = 300, gibibytes: float = 12) -> None:
-        self.seconds, self.gibibytes = seconds, gibibytes
+
+def install_advice(package: str) -> str:
+    return f'The R package {package} is not installed. In R: install.packages("{package}")'
+
+
+class RProcess:
+    """An R interpreter that starts on the first call, and again after it had to be stopped.
+
+    With `batch`, a folder for its temporary files, it is fit for a user's script: like Rscript it is not interactive
+    and keeps the user's locale, and the processes that it starts end with it.
+    """
+
+    def __init__(self, seconds: float = 300, gibibytes: float = 12, batch: Path | None = None) -> None:
+        self.seconds, self.gibibytes, self._batch = seconds, gibibytes, batch
         self._child: subprocess.Popen[bytes] | None = None
 
     def call(self, code: str, function: str, /, **arguments: Any) -> Any:
         """Run `code`, then call one of its functions. Arguments travel as R objects, never as code."""
         child = self._child = self._child or self._start()
         assert child.stdin is not None and child.stdout is not None
-        timer = threading.Timer(self.seconds, child.kill)
+        expired = threading.Event()
+
+        def expire() -> None:
+            expired.set()
+            self._kill(child)
+
+        timer = threading.Timer(self.seconds, expire)
         timer.start()
         try:
             with contextlib.suppress(BrokenPipeError):  # a child that could not start has left its reason
@@ -52,7 +71,9 @@ class RProcess:
             kind, value = pickle.load(child.stdout)
         except (EOFError, pickle.UnpicklingError):
             self.close()
-            raise RError(f"R crashed, or passed its limit of {self.seconds:g} s or {self.gibibytes:g} GiB.") from None
+            if expired.is_set():
+                raise RTimeoutError(f"R passed its limit of {self.seconds:g} s.") from None
+            raise RError(f"R crashed, or passed its limit of {self.gibibytes:g} GiB.") from None
         except BaseException:
             self.close()
             raise
@@ -72,14 +93,12 @@ class RProcess:
         found = self.call(_VERSIONS, "versions", packages=["base", *packages])
         for package in packages:
             if package not in found:
-                raise RUnavailableError(
-                    f'The R package {package} is not installed. In R: install.packages("{package}")'
-                )
+                raise RUnavailableError(install_advice(package))
         return {name: found[name][0] for name in ("R", *packages)}
 
     def close(self) -> None:
         if self._child is not None:
-            self._child.kill()
+            self._kill(self._child)
             with contextlib.suppress(BrokenPipeError), self._child:
                 self._child = None
 
@@ -89,6 +108,12 @@ class RProcess:
     def __exit__(self, *details: object) -> None:
         self.close()
 
+    def _kill(self, child: subprocess.Popen[bytes]) -> None:
+        if self._batch is not None and sys.platform != "win32":
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(child.pid, signal.SIGKILL)
+        child.kill()
+
     def _start(self) -> subprocess.Popen[bytes]:
         if shutil.which("R") is None and "R_HOME" not in os.environ:
             raise RUnavailableError("R is not installed, or not on the PATH. On Debian: apt-get install r-base-dev")
@@ -97,5 +122,10 @@ class RProcess:
         here = str(Path(__file__).parents[2])
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [here, os.environ.get("PYTHONPATH")]))}
         command = [sys.executable, "-P", "-m", "pyaf.audit.worker", str(int(self.gibibytes * 2**30))]
-        pipe = subprocess.PIPE
-        return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
+        pipe, batch = subprocess.PIPE, self._batch is not None
+        if batch:
+            command.append("batch")
+            environment["TMPDIR"] = str(self._batch)
+        return subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment, start_new_session=batch
+        )

@@ -9,6 +9,8 @@ from typing import Any
 
 # Text sorts as for a user in an English locale, whatever the locale of this machine.
 _SETUP = 'if (capabilities("ICU")) icuSetCollate(locale = "en_US")'
+# Without a handler, an error would end an R that is not interactive.
+_BATCH_SETUP = "options(error = expression(NULL))"
 _RUN = """
 function(code, name, arguments) {
   scope <- new.env(parent = globalenv())
@@ -18,9 +20,10 @@ function(code, name, arguments) {
 """
 
 
-def main(memory: int) -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what R prints must not mix with the replies
+def main(memory: int, batch: bool) -> None:
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # what R reads and prints must not mix with them
+    os.dup2(2, 1)
     if sys.platform == "linux":
         import resource
 
@@ -33,14 +36,16 @@ def main(memory: int) -> None:
     try:
         from pyaf.audit.convert import from_r, ri, to_r
 
-        ri.evalr(_SETUP)
+        if batch:
+            ri.openrlib.rlib.R_Interactive = False
+        ri.evalr(_BATCH_SETUP if batch else _SETUP)
         run = ri.evalr(_RUN)
     except Exception as error:
         reply("unavailable", f"{type(error).__name__}: {error}")
         return
     while True:
         try:
-            code, name, arguments = pickle.load(sys.stdin.buffer)
+            code, name, arguments = pickle.load(requests)
         except EOFError:
             return
         try:
@@ -50,4 +55,4 @@ def main(memory: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), batch="batch" in sys.argv[2:])

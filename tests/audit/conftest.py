@@ -1,0 +1,51 @@
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+
+from pyaf.audit import audit_script
+
+RECORD = Path(__file__).parent / "records" / "all.json.gz"
+
+
+@pytest.fixture(scope="session")
+def stored():
+    """The audit of the scripts in scripts/, from what R recorded of them."""
+    return audit_script(RECORD, replicates=0)
+
+
+@pytest.fixture
+def excerpt(tmp_path):
+    """Write a record that has only the calls at some places, after `edit` has seen them."""
+
+    def write(*places, edit=None):
+        content = json.loads(gzip.decompress(RECORD.read_bytes()))
+        calls = [call for place in places for call in content["calls"] if place in call["place"]]
+        assert len(calls) == len(places)
+        if edit:
+            edit(*calls)
+        tables = {name: table for name, table in content["tables"].items() if name in json.dumps(calls)}
+        path = tmp_path / "excerpt.json"
+        path.write_text(json.dumps(content | {"calls": calls, "tables": tables}))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def run_translation(tmp_path, monkeypatch):
+    """Run each call's generated Python, as a user would, and return what it leaves in `mirror` and `native`."""
+
+    def run(audit):
+        monkeypatch.chdir(tmp_path)
+        for name, text in audit.translation_files().items():
+            Path(name).write_text(text, encoding="utf-8")
+        for check in audit.checks:
+            results = {}
+            for form, code in check.translation.items():
+                exec(code, scope := {})
+                results[form] = scope[form]
+            yield check, results
+
+    return run
