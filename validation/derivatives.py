@@ -30,3 +30,10 @@ def check_influence(formula, data, scenario, *, weight=None, target=None, people
     numerical = weight_derivatives(lambda weight: risks(weight)[0].values, weight, people)
     assert np.isfinite(numerical).all() and np.abs(numerical).max() > 0
     np.testing.assert_allclose(analytic, numerical, rtol=rtol, atol=rtol * np.abs(numerical).max())
+
+
+def check_standard_error(analyse, weight):
+    """Assert that `analyse(weights).se` is the root sum of squares of weight x derivative of its `estimate`."""
+    weight = np.asarray(weight, float)
+    slopes = weight_derivatives(lambda w: np.asarray(analyse(w).estimate), weight, range(len(weight)))
+    np.testing.assert_allclose(analyse(weight).se, np.sqrt(weight**2 @ slopes**2), rtol=1e-5)

@@ -224,7 +224,7 @@ def _check_range(name: str, old: Column, new: Column) -> None:
         return
     low, high = np.nanmin(old), np.nanmax(old)
     outside: Floats = new[(new < low) | (new > high)]
-    if len(outside) > 0.05 * len(new):
+    if low < high and len(outside) > 0.05 * len(new):  # a constant column is the model's to refuse
         warn(
             f"The scenario moves {name} to {outside[0]:g} for some subjects, outside "
             f"the observed range {low:g} to {high:g}. The result extrapolates the model."

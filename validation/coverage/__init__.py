@@ -17,13 +17,15 @@ from pyaf import PyafWarning
 class Setting:
     """`analyse(rng)` draws one data set and returns a frame with estimate, se, lower and upper.
 
-    `truth()` gives the true value of each of its rows. `nominal` is False for a setting that shows a failure.
+    `truth()` gives the true value of each of its rows. `nominal` is False for a setting that shows a failure,
+    and `quick` for one too slow for the tests.
     """
 
     name: str
     analyse: Callable[[np.random.Generator], pd.DataFrame]
     truth: Callable[[], np.ndarray]
     nominal: bool = True
+    quick: bool = True
 
     def run(self, replicates):
         """The seeds follow from the name, so a longer run extends a shorter one."""
