@@ -12,10 +12,10 @@ INTRODUCTION = """\
 
 # Known defects of R's `paf` and `AF`
 
-`pyaf.r` returns the figures of `paf` 1.0 and `AF` 0.1.5, also where they are wrong. It computes the right figures beside
-them, and raises `KnownDefectWarning` when the attributable fraction or its standard error is more than 1% off at any
-reported time. Where R stops on valid input, `pyaf.r` answers. [Validation](validation.md) shows how often R's intervals
-and the native ones cover the truth.
+`pyaf.r` returns the figures of `paf` 1.0 and `AF` 0.1.5, also where they are wrong. It computes the right figures
+too, and raises `KnownDefectWarning` when the attributable fraction or its standard error is more than 1% off at any
+reported time. Where R stops on valid input there is no figure to mirror, and `pyaf.r` returns the right one.
+[Validation](validation.md) shows how often R's intervals and the native ones cover the truth.
 
 ## Reading the findings
 
@@ -31,13 +31,13 @@ result = r.AFcoxph(fit, data, "x", times=0.5, clusterid="id")  # warns
 
 finding = result.defects[0]
 print(finding.identifier, finding.r_se.round(4), finding.se.round(4))
-print(finding.native.text)
+print(finding.native.keywords)
 right = finding.native.run(data)
 ```
 
 ```text
 D1 [0.0608] [0.0584]
-pyaf.attributable_fraction('Surv(t, d) ~ x * z', data, {'x': 0}, ties='breslow', times=[0.5], small_sample=True, cluster='id')
+{'ties': 'breslow', 'times': array([0.5]), 'small_sample': True, 'cluster': 'id'}
 ```
 
 | Field | Meaning |

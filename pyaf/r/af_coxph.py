@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf.api.follow_up import looks_split
 from pyaf.arrays import Floats, Ints
 from pyaf.data.columns import Factor
-from pyaf.data.formula.syntax import Call, Name, deparse, function_of
+from pyaf.data.formula.syntax import Call, Name, deparse, function_of, names_in
 from pyaf.data.frame import Frame
 from pyaf.data.outcomes import outcome_roles
 from pyaf.data.scenario import Counterfactual, apply_scenario
+from pyaf.data.table import Table
 from pyaf.errors import DataError, check_choice, counted, warn
 from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
@@ -24,7 +26,7 @@ from pyaf.r.breslow_fit import BreslowFit, breslow_fit
 from pyaf.r.cox import coxph
 from pyaf.r.cox_study import CoxStudy, Grouping, are_people, figures_of, fit_clusters
 from pyaf.r.cox_variance import FaultyCurve
-from pyaf.r.defects import Figures, assess, moved
+from pyaf.r.defects import Figures, NativeCall, assess, moved
 from pyaf.r.fitted_rows import FittedRows, match_rows
 from pyaf.r.logistic_rows import no_exposure, read_clusters
 from pyaf.r.printing import call_text
@@ -38,8 +40,8 @@ def AFcoxph(object: Any, data: Any, exposure: str, times: Any = None, clusterid:
 
     `object` comes from `coxph(..., ties="breslow")`, `pyaf.cox` or lifelines, and `data` are the data it was fitted
     on. `exposure` names a 0/1 column. `times` defaults to the event times. R's variances are not right: the result's
-    `defects` hold the right figures and the native call that gives them. Input that R cannot read, such as a status
-    coded 1/2, gives what R gives once it is recoded.
+    `defects` hold the right figures and the native call that gives them. Where R stops, as on a status coded 1/2,
+    the result itself has the right figures.
     """
     call = call_text("AFcoxph", object=object, data=data, exposure=exposure, times=times, clusterid=clusterid)
     return _fraction("AFcoxph", call, object, data, exposure, times, clusterid, set())
@@ -55,7 +57,10 @@ def AF_ch(
         warn(f"AF.ch ignores ties={ties!r} and uses Breslow's rule. pyaf.attributable_fraction offers Efron's.")
     call = call_text("AF_ch", formula=formula, data=data, exposure=exposure, times=times, clusterid=clusterid)
     stops = {name for name, met in (("D6", times is None), ("D17", clusterid is not None)) if met}
-    return _fraction("AF.ch", call, coxph(formula, data, ties="breslow"), data, exposure, times, clusterid, stops)
+    fit = coxph(formula, data, ties="breslow")
+    if fit.model.frame.dropped.rows:  # AF.ch drops incomplete rows first, so knots and means come from the rest
+        fit = coxph(formula, Table.of(data).take(fit.model.frame.table.positions), ties="breslow")
+    return _fraction("AF.ch", call, fit, data, exposure, times, clusterid, stops)
 
 
 def _fraction(
@@ -76,19 +81,15 @@ def _fraction(
         recomputed(frame, table, lambda node: function_of(node) in SUMMARIES)
         for table in (frame.table, counterfactual.table)
     )
-    stops |= _r_stops(study, exposure, clusterid) | ({"D20"} if observed is None or changed is None else set())
+    stops |= _r_stops(fit, rows, exposure, clusterid) | ({"D20"} if observed is None or changed is None else set())
     curve = FaultyCurve(study, frozen, (observed or frozen[0], changed or frozen[1]), fit.covariance, given, grid)
-    defects = _triggered(curve, fit.robust)
-    values, covariance = curve(defects)
+    # An AF.ch script with clusterid does run if its workspace holds the ids, so D17 alone leaves a figure to mirror.
+    defects = [] if stops - {"D17"} else _triggered(curve, fit.robust)
+    values, covariance = curve(defects) if defects else study.right(counterfactual, grid, small_sample=True)
     figures = figures_of(values, covariance)
 
-    beyond = bool(grid[-1] > frame.follow_up.exit.max())
-    native = study.native(
-        scenario, times=None if times is None else asked.clip(0), small_sample=True, extend=beyond or None
-    )
-    if fit.stand_in is not None:
-        added = {k: value for k, value in native.keywords.items() if getattr(fit.model.options, k) is None}
-        native = replace(native, model=fit.stand_in, keywords=added)
+    named = replace(rows, partial=True) if function == "AF.ch" and len(rows.positions) < len(rows.table) else rows
+    native = _native(replace(study, rows=named), fit.stand_in, scenario, None if times is None else asked)
     alone, right, advice = _blame(curve, counterfactual, defects, figures)
     findings = assess(
         function,
@@ -101,7 +102,7 @@ def _fraction(
         advice=advice,
     )
 
-    roles = outcome_roles(frame.formula.response)
+    *_, status = outcome_roles(frame.formula.response).values()
     fields = {
         "AF.est": figures.estimate[position],
         "AF.var": figures.se[position] ** 2,
@@ -109,7 +110,7 @@ def _fraction(
         "objectcall": fit.call,
         "call": call,
         "exposure": exposure,
-        "outcome": deparse(roles.get("event", roles["exit"])),
+        "outcome": deparse(status) if fit.stand_in is None else next(iter(names_in(status))),
         "object": object,
         **_last_time(values[position[-1]], covariance[position[-1]]),
         "formula": frame.formula.text,
@@ -119,6 +120,16 @@ def _fraction(
         "times": asked,
     }
     return AF(COX, fields, findings)
+
+
+def _native(study: CoxStudy, stand_in: Any, scenario: dict[str, Any], times: Floats | None) -> NativeCall:
+    beyond = times is not None and times.max() > study.model.frame.follow_up.exit.max()
+    keywords = {"times": None if times is None else times.clip(0), "small_sample": True, "extend": bool(beyond) or None}
+    native = study.native(scenario, **keywords)
+    if stand_in is None:
+        return native
+    added = {name: value for name, value in native.keywords.items() if getattr(study.model.options, name) is None}
+    return replace(native, model=stand_in, keywords=added)
 
 
 def _survival(values: Floats, covariance: Floats) -> dict[str, Floats]:
@@ -148,6 +159,7 @@ def _clusters(rows: FittedRows, clusterid: str) -> Grouping:
 def _people(fit: BreslowFit, rows: FittedRows, given: Grouping | None) -> Grouping | None:
     """Who has several rows, if the fit's `id` says so or a cluster's rows follow on from each other."""
     frame, id = fit.model.frame, fit.model.options.id
+    named: Grouping | None
     if frame.sample.person is not None:
         named = Grouping(frame.sample.person, frame.sampling.id)
     elif isinstance(id, str) and id in rows.table:
@@ -158,16 +170,16 @@ def _people(fit: BreslowFit, rows: FittedRows, given: Grouping | None) -> Groupi
     return next((g for g in candidates if g and are_people(frame.follow_up, g.codes, gaps=g is named)), None)
 
 
-def _r_stops(study: CoxStudy, exposure: str, clusterid: str | None) -> set[str]:
+def _r_stops(fit: BreslowFit, rows: FittedRows, exposure: str, clusterid: str | None) -> set[str]:
     """The defects that leave R without a figure."""
-    frame = study.model.frame
-    ids = None if clusterid is None else study.rows.table.series(clusterid).dropna()
+    frame = fit.model.frame
+    ids = None if clusterid is None else rows.table.series(clusterid).dropna()
     found = {
-        "D6": not _plain_outcome(frame),
-        "D10": study.rows.partial,
+        "D6": fit.stand_in is None and not _plain_outcome(frame),
+        "D10": rows.partial,
         "D20": isinstance(frame.table.column(exposure), Factor)
         or makes_factor(frame, [exposure])
-        or study.model.fit.maximum.aliased.any()
+        or fit.model.fit.maximum.aliased.any()
         or (ids is not None and ids.dtype != "category" and isinstance(ids.iloc[0], str)),
     }
     return {name for name, met in found.items() if met}
@@ -192,7 +204,7 @@ def _triggered(curve: FaultyCurve, robust: bool) -> list[str]:
         "D1": codes is not None and not np.array_equal(pd.factorize(curve.misplaced(codes))[0], pd.factorize(codes)[0]),
         "D2": True,
         "D5": (frame.sample.weight != 1).any() or (frame.sample.frequency != 1).any(),
-        "D6": study.people is not None,
+        "D6": study.people is not None or (study.model.options.id is None and looks_split(frame.follow_up)),
         "D7": codes is not None and np.ptp(np.bincount(codes)) > 0,
         "D8": frame.predictors.offset is not None,
         "D9": robust,
@@ -206,8 +218,12 @@ def _blame(
     curve: FaultyCurve, counterfactual: Counterfactual, defects: list[str], figures: Figures
 ) -> tuple[dict[str, Figures | None], Figures | None, str]:
     """The figures under each defect alone; the right figures, or else why there are none."""
+    if not defects:
+        return {}, figures, ""
+    if "D6" in defects and curve.study.people is None:
+        return {"D6": None}, None, "The rows look like split follow-up. For the right figure, give coxph an id."
     try:
-        right = curve.study.right(counterfactual, curve.times, small_sample=True)
+        right = figures_of(*curve.study.right(counterfactual, curve.times, small_sample=True))
     except DataError as error:
         if "D6" not in defects:
             raise

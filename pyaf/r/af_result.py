@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyaf.arrays import Floats
-from pyaf.errors import OptionError, warn
+from pyaf.errors import OptionError, PyafWarning, warn
 from pyaf.r.af_summary import COX, FRAILTY, TRANSFORMS, AFSummary
 from pyaf.r.defects import Finding
 from pyaf.r.fields import Fields
@@ -121,6 +121,10 @@ def _method(result: Any, name: str) -> Any:
     return getattr(result, name)
 
 
+class DeprecatedInR(PyafWarning, FutureWarning):
+    """R's package names a successor to this function."""
+
+
 def deprecated(successor: str) -> None:
     """R's warning from AF.cs, AF.cc and AF.ch."""
-    warn(f"NOTE! Deprecated function. Use {successor}.", FutureWarning)
+    warn(f"NOTE! Deprecated function. Use {successor}.", DeprecatedInR)

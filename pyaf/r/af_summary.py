@@ -62,7 +62,9 @@ class AFSummary(Fields):
         copied = ["n.cases", "n.cluster", "objectcall", "formula", "exposure", "outcome", "object", "sandwich", "call"]
         copied += ["link", "psi", "fitY", "fitZ", "inputcall"] * instrumental + ["times"] * ("times" in result.names)
         fields |= {name: result[name] if name in result.names else None for name in copied}
-        self.names, self._side_models, self._instrumental = tuple(fields), result.side_models, instrumental
+        self.names = tuple(fields)
+        self._side_models: dict[str, str] = result.side_models
+        self._instrumental: bool = instrumental
         vars(self).update({name.replace(".", "_"): value for name, value in fields.items()})
 
     if TYPE_CHECKING:

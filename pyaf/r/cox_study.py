@@ -71,8 +71,8 @@ class CoxStudy:
     clusters: Grouping | None
     people: Grouping | None
 
-    def right(self, counterfactual: Counterfactual, times: Floats, small_sample: bool | None) -> Figures:
-        """The native figures at increasing times."""
+    def right(self, counterfactual: Counterfactual, times: Floats, small_sample: bool | None) -> tuple[Floats, Floats]:
+        """The native pair (F, F - F*) and its covariance, at increasing times."""
         frame, id = self.model.frame, None
         table, sample = frame.table, frame.sample
         if self.people is not None:
@@ -84,7 +84,7 @@ class CoxStudy:
         sample = describe_sample(table, *weights, None if self.clusters is None else self.clusters.codes, id)
         frame = replace(frame, table=table, sample=sample, sampling=replace(frame.sampling, id=id))
         risks = cox_risks(self.model.fit, *baseline_predictors(frame, counterfactual), sample, times)
-        return figures_of(risks.values, risk_covariance(risks, sample) * small_sample_factor(sample, small_sample))
+        return risks.values, risk_covariance(risks, sample) * small_sample_factor(sample, small_sample)
 
     def native(self, scenario: dict[str, Any], **keywords: Any) -> NativeCall:
         """The call that gives `right`."""

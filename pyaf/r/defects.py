@@ -94,7 +94,7 @@ def assess(
     )
     if guilty:
         causes = [finding for finding in findings if finding.bites]
-        warn(f"{_message(causes, r, right, gaps, len(theirs) > len(alone))} {advice}".rstrip(), KnownDefectWarning)
+        warn(f"{_message(causes, r, right, gaps)} {advice}".rstrip(), KnownDefectWarning)
     return findings
 
 
@@ -115,19 +115,14 @@ def _gaps(found: Figures, right: Figures) -> Floats:
     return np.asarray(np.where(np.isnan(one) != np.isnan(other), np.inf, relative).max(axis=0))
 
 
-def _message(causes: list[Finding], r: Figures, right: Figures | None, gaps: Floats, stops: bool) -> str:
+def _message(causes: list[Finding], r: Figures, right: Figures | None, gaps: Floats) -> str:
     first, k = causes[0], int(gaps.argmax())
     when = ""
     if first.times is not None and right is not None:
         when = f" at time {first.times[k]:.6g}"
         if len(gaps) > 1:
             when += f" (the worst; {(gaps > THRESHOLD).sum():,} of {len(gaps):,} times are more than 1% off)"
-    figure = f"{r.estimate[k]:.4g} (SE {r.se[k]:.4g}){when}"
-    parts = [
-        f"R's {first.function} stops on this input; its formulas, which this mirror follows, give {figure}."
-        if stops
-        else f"R's {first.function} gives {figure}, and so does this mirror."
-    ]
+    parts = [f"R's {first.function} gives {r.estimate[k]:.4g} (SE {r.se[k]:.4g}){when}, and so does this mirror."]
     if right is not None:
         parts.append(f"The right figure is {right.estimate[k]:.4g} (SE {right.se[k]:.4g}).")
     parts += [f"{cause.identifier}: {cause.defect.effect}" for cause in causes]

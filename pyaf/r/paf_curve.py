@@ -142,7 +142,7 @@ def _analyse(fit_cox: Coxph, table: Table, columns: list[str]) -> tuple[Figures,
     clusters = fit_clusters(frame)
     people = clusters if clusters is not None and are_people(frame.follow_up, clusters.codes) else None
     study = CoxStudy(fit_cox.model, FittedRows(table, frame.table.positions), clusters, people)
-    right = study.right(counterfactual, times, None)
+    right = figures_of(*study.right(counterfactual, times, None))
     figures = faulty(defects) if defects else right
     alone = {name: faulty([name]) if len(defects) > 1 else figures for name in defects}
     return figures, assess("paf", alone, figures, right, study.native(scenario), times=times, r_stops=stops)

@@ -42,6 +42,9 @@ def test_check_values_on_rott2():
     assert np.sqrt([*result.S_var, *result.S0_var]) == seven_places(0.0046443, 0.0069762, 0.0057947, 0.0177935)
     native = result.defects[0].native.run(data)
     assert native.estimate == seven_places(0.0817582, 0.0643821) and native.se == seven_places(0.0493369, 0.0394579)
+    # R cannot read a condition as the status, so this result holds the right variances of S and S0.
+    right = r.AFcoxph(r.coxph(formula.replace("rfi", "rfi == 1"), data, ties="breslow"), data, "no.chemo", [12, 60])
+    assert np.sqrt([*right.S_var, *right.S0_var]) == seven_places(0.0051338, 0.0092130, 0.0061069, 0.0182515)
     curve = r.paf(formula, data, "no.chemo")
     last = np.searchsorted(curve.time, [12, 60], "right") - 1
     assert len(curve.time) == 1137 and curve.se[last] == seven_places(0.0493286, 0.0394512)
@@ -85,6 +88,7 @@ def test_lifelines_fit(options):
     ours = r.coxph(formula, data, options.get("weights_col"), ties="breslow", cluster=options.get("cluster_col"))
     result = r.AFcoxph(theirs, data, "x", TIMES)
     assert_same(result, r.AFcoxph(ours, data, "x", TIMES))
+    assert result.outcome == "status"
     assert result.defects[0].native.run(data).se == pytest.approx(result.defects[0].se)
 
 

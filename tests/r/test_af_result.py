@@ -20,7 +20,7 @@ def curve():
 
 
 def test_matrices_print_as_in_r():
-    code = "show <- function(values, rows, names) capture.output(matrix(values, rows, dimnames = list(rep('', rows), names)))"
+    code = "show <- function(x, rows, names) capture.output(matrix(x, rows, dimnames = list(rep('', rows), names)))"
     rng, special = np.random.default_rng(0), [0, 1, -1, 1e5, 1e-4, 1e-5, 123456789, 0.99999999, 1e-120, np.inf, -np.inf]
     process = live_r()
     for _ in range(150):
@@ -29,7 +29,7 @@ def test_matrices_print_as_in_r():
         values = np.where(rng.random(values.shape) < 0.2, rng.choice(special, values.shape), values)
         names = [letter * rng.integers(1, 12) for letter in "abcdefgh"[:width]]
         ours = format_matrix({name: format_numbers(column) for name, column in zip(names, values, strict=True)})
-        assert ours.split("\n") == list(process.call(code, "show", values=values.ravel(), rows=int(rows), names=names))
+        assert ours.split("\n") == list(process.call(code, "show", x=values.ravel(), rows=int(rows), names=names))
 
 
 def test_fields_read_both_ways_and_survive_pickling(curve):

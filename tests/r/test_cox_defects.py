@@ -51,6 +51,15 @@ def stopped_at(result):
     return [finding.identifier for finding in result.defects if finding.r_estimate is None]
 
 
+def assert_answers(result, name, data):
+    """Where R has no figure, the result itself is right."""
+    (finding,) = result.defects
+    assert stopped_at(result) == [name]
+    np.testing.assert_allclose([result.estimate, result.se], [finding.estimate, finding.se], 1e-12)
+    expected = afcoxph(data).defects[0]
+    np.testing.assert_allclose([result.estimate, result.se], [expected.estimate, expected.se], 1e-7)
+
+
 def at_one(result):
     return result.to_frame().query("time <= 1").iloc[-1][["est", "se"]].tolist()
 
@@ -90,7 +99,7 @@ def test_d5_weights(as_vector):
 @pytest.mark.parametrize("outcome", ["t, d + 1", "t, two", "t, d == 1", "event = d, time = t", "I(t), d"])
 def test_d6_afcoxph_reads_any_outcome(data, outcome):
     result = afcoxph(data.assign(two=data.d + 1), f"Surv({outcome}) ~ x + z")
-    assert result.se == pytest.approx(0.04002327955) and stopped_at(result) == ["D6"]
+    assert_answers(result, "D6", data)
 
 
 @pytest.mark.parametrize("naming", [{"clusterid": "id"}, {"id": "id"}, {"cluster": "id"}])
@@ -109,10 +118,10 @@ def test_d6_changing_covariates_have_no_right_figure():
     assert [(one.identifier, one.estimate, one.native) for one in findings] == [("D6", None, None)]
 
 
-def test_d6_split_rows_without_an_id_are_questioned():
-    with pytest.warns(pyaf.PyafWarning) as caught:
-        afcoxph(split(cohort(3, 300).assign(entry=0.0), [2, 4]), "Surv(entry, time, status) ~ x + age", 8)
-    assert any("split follow-up" in str(warning.message) for warning in caught)
+def test_d6_split_rows_without_an_id():
+    data = split(cohort(3, 300).assign(entry=0.0), [2, 4])
+    _, finding = bitten("D6", afcoxph, data, "Surv(entry, time, status) ~ x + age", 8)
+    assert finding.estimate is None
 
 
 @pytest.mark.parametrize("formula", [FORMULA, f"{FORMULA} + strata(id %% 2)", "Surv(entry, t, d) ~ x + offset(z)"])
@@ -123,12 +132,19 @@ def test_d6_paf_answers(data, formula):
     assert_right(result.defects[0], data, formula)
 
 
-def test_d6_and_d17_af_ch_needs_no_times_and_reads_its_clusters(data):
-    with pytest.warns(FutureWarning, match="Use AFcoxph"), pytest.warns(r.KnownDefectWarning, match="stops on this"):
-        result = r.AF_ch(FORMULA, data, "x", clusterid="id")
-    assert stopped_at(result) == ["D6", "D17"] and result.n_cluster == 200
-    assert result.to_frame().query("time <= 1").se.iloc[-1] == pytest.approx(0.04432487242)
-    assert_right(result.defects[0], data, cluster="id")
+def test_d6_af_ch_needs_no_times(data):
+    with pytest.warns(FutureWarning, match="Use AFcoxph"):
+        result = r.AF_ch(FORMULA, data, "x")
+    assert stopped_at(result) == ["D6"] and result.se == pytest.approx(result.defects[0].se)
+    assert np.array_equal(result.times, np.unique(data.t[data.d == 1]))
+    assert_right(result.defects[0], data)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_d17_af_ch_reads_its_clusters_from_the_data(data):
+    result, finding = bitten("D1", r.AF_ch, FORMULA, data, "x", times=1, clusterid="id")
+    assert stopped_at(result) == ["D17"] and result.se == pytest.approx(0.04432487242)
+    assert_right(finding, data, cluster="id")
 
 
 def test_d7_unequal_clusters(data):
@@ -175,8 +191,9 @@ def test_d10_reordered_data(data):
 @pytest.mark.filterwarnings("ignore::pyaf.r.defects.KnownDefectWarning")
 def test_d10_subset(data):
     part, result = data[data.z > 0], afcoxph(data, subset="z > 0")
-    assert stopped_at(result) == ["D10"] and stopped_at(afcoxph(data, subset="z > 0", given=part)) == []
-    assert [*result.AF_est, *result.se, result.n] == pytest.approx([0.224295676, 0.06212241471, 247])
+    assert stopped_at(result) == ["D10"] and result.se == pytest.approx(result.defects[0].se)
+    cut = afcoxph(data, subset="z > 0", given=part)
+    assert [*cut.AF_est, *cut.se, cut.n] == pytest.approx([0.224295676, 0.06212241471, 247]) and not stopped_at(cut)
     assert_right(result.defects[0], part, given=data)
     weighted = afcoxph(data, subset="z > 0", weights=(1 + data.id % 2).to_numpy())
     assert_right(weighted.defects[0], part, given=data, weights=(1 + part.id % 2).to_numpy())
@@ -212,12 +229,13 @@ def test_d13_given_knots_are_kept_with_a_warning(data):
 @pytest.mark.filterwarnings("ignore:.*is aliased")
 def test_d20_afcoxph_answers(data, terms, kind):
     result = afcoxph(data.astype({"x": kind}), f"Surv(t, d) ~ {terms}")
-    assert result.se == pytest.approx(0.04002327955) and stopped_at(result) == ["D20"]
+    assert_answers(result, "D20", data)
 
 
 def test_d20_text_cluster_ids(data):
-    result, _ = bitten("D1", afcoxph, data.assign(id="a" + data.id.astype(str)), clusterid="id")
-    assert result.se == pytest.approx(0.04432487242) and stopped_at(result) == ["D20"]
+    result = afcoxph(data.assign(id="a" + data.id.astype(str)), clusterid="id")
+    assert stopped_at(result) == ["D20"] and result.se == pytest.approx(result.defects[0].se)
+    assert_right(result.defects[0], data, cluster="id")
 
 
 @pytest.mark.parametrize(

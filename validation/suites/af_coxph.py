@@ -150,7 +150,7 @@ def generated():
         options = {name: value for name, value in options.items() if value is not None}
         name = f"{seed}-formula{k}-{clusterid}-{weights}-times{distinct}-missing{missing}-{types}"
         yield case(name, data, formula, **options)
-        if weights is None and seed % 4 == 0:
+        if weights is None and seed % 2 == 0:
             yield case(f"{name}-deprecated", data, formula, deprecated=True, **options)
 
 

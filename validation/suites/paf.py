@@ -105,7 +105,7 @@ FAULTY = [
     ("x + I((x - mean(x, na.rm = TRUE)) * dose.mg) + I(dose.mg - mean(dose.mg))", "x"),
     ("I(dose.mg > median(dose.mg)) + x + offset(age / 20) + cluster(family)", "dose.mg"),
     ("x + bs(dose.mg, df = 5)", "dose.mg"),
-    ("x + cut(entry, 2)", "entry"),
+    ("x + cut(pmin(entry, 4), 4)", "entry"),
     ("x + cut(pmin(entry, 3), 3)", "entry"),
     ("x + age", "X"),
     ("x + age", ["x", "dose.mg"]),
