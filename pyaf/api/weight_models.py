@@ -124,6 +124,7 @@ class Exposure:
 
     problem: Problem
     predictors: Predictors
+    covariates: tuple[str, ...]
     home: Ints
     moved: Ints
 
@@ -132,7 +133,8 @@ class Exposure:
         frame, changed = problem.frame, problem.counterfactual
         columns = [(column_values(frame.table, name), column_values(changed.table, name)) for name in changed.columns]
         home, moved = number_cells(columns, frame.sample.size)
-        exposure = cls(problem, _predictors(frame, formula, "exposure_model", baseline=False), home, moved)
+        covariates = tuple(name for name in _columns(formula) if name in frame.table)
+        exposure = cls(problem, _predictors(frame, formula, "exposure_model", baseline=False), covariates, home, moved)
         if (empty := moved > home.max()).any():
             level = exposure._describe(changed.table, int(empty.argmax()))
             raise ScenarioError(
@@ -159,16 +161,24 @@ class Exposure:
         return self._weights(np.ones(len(self.home)), self.home != self.moved, np.ones(len(self.home)))
 
     def weights(self, target: Floats | None) -> ExposureWeights:
-        """A subgroup is defined by the exposure, by the covariates, or (the exposed within `by`) by both."""
+        """A subgroup is those with some exposure levels and given values of some of the model's covariates.
+
+        The people who stand in for it share those values, but need not be in it.
+        """
         if target is None:
             return self.everybody
-        target, moves, options = np.asarray(target, float), self.home != self.moved, self.problem.options
-        if follows(target, self.home) and np.isin(target, (0, 1)).all():
-            return self._weights(target, moves & (target > 0), np.ones(len(target)))
-        if options.among == "exposed" and options.by is not None:
-            group = column_values(self.problem.frame.table, options.by)
-            return self._weights(target, moves, 1.0 * (group == group[target.argmax()]))
-        return self._weights(target, moves, target)
+        inside, alike = target > 0, np.ones(len(target), bool)
+        for name in self.covariates:
+            values = column_values(self.problem.frame.table, name)
+            same = values == values[inside.argmax()]
+            alike &= same if same[inside].all() else True
+        exposed = np.isin(self.home, self.home[inside]) | np.array_equal(alike, inside)
+        if not np.array_equal(alike & exposed, target):
+            raise OptionError(
+                "The weights must balance each group of the population. Add the columns that define the groups to "
+                "exposure_model, or use method='cox'."
+            )
+        return self._weights(1.0 * inside, (self.home != self.moved) & exposed, 1.0 * alike)
 
     def _weights(self, target: Floats, moves: Mask, scale: Floats) -> ExposureWeights:
         scenario, arrivals = target * (self.home == self.moved), []

@@ -138,6 +138,8 @@ def test_pooling_refuses_a_subgroup_that_splits_cells():
     problem, estimator = prepare(CRUDE, DATA, {"x": 0}, Options.of({"method": "km", "times": TIMES}))
     with pytest.raises(pyaf.OptionError, match="whole cells"):
         estimator.risks(problem.times, DATA.sex.to_numpy(float))
+    with pytest.raises(pyaf.OptionError, match="another population"):
+        estimator.risks(problem.times, 1.0 + DATA.x.to_numpy())
 
 
 @both

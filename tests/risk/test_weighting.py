@@ -77,7 +77,11 @@ def test_saturated_subgroups_give_the_weighted_kaplan_meier(method, column):
 
 VARIANTS = {
     "efron": (FORMULA, {"x": 0}, {"frequency": "count"}),
-    "breslow": ("Surv(time, status) ~ x * age", {"x": 0}, {"ties": "breslow", "target": DATA.sex.to_numpy(float)}),
+    "breslow": (
+        "Surv(time, status) ~ x * age + sex",
+        {"x": 0},
+        {"ties": "breslow", "target": DATA.sex.to_numpy(float)},
+    ),
     "strata": (FORMULA + " + strata(site)", {"x": 0}, {"censoring_model": "~ age + strata(sex)"}),
     "recoding": (FORMULA + " + grade", {"grade": {"high": "mid", "mid": "low"}}, {}),
     "joint": (FORMULA + " + sex", {"x": 0, "sex": False}, {"target": DATA.x.to_numpy(float)}),
@@ -139,6 +143,8 @@ def test_the_day_on_which_everybody_is_censored(method):
         ("attributable_survival_time", {"times": [9.5, 20]}),
         ("attributable_fraction", {"times": [9.5, 20], "since": 4, "share": 0.5, "cluster": "family"}),
         ("attributable_fraction", {"times": [9.5], "by": "sex", "among": "exposed"}),
+        ("attributable_fraction", {"times": [9.5], "target": cohort(5)[["x", "sex"]]}),
+        ("attributable_fraction", {"times": [9.5], "target": cohort(5)[["x"]]}),
         ("prevented_fraction", {"times": [9.5], "variance": "bootstrap", "replicates": 20, "workers": 1}),
     ],
 )
@@ -230,6 +236,7 @@ def test_sound_weights_and_harmless_separation_are_not():
         ({"censoring_model": "sex ~ age"}, "nothing before"),
         ({"censoring_model": "~ time"}, "cannot depend on the outcome"),
         ({"by": "sex"}, "Add sex to the formula"),
+        ({"formula": FORMULA + " + sex", "exposure_model": "~ age", "target": DATA[["sex"]]}, "balance each group"),
         ({"origin": 2}, "does not use origin"),
         ({"delay": 2}, "does not use delay"),
         ({"cause": 1}, "does not use cause"),
