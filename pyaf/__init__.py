@@ -17,12 +17,27 @@ from pyaf.errors import (
 
 if TYPE_CHECKING:
     from pyaf import r as r
+    from pyaf.api.compare import compare_methods as compare_methods
+    from pyaf.api.compare import compare_scenarios as compare_scenarios
+    from pyaf.api.compare import compare_sizes as compare_sizes
     from pyaf.api.cox_model import CoxModel as CoxModel
     from pyaf.api.cox_model import cox as cox
+    from pyaf.api.factors import average_fractions as average_fractions
+    from pyaf.api.factors import sequential_fractions as sequential_fractions
+    from pyaf.api.fractions import attributable_cases as attributable_cases
     from pyaf.api.fractions import attributable_fraction as attributable_fraction
+    from pyaf.api.fractions import attributable_hazard as attributable_hazard
+    from pyaf.api.fractions import attributable_survival as attributable_survival
+    from pyaf.api.fractions import attributable_survival_time as attributable_survival_time
     from pyaf.api.fractions import prevented_fraction as prevented_fraction
+    from pyaf.api.fractions import prevented_hazard as prevented_hazard
+    from pyaf.data.changes import cap as cap
+    from pyaf.data.changes import floor as floor
+    from pyaf.data.changes import move_to as move_to
+    from pyaf.data.changes import shift as shift
     from pyaf.data.examples import example as example
     from pyaf.data.files import read as read
+    from pyaf.report.comparison import Comparison as Comparison
     from pyaf.report.result import Result as Result
 
 __version__ = "0.1.0"
@@ -36,6 +51,21 @@ _HOMES = {
     "example": "pyaf.data.examples",
     "prevented_fraction": "pyaf.api.fractions",
     "read": "pyaf.data.files",
+    "compare_sizes": "pyaf.api.compare",
+    "average_fractions": "pyaf.api.factors",
+    "sequential_fractions": "pyaf.api.factors",
+    "shift": "pyaf.data.changes",
+    "cap": "pyaf.data.changes",
+    "floor": "pyaf.data.changes",
+    "move_to": "pyaf.data.changes",
+    "Comparison": "pyaf.report.comparison",
+    "compare_methods": "pyaf.api.compare",
+    "compare_scenarios": "pyaf.api.compare",
+    "attributable_cases": "pyaf.api.fractions",
+    "attributable_hazard": "pyaf.api.fractions",
+    "attributable_survival": "pyaf.api.fractions",
+    "attributable_survival_time": "pyaf.api.fractions",
+    "prevented_hazard": "pyaf.api.fractions",
 }
 _PACKAGES = ("r", "sas", "simulation", "tables", "audit")
 

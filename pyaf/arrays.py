@@ -19,6 +19,11 @@ def blocks(size: int, length: int) -> Iterator[slice]:
     return (slice(first, min(first + length, size)) for first in range(0, size, length))
 
 
+def spread_out(size: int, most: int) -> Ints:
+    """At most `most` evenly spaced positions of `range(size)`, the first and the last among them."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(np.intp)
+
+
 def group_sums(group: Ints, values: Floats, size: int) -> Floats:
     """Add the rows of `values`, shaped (n, ...), within groups 0..size-1."""
     if values.ndim == 1:
@@ -39,6 +44,8 @@ def stable_order(codes: Ints) -> Ints:
 
 def split_groups(group: Ints, size: int) -> list[Ints]:
     """The positions of each of the groups 0..size-1, in increasing order."""
+    if size <= 4:
+        return [np.flatnonzero(group == k) for k in range(size)]
     return np.split(stable_order(group), np.cumsum(np.bincount(group, minlength=size))[:-1])
 
 

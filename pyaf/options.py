@@ -11,6 +11,22 @@ from typing import Any
 from pyaf.errors import OptionError, check_choice, suggest
 
 INTERVALS = ("log-complement", "wald", "logit")
+MEASURE_NAMES = (
+    "attributable_fraction",
+    "prevented_fraction",
+    "attributable_survival",
+    "attributable_survival_time",
+    "attributable_cases",
+    "attributable_hazard",
+    "prevented_hazard",
+)
+POPULATIONS = {
+    "at-risk": "those at risk at each time",
+    "baseline": "everybody, as they were at entry",
+    "person-time": "the person-time of the whole follow-up",
+}
+_COLUMN_OR_VALUES = ("weights", "frequency", "cluster", "id")
+BOOTSTRAP_OPTIONS = ("replicates", "seed", "workers", "scheduler")
 
 
 def _option(kind: str | tuple[str, ...], help: str, default: Any = None) -> Any:
@@ -31,11 +47,25 @@ class Options:
     cluster: Any = _option("column", "column of clusters, for a cluster-robust variance")
     id: Any = _option("column", "column that names the person, where one person has several rows")
     by: str | None = _option("column", "column of subgroups, which are compared")
+    among: str | None = _option(("all", "exposed"), 'whose events are counted (default: "all")')
+    population_size: float | None = _option("number", "attributable cases: in how many people (default: the sample)")
+    survey_strata: str | None = _option("column", "column of a survey's strata; cluster names its sampling units")
+    subpopulation: str | None = _option("text", 'the part of a survey to analyse, such as "age >= 40"')
+    imputation: str | None = _option("column", 'column that numbers stacked imputations (default: ".imp", if present)')
+    subcohort: str | None = _option("column", "case-cohort: column that marks the subcohort")
+    cohort_size: int | None = _option("whole", "case-cohort: the size of the whole cohort, unless the data hold it")
+    target: Any = _option("text", "a table or file of another population, to which the risks are standardised")
+    target_shares: str | None = _option("column", "the target is a table of groups, with their shares in this column")
+    target_size: int | None = _option("whole", "the sample behind those shares (default: they are exact)")
+    target_weights: str | None = _option("column", "the target is a survey, with these sampling weights")
+    target_cluster: str | None = _option("column", "that survey's sampling units")
+    target_strata: str | None = _option("column", "that survey's strata")
     share: float | None = _option("number", "the share of people, drawn at random, that the scenario reaches")
     delay: float | None = _option("number", "the time at which the scenario starts")
     cause: Any = _option("text", "the event of interest, where the status has competing causes")
     censored: Any = _option("text", 'with cause: the status that means censored (default: 0 or "censored")')
     ties: str | None = _option(("efron", "breslow"), 'the rule for tied event times (default: "efron", as in R)')
+    check_hazards: bool | None = _option("switch", "cox, pch: test proportional hazards (default: yes)")
     breaks: Any = _option("numbers", "pch: the cut points, first and last included")
     death: str | None = _option("formula", 'pch: death, as "Surv(time, died)", for the fraction of prevalent disease')
     fixed_covariates: bool | None = _option("switch", "treat the covariates as fixed in a model-based variance")
@@ -50,7 +80,8 @@ class Options:
     control_function: bool | None = _option("switch", "two-stage: add the first stage's residual to the second")
     prevalence: float | None = _option("number", "case-control: the known prevalence of the disease")
     level: float = _option("number", "the confidence level (default: 0.95)", 0.95)
-    interval: str = _option(INTERVALS, 'the scale of the interval (default: "log-complement")', INTERVALS[0])
+    interval: str | None = _option(INTERVALS, 'the scale of the interval (default: "log-complement")')
+    simultaneous: bool | None = _option("switch", "give a band that covers the whole curve at once")
     small_sample: bool | None = _option(
         "switch", "multiply the variance by G/(G-1) for G independent units (default: only with clusters)"
     )
@@ -72,7 +103,20 @@ class Options:
             raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {options.level:g}.")
         if options.share is not None and not 0 <= options.share <= 1:
             raise OptionError(f"share must lie between 0 and 1, such as 0.5, not {options.share:g}.")
+        if options.population_size is not None and options.population_size <= 0:
+            raise OptionError(f"population_size must be positive, not {options.population_size:g}.")
+        for name in (name for name, kind in kinds.items() if kind == "column" and name not in _COLUMN_OR_VALUES):
+            if not isinstance(getattr(options, name), str | None):
+                raise OptionError(f"{name} must be the name of one column.")
+        options._check_variance()
         return options
+
+    def _check_variance(self) -> None:
+        resampled = self.variance == "bootstrap"
+        unused = ("small_sample", "fixed_covariates", "km_variance") if resampled else BOOTSTRAP_OPTIONS
+        if clash := [name for name in unused if getattr(self, name) is not None]:
+            fix = "does not apply to the bootstrap. Leave it out" if resampled else "needs variance='bootstrap'"
+            raise OptionError(f"{clash[0]} {fix}.")
 
     def formulas(self) -> list[str]:
         """The formulas of the side models. A row that is incomplete in one is dropped from all."""
@@ -90,11 +134,7 @@ def _checked(name: str, kind: str | tuple[str, ...], value: Any) -> Any:
     elif kind == "number":
         return _number(name, value)
     elif kind == "numbers":
-        values = value.tolist() if hasattr(value, "tolist") else value
-        values = list(values) if hasattr(values, "__iter__") and not isinstance(values, str) else [values]
-        if not values:
-            raise OptionError(f"{name} is empty. Give at least one number, or leave it out.")
-        return tuple(_number(name, one) for one in values)
+        return read_numbers(name, value)
     elif kind == "whole":
         if _number(name, value) % 1 or value < 0:
             raise OptionError(f"{name} must be a whole number and not negative, not {value!r}.")
@@ -106,6 +146,14 @@ def _checked(name: str, kind: str | tuple[str, ...], value: Any) -> Any:
             raise OptionError(f"{name} must be True or False, not {value!r}.")
         return bool(value)
     return value
+
+
+def read_numbers(name: str, value: Any) -> tuple[float, ...]:
+    values = value.tolist() if hasattr(value, "tolist") else value
+    values = list(values) if hasattr(values, "__iter__") and not isinstance(values, str) else [values]
+    if not values:
+        raise OptionError(f"{name} is empty. Give at least one number.")
+    return tuple(_number(name, one) for one in values)
 
 
 def _number(name: str, value: Any) -> float:

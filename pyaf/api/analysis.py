@@ -2,110 +2,144 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pyaf.api.follow_up import time_grid, unsupported_times
+from pyaf.api.bootstrap import Resampling, bootstrap
+from pyaf.api.case_cohort import CaseCohort
+from pyaf.api.curves import EVERYBODY, Fitted, Setup, scenario_lines
+from pyaf.api.follow_up import reporting_times, time_grid
+from pyaf.api.imputations import imputed_tables
 from pyaf.api.methods import choose_method
-from pyaf.api.methods.base import Estimator, Problem
-from pyaf.api.sources import resolve
+from pyaf.api.methods.base import Estimator, Method, Problem
+from pyaf.api.methods.cox import check_proportional
+from pyaf.api.reporting import Findings
+from pyaf.api.sources import Source, resolve
+from pyaf.api.survey import Survey
+from pyaf.arrays import Floats
 from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp
-from pyaf.data.scenario import apply_scenario
-from pyaf.errors import collect_notes, listing, warn
-from pyaf.inference.intervals import limits, normal_quantile
+from pyaf.errors import DataError, FormulaError, OptionError, collect_notes
+from pyaf.inference.estimates import Estimates, analytic, pooled, resampled
 from pyaf.inference.measures import Measure
-from pyaf.inference.variance import risk_covariance, small_sample_factor, standard_errors
+from pyaf.inference.variance import Variance, small_sample_factor
 from pyaf.options import Options
-from pyaf.report.at_risk import AtRisk
+from pyaf.report.comparison import Comparison
 from pyaf.report.result import Result
 
+Plan = Callable[[Setup], Fitted]
 
-def analyse(measure: Measure, model: Any, data: Any, scenario: Any, keywords: Mapping[str, Any]) -> Result:
+
+def analyse(
+    measure: Measure, model: Any, data: Any, scenario: Any, keywords: Mapping[str, Any], method: Method | None = None
+) -> Result | Comparison:
     if scenario is None and not isinstance(model, str) and isinstance(data, Mapping):
         data, scenario = None, data  # a fitted model that holds its own data
     with collect_notes() as notes:
-        problem, estimator = prepare(model, data, scenario, Options.of(keywords))
-        result = _measure(measure, problem, estimator)
-    return replace(result, notes=tuple(notes))
+        return analyse_sources(measure, open_sources(model, data, Options.of(keywords)), scenario, notes, method)
+
+
+def analyse_sources(
+    measure: Measure, sources: Sequence[Source], scenario: Any, notes: list[str], method: Method | None = None
+) -> Result | Comparison:
+    if measure.kind in ("survival", "survival time") and not isinstance(sources[0].frame.outcome, FollowUp):
+        raise FormulaError(f"{measure.name} needs follow-up times. Write the outcome as Surv(time, event).")
+    plan = partial(scenario_lines, measure, scenario)
+    findings = investigate(plan, sources, notes, method, few_times=measure.kind == "survival time")
+    by = sources[0].options.by
+    return findings.results()[EVERYBODY] if by is None else findings.comparison("group", f"by {by}", first=1)
+
+
+def open_sources(model: Any, data: Any, options: Options) -> list[Source]:
+    """One source, or one for each imputation."""
+    tables = imputed_tables(data, options)
+    if tables is not None and not isinstance(model, str):
+        raise OptionError("Imputed data need a formula, which is fitted to each table, not a fitted model.")
+    return [resolve(model, table, options) for table in tables or [data]]
 
 
 def prepare(model: Any, data: Any, scenario: Any, options: Options) -> tuple[Problem, Estimator]:
     """Check the input and fit the method's models."""
     source = resolve(model, data, options)
-    frame, options = source.frame, source.options
-    method = choose_method(frame, options)
-    times = time_grid(frame, options) if method.follow_up else None
-    problem = Problem(frame, apply_scenario(frame, scenario), options, times)
-    estimator = method.fit(problem)
+    problem, estimator = _set_up(source, None, few_times=False).fit(scenario)
     source.verify(estimator.coefficients)
     return problem, estimator
 
 
-def _measure(measure: Measure, problem: Problem, estimator: Estimator) -> Result:
-    frame, options, grid = problem.frame, problem.options, problem.times
-    units = estimator.units
+def investigate(
+    plan: Plan, sources: Sequence[Source], notes: list[str], method: Method | None = None, *, few_times: bool = False
+) -> Findings:
+    """Carry out a plan on each source, with the variance that the options ask for.
+
+    With `few_times` the default is a few round times rather than every event time.
+    """
+    setup = _set_up(sources[0], method, few_times)
+    fitted = plan(setup)
+    sources[0].verify(fitted.estimator.coefficients)
+    details = check_proportional(fitted.problem) if setup.method.proportional else {}
+    setup = replace(setup, times=fitted.problem.times)
+    parts = [_estimates(plan, setup, fitted, sources[0])]
+    for number, source in enumerate(sources[1:], 2):
+        other = replace(setup, frame=source.frame, target=source.target, fits={})
+        if list((again := plan(other)).lines) != list(fitted.lines):
+            raise DataError(f"Imputation {number} does not have the same groups as the first. Merge the rare ones.")
+        parts.append(_estimates(plan, other, again, source))
+    ratios = all(line.measure.kind not in ("count", "part") for line in fitted.lines.values())
+    coefficients = fitted.estimator.coefficients if len(parts) == 1 else None
+    if coefficients is not None and sources[0].survey is not None:
+        coefficients = coefficients[["coefficient"]]  # the methods' own standard errors ignore the design
+    return Findings(fitted, parts[0] if len(parts) == 1 else pooled(parts, ratios), coefficients, details, notes)
+
+
+def _set_up(source: Source, method: Method | None, few_times: bool) -> Setup:
+    frame, options = source.frame, source.options
+    method = choose_method(frame, options, method)
+    if few_times and method.follow_up and options.times is None:
+        options = replace(options, times=reporting_times(frame, options))
+    return Setup(frame, options, method, time_grid(frame, options) if method.follow_up else None, source.target)
+
+
+def _estimates(plan: Plan, setup: Setup, fitted: Fitted, source: Source) -> Estimates:
+    curves, variance = [line.curve for line in fitted.lines.values()], _variance(fitted, source)
+    if source.target is not None:
+        variance = source.target.added_to(variance, source.frame.sample.size)
+    if setup.options.variance != "bootstrap":
+        return analytic(curves, variance)
+    assert not isinstance(source.survey, CaseCohort)
+    labels, size = list(fitted.lines), len(curves[0].estimate)
+    bare = replace(setup, frame=replace(setup.frame), options=replace(setup.options, check_hazards=False), fits={})
+
+    def statistic(frame: Frame) -> Floats:
+        lines = plan(replace(bare, frame=frame, fits={})).lines
+        return np.array([lines[name].curve.estimate if name in lines else np.full(size, np.nan) for name in labels])
+
+    resampling = Resampling.of(setup.frame.sample, fitted.estimator.units, source.survey)
+    replicates, description = bootstrap(statistic, len(labels) * size, bare.frame, resampling, setup.options)
+    return resampled(curves, replicates, description, variance.df)
+
+
+def _variance(fitted: Fitted, source: Source) -> Variance:
+    frame, units = fitted.problem.frame, fitted.estimator.units
     sample = frame.sample if units is None else units.sample
-    factor = small_sample_factor(sample, options.small_sample)
-    risks = estimator.risks(grid, None)
-    reach = np.array([1, 1 if options.share is None else options.share])
-    values = risks.values * reach
-    at_risk, events, rows = None, estimator.events, np.arange(len(values))
-    if grid is not None:
-        frequency = frame.sample.by_row(frame.sample.frequency)
-        at_risk = AtRisk.of(frame.follow_up, frequency, options.origin)
-        events = int(frequency @ frame.follow_up.event)
-        values[unsupported_times(frame, options, grid, at_risk)] = np.nan
-        if (early := values[:, 0] == 0).any():
-            warn(
-                f"No event has happened by the time {listing(f'{t:g}' for t in grid[early])}: there is no fraction yet."
+    weights = "" if frame.sampling.weights is None else f", sampling weights {frame.sampling.weights}"
+    if source.survey is not None:
+        if units is not None and (source.options.fixed_covariates or sample.clusters != frame.sample.clusters):
+            raise OptionError(
+                f"A sampling design does not go with this analysis's own variance ({units.description}). Leave "
+                "survey_strata, subpopulation and subcohort out."
             )
-        if options.times is not None:
-            rows = np.searchsorted(grid, options.times)
-    estimate, gradient = measure(values)
-    covariance = units.covariance(risks) if units and units.covariance else risk_covariance(risks, sample)
-    se = standard_errors(gradient * reach, covariance) * np.sqrt(factor)
-    if not estimator.absolute:
-        values[:] = np.nan
-    lower, upper = limits(estimate, se, normal_quantile(options.level), options.interval)
-    if (np.isnan(lower) & np.isfinite(estimate)).any():
-        domain = "between 0 and 1" if options.interval == "logit" else "below 1"
-        warn(f"The {options.interval} interval needs an estimate {domain}, so some limits are missing. Use 'wald'.")
-    scenario = problem.counterfactual.description
-    return Result(
-        measure=measure,
-        scenario=scenario if options.share is None else f"{scenario} in {100 * options.share:g}% of people",
-        method=estimator.description,
-        variance=_describe_variance(frame, factor),
-        level=options.level,
-        interval=options.interval,
-        estimate=estimate[rows],
-        se=se[rows],
-        lower=lower[rows],
-        upper=upper[rows],
-        risk=values[rows, 0],
-        scenario_risk=values[rows, 0] - values[rows, 1],
-        times=None if grid is None else grid[rows],
-        whole_curve=isinstance(frame.outcome, FollowUp) and options.times is None,
-        origin=options.origin,
-        at_risk=at_risk,
-        formula=frame.formula.text,
-        subjects=int(frame.sample.frequency.sum()),
-        events=events,
-        dropped=frame.dropped,
-        coefficients=estimator.coefficients,
-        details=estimator.details,
+        variance = source.survey.variance()
+        return replace(variance, description=variance.description + weights * isinstance(source.survey, Survey))
+    factor = small_sample_factor(sample, source.options.small_sample)
+    who = "independent subjects" if sample.clusters is None else f"{sample.clusters:,} clusters"
+    model_based = None if units is None else units.covariance
+    text = (
+        ("" if source.options.fixed_covariates else "influence values, ")
+        + (who if units is None else units.description)
+        + weights
     )
-
-
-def _describe_variance(frame: Frame, factor: float) -> str:
-    clusters = frame.sample.clusters
-    parts = ["influence values", "independent subjects" if clusters is None else f"{clusters:,} clusters"]
-    if frame.sampling.weights is not None:
-        parts.append(f"sampling weights {frame.sampling.weights}")
-    if factor != 1:
-        parts.append("times G/(G-1)")
-    return ", ".join(parts)
+    return Variance(((factor, sample),), text + ", times G/(G-1)" * (factor != 1), model_based=model_based)

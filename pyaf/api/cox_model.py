@@ -17,12 +17,13 @@ from pyaf.data.frame import Frame, build_frame
 from pyaf.inference.variance import sandwich
 from pyaf.models.cox import CoxFit
 from pyaf.models.diagnostics import check_fit
+from pyaf.models.proportional import drift_test
 from pyaf.options import Options
-from pyaf.report.summary import Summary, decimals
+from pyaf.report.summary import Summarised, Summary, decimals
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CoxModel:
+class CoxModel(Summarised):
     """A fitted Cox model; pass it to `attributable_fraction` in place of a formula."""
 
     frame: Frame
@@ -55,6 +56,14 @@ class CoxModel:
         columns = {} if strata is None else {"stratum": pd.Categorical.from_codes(stratum, strata.levels)}
         return pd.DataFrame(columns | {"time": fit.sets.times, "hazard": hazard})
 
+    def proportional_hazards(self) -> pd.DataFrame:
+        """The test of each term and of all together, as R's `cox.zph`; robust with sampling weights or clusters."""
+        fit, design = fit_frame(self.frame, self.options.ties, drift=True), self.frame.design
+        terms = np.array(getattr(design, "term_of", design.names))
+        columns = {term: terms == term for term in terms.tolist()} | {"GLOBAL": np.ones(len(terms), bool)}
+        rows = [drift_test(fit, chosen, self.frame.sample) for chosen in columns.values()]
+        return pd.DataFrame(rows, pd.Index(list(columns), name="term"), ["chi_square", "df", "p"])
+
     @property
     def specification(self) -> Specification:
         frame = self.frame
@@ -72,12 +81,6 @@ class CoxModel:
         }
         columns = {name.replace("_", " "): decimals(column.to_numpy()) for name, column in table.items()}
         return Summary("Cox model", facts, {"term": list(table.index), **columns}, [])
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def cox(

@@ -7,10 +7,11 @@ import numpy as np
 from pyaf.arrays import Floats, Mask
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
+from pyaf.data.outcomes import FollowUp
 from pyaf.data.scenario import Counterfactual
 from pyaf.errors import DataError, OptionError, listing, note, warn
 from pyaf.options import Options
-from pyaf.report.at_risk import AtRisk
+from pyaf.report.at_risk import AtRisk, round_times
 
 THIN_RISK_SET = 10
 
@@ -24,14 +25,30 @@ def time_grid(frame: Frame, options: Options) -> Floats:
         if not 0 <= origin < events.max():
             raise OptionError(f"origin={origin:g} must be at least 0 and before the last event, at {events.max():g}.")
         events = events[events > origin * (1 + 1e-13)]
+    for name, value in (("since", options.since), ("delay", options.delay)):
+        if value is not None and not (origin or 0) <= value < events.max():
+            raise OptionError(
+                f"{name}={value:g} must be at least {origin or 0:g} and before the last event, at {events.max():g}."
+            )
     if options.times is None:
-        return events
+        return events if options.since is None else events[events > options.since * (1 + 1e-13)]
     times = np.unique(options.times)
     if times[0] < 0:
         raise OptionError(f"times cannot be negative, but one is {times[0]:g}.")
-    if origin is not None and times[0] <= origin:
-        raise OptionError(f"times must come after origin={origin:g}, but one is {times[0]:g}. They are on one scale.")
+    for name, value in (("origin", origin), ("since", options.since)):
+        if value is not None and times[0] <= value:
+            raise OptionError(
+                f"times must come after {name}={value:g}, but one is {times[0]:g}. They are on one scale."
+            )
     return times
+
+
+def reporting_times(frame: Frame, options: Options) -> tuple[float, ...]:
+    """A few round times, from the first event until only a tenth of the largest risk set is left."""
+    events = time_grid(frame, options)
+    counts = AtRisk.of(frame.follow_up, frame.sample.by_row(frame.sample.frequency), options.origin)(events)
+    times = round_times(events[0], events[counts >= counts.max() / 10][-1])
+    return tuple(times[times >= events[0]].tolist())
 
 
 def baseline_predictors(frame: Frame, counterfactual: Counterfactual) -> tuple[Predictors, Predictors]:
@@ -61,34 +78,52 @@ def baseline_predictors(frame: Frame, counterfactual: Counterfactual) -> tuple[P
     return sample.by_person(pair[0]), sample.by_person(pair[1])
 
 
+def looks_split(follow_up: FollowUp) -> bool:
+    """Whether every late row starts where another ends without an event."""
+    entry, ended = follow_up.entry, follow_up.exit[~follow_up.event]
+    if entry is None or not len(late := entry[entry > entry.min()]) or not np.isin(late[:100], ended).all():
+        return False
+    (values, counts), ended = np.unique(late, return_counts=True), np.sort(ended)
+    return bool((np.searchsorted(ended, values, "right") - np.searchsorted(ended, values) >= counts).all())
+
+
 def _warn_if_split(frame: Frame) -> None:
     """Without `id`, split follow-up would count people once per row."""
-    entry, exit, event = frame.follow_up.entry, frame.follow_up.exit, frame.follow_up.event
-    if entry is None:
-        return
-    late = entry[entry > entry.min()]
-    if len(late) and np.isin(late, exit[~event]).all():
-        values, counts = np.unique(late, return_counts=True)
-        ended = np.sort(exit[~event])
-        if (np.searchsorted(ended, values, "right") - np.searchsorted(ended, values) >= counts).all():
-            warn("Every late row starts where another ends, as in split follow-up. If so, name the person with id=.")
-            return
-    note("Each row counts as one person. If a person has several rows, name the person with id=.")
+    if looks_split(frame.follow_up):
+        warn("Every late row starts where another ends, as in split follow-up. If so, name the person with id=.")
+    elif frame.follow_up.entry is not None:
+        note("Each row counts as one person. If a person has several rows, name the person with id=.")
 
 
-def unsupported_times(frame: Frame, options: Options, times: Floats, at_risk: AtRisk) -> Mask:
+def unsupported_times(frame: Frame, options: Options, times: Floats, at_risk: AtRisk, end: float | None = None) -> Mask:
     """Flag the times past the end of follow-up, and warn of a thin start under delayed entry."""
     follow_up = frame.follow_up
     if follow_up.entry is not None:
         _check_early_risk_sets(frame, options, times[-1], at_risk)
-    beyond = times * (1 - 1e-13) > at_risk.end
+    end = at_risk.end if end is None else end
+    beyond = times * (1 - 1e-13) > end
     if beyond.any():
-        message = f"Follow-up ends at {at_risk.end:g}, before the time {listing(f'{t:g}' for t in times[beyond])}"
+        message = f"Follow-up ends at {end:g}, before the time {listing(f'{t:g}' for t in times[beyond])}"
         if options.extend:
             note(f"{message}; the last estimate is carried forward.")
         else:
             warn(f"{message}, which has no estimate. Check the time unit, or use extend=True to carry the last one on.")
+    _check_late_risk_sets(options, times[~beyond], at_risk)
     return beyond & (not options.extend)
+
+
+def _check_late_risk_sets(options: Options, times: Floats, at_risk: AtRisk) -> None:
+    """Only where follow-up has thinned out: a study that is small throughout shows that in its intervals."""
+    largest = at_risk.counts.argmax()
+    few = min(THIN_RISK_SET, at_risk.counts[largest] / 10)
+    thin = times[(at_risk(times) < few) & (times > at_risk.times[largest])]
+    if len(thin) and options.times is None:
+        note(f"From time {thin[0]:g} on, fewer than {THIN_RISK_SET} people are at risk, so the curve is unreliable.")
+    elif len(thin):
+        warn(
+            f"Fewer than {THIN_RISK_SET} people are at risk at the time {listing(f'{t:g}' for t in thin)}, so the "
+            "estimate and its interval are unreliable there. Report an earlier time."
+        )
 
 
 def _check_early_risk_sets(frame: Frame, options: Options, last: float, at_risk: AtRisk) -> None:
@@ -104,6 +139,6 @@ def _check_early_risk_sets(frame: Frame, options: Options, last: float, at_risk:
     early = np.flatnonzero(counts[: counts.argmax()] < THIN_RISK_SET) if len(events) else events
     if len(early):
         warn(
-            f"Fewer than {THIN_RISK_SET} people are at risk at an early event (time {events[early[-1]]:g}), which makes "
-            "every later risk unstable. Count risk from a later time with origin=."
+            f"Fewer than {THIN_RISK_SET} people are at risk at an early event (time {events[early[-1]]:g}), which "
+            "makes every later risk unstable. Count risk from a later time with origin=."
         )

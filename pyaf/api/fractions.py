@@ -1,4 +1,7 @@
-"""The measures as public functions. They all take the same arguments."""
+"""The measures as public functions.
+
+They take the same arguments, and give a `Result`, or with `by` a `Comparison`.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +12,9 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from pyaf.api.analysis import analyse
+from pyaf.api.hazards import hazard_method
 from pyaf.inference import measures
 from pyaf.options import Options
-from pyaf.report.result import Result
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,7 +24,7 @@ Parameters
 model
     A formula as in R, such as "Surv(time, status) ~ smoking + age", or a fitted model.
 data
-    A pandas or polars data frame. It may be left out with a model that pyaf fitted.
+    A pandas or polars data frame, or a list of imputed ones. It may be left out with a model that pyaf fitted.
 scenario
     Maps each column to a constant, a mapping of old values to new, or a function of the column.
 """
@@ -42,7 +45,7 @@ def takes_options(function: F) -> F:
 @takes_options
 def attributable_fraction(
     model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
-) -> Result:
+) -> Any:
     """The share of events that would not have happened under a scenario: 1 - F*/F.
 
     F is the observed risk and F* the risk had the scenario held. A protective exposure gives a negative value.
@@ -51,8 +54,65 @@ def attributable_fraction(
 
 
 @takes_options
-def prevented_fraction(
-    model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
-) -> Result:
+def prevented_fraction(model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any) -> Any:
     """The share of the events expected under a scenario that a protective exposure averts: 1 - F/F*."""
     return analyse(measures.PREVENTED_FRACTION, model, data, scenario, options)
+
+
+@takes_options
+def attributable_survival(
+    model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
+) -> Any:
+    """The share of those free of the event under a scenario who owe that to it: 1 - S/S*."""
+    return analyse(measures.ATTRIBUTABLE_SURVIVAL, model, data, scenario, options)
+
+
+@takes_options
+def attributable_survival_time(
+    model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
+) -> Any:
+    """The share of the event-free time under a scenario that is due to it: 1 - R/R*.
+
+    R is the area under the survival curve up to each time. The default is a few round times.
+    """
+    return analyse(measures.ATTRIBUTABLE_SURVIVAL_TIME, model, data, scenario, options)
+
+
+@takes_options
+def attributable_cases(model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any) -> Any:
+    """The number of events that would not have happened under a scenario: N (F - F*).
+
+    N is `population_size`, or else the sum of the weights, and is taken as known.
+    """
+    return analyse(measures.ATTRIBUTABLE_CASES, model, data, scenario, options)
+
+
+@takes_options
+def attributable_hazard(
+    model: Any,
+    data: Any = None,
+    scenario: Mapping[str, Any] | None = None,
+    *,
+    population: str = "at-risk",
+    **options: Any,
+) -> Any:
+    """The share of the mean hazard that a scenario would remove, from a Cox model; covariates may change over time.
+
+    The mean is over the `population`: "at-risk" at each time (phi(t) of Chen, Hu and Wang), "baseline" (the
+    attributable hazard fraction of Samuelsen and Eide) or "person-time" (Spiegelman's PAR: full if the scenario
+    moves every factor of the model, partial if only some).
+    """
+    return analyse(measures.ATTRIBUTABLE_HAZARD, model, data, scenario, options, hazard_method(population))
+
+
+@takes_options
+def prevented_hazard(
+    model: Any,
+    data: Any = None,
+    scenario: Mapping[str, Any] | None = None,
+    *,
+    population: str = "at-risk",
+    **options: Any,
+) -> Any:
+    """The share of the hazard under a scenario that a protective exposure averts; see `attributable_hazard`."""
+    return analyse(measures.PREVENTED_HAZARD, model, data, scenario, options, hazard_method(population))

@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf.api.case_cohort import CaseCohort, SampledRows
 from pyaf.api.foreign import adopt
 from pyaf.api.specification import Specification
+from pyaf.api.survey import Survey, describe_survey, subpopulation_rows
+from pyaf.api.target import Target
 from pyaf.data.frame import Extras, Frame, Sampling, build_frame
 from pyaf.errors import DataError, OptionError
 from pyaf.options import Options
@@ -24,6 +27,8 @@ class Source:
     frame: Frame
     options: Options
     expected: pd.Series | None = None
+    survey: Survey | CaseCohort | None = None
+    target: Target | None = None
 
     def verify(self, coefficients: pd.DataFrame | None) -> None:
         if self.expected is not None:
@@ -35,14 +40,29 @@ def sampling_of(options: Options) -> Sampling:
 
 
 def extras_of(options: Options) -> Extras:
-    if options.by is not None and not isinstance(options.by, str):
-        raise OptionError("by must be the name of one column.")
-    return Extras(options.formulas(), [] if options.by is None else [options.by], options.cause, options.censored)
+    columns = [name for name in (options.by, options.survey_strata) if name is not None]
+    return Extras(options.formulas(), columns, options.cause, options.censored)
 
 
 def resolve(model: Any, data: Any, options: Options) -> Source:
-    if isinstance(model, str):
-        return Source(build_frame(model, data, sampling_of(options), extras_of(options)), options)
+    source = (_from_formula if isinstance(model, str) else _from_fit)(model, data, options)
+    return replace(source, target=Target.of(source.frame, source.options))
+
+
+def _from_formula(formula: str, data: Any, options: Options) -> Source:
+    sampled = SampledRows.of(formula, data, options)
+    subset = subpopulation_rows(data, options) if sampled is None else sampled.rows
+    frame = build_frame(formula, data, sampling_of(options), extras_of(options), subset=subset)
+    if sampled is None:
+        survey = describe_survey(data, frame, options)
+        return Source(frame if survey is None else replace(frame, sample=survey.sample), options, survey=survey)
+    frame, design = sampled.weigh(frame)
+    return Source(frame, options, survey=design)
+
+
+def _from_fit(model: Any, data: Any, options: Options) -> Source:
+    if designs := {"survey_strata", "subpopulation", "subcohort", "cohort_size"}.intersection(options.given()):
+        raise OptionError(f"{min(designs)} needs the formula and all rows of the study, not a fitted model.")
     spec = model.specification if hasattr(model, "specification") else adopt(model, data)
     merged = _merge(spec, options)
     if data is None:
@@ -50,10 +70,12 @@ def resolve(model: Any, data: Any, options: Options) -> Source:
         if (
             spec.frame is None
             or any(getattr(spec.frame.sampling, name) is None for name in asked)
+            or merged.cause is not None
+            or merged.censored is not None
             or (merged.by is not None and merged.by not in spec.frame.table)
         ):
             raise DataError("Pass the data that the model was fitted on as the second argument.")
-        return Source(spec.frame, merged)
+        return Source(replace(spec.frame), merged)  # a copy, so that its cache does not stay with the model
     frame = build_frame(
         spec.formula, data, sampling_of(merged), extras_of(merged), subset=spec.subset_of(data), foreign=spec.foreign
     )

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import io
 import os
 import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -18,6 +20,9 @@ from pyaf.errors import PyafError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 fine, 1 a comparison failed, 2 bad input."""
+    for stream in (sys.stdout, sys.stderr):  # a label that the terminal cannot show must not stop the run
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(prog="pyaf", description="Attributable fractions for epidemiology.")
     parser.add_argument("--version", action="version", version=f"pyaf {__version__}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -28,10 +33,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.configure(command)
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
+    arguments.warned = set()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, arguments.warned)
             status = arguments.run(arguments)
             sys.stdout.flush()
             return status
@@ -51,5 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+def _show_warning(shown: set[str], message: Warning | str, *details: Any, **more: Any) -> None:
+    if str(message) in shown:
+        return
+    shown.add(str(message))
     print(f"pyaf: warning: {message}", file=sys.stderr)

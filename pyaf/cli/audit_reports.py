@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pyaf.cli.inputs import Once
-from pyaf.cli.outputs import check_target, write_whole
+from pyaf.report.saving import check_target, write_whole
 from pyaf.errors import OptionError
 
 if TYPE_CHECKING:

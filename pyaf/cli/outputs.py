@@ -1,55 +1,39 @@
-"""The flags that say where a result goes, and writing it there."""
+"""The flags that say where a result goes, and sending it there."""
 
 from __future__ import annotations
 
 import argparse
-import json
 import os
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from pyaf.cli.inputs import Once
 from pyaf.errors import OptionError
+from pyaf.report.saving import FORMATS, PLOT_FORMATS, as_csv, as_json, check_target, write_whole
 
-PLOT_FORMATS = (".png", ".svg", ".pdf")
 
-
-def add_output(parser: argparse.ArgumentParser, plot: bool = True) -> None:
+def add_output(parser: argparse.ArgumentParser, files: bool = True) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("--format", action=Once, choices=("table", "csv", "json"), default="table")
-    if plot:
-        group.add_argument("--plot", action=Once, metavar="FILE", help="save a plot as PNG, SVG or PDF")
-        group.add_argument("--overwrite", action="store_true", help="replace an output file that exists")
+    group.add_argument("--plot", action=Once, metavar="FILE", help="save a plot as PNG, SVG or PDF")
+    if files:
+        purpose = "also save the result as CSV, JSON, xlsx or an HTML report; can be repeated"
+        group.add_argument("--output", action="append", default=[], metavar="FILE", help=purpose)
+    group.add_argument("--overwrite", action="store_true", help="replace an output file that exists")
 
 
-def check_target(target: str | None, suffixes: tuple[str, ...], overwrite: bool, source: str | None = None) -> None:
-    """Refuse an output file before any work is done."""
-    if target is None:
-        return
-    path = Path(target)
-    if path.suffix.lower() not in suffixes:
-        raise OptionError(f"The name {target!r} must end in {' or '.join(suffixes)}.")
-    if not path.parent.is_dir():
-        raise OptionError(f"The folder {str(path.parent)!r} does not exist. Create it first.")
-    if path.exists() and source is not None and Path(source).exists() and path.samefile(source):
-        raise OptionError(f"{target!r} is the input file. Choose another name.")
-    if path.exists() and not overwrite:
-        raise OptionError(f"{target!r} exists. Choose another name, or add --overwrite.")
-
-
-def write_whole(target: str, write: Callable[[Path], object]) -> None:
-    """Write beside the target and then rename, so that it is never left half written."""
-    path = Path(target)
-    draft = path.with_name(f".{os.getpid()}.{path.name}")
-    try:
-        write(draft)
-        draft.replace(path)
-    except OSError as error:
-        raise OptionError(f"Cannot write {target!r}: {error.strerror}.") from None
-    finally:
-        draft.unlink(missing_ok=True)
+def check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse the output files before any work is done."""
+    sources = [getattr(arguments, name, None) for name in ("file", "target")]
+    sources = [("/dev/stdin" if source == "-" else source) for source in sources]
+    files = getattr(arguments, "output", [])
+    check_target(arguments.plot, PLOT_FORMATS, arguments.overwrite, *sources)
+    for target in files:
+        check_target(target, FORMATS, arguments.overwrite, *sources)
+    paths = [os.path.realpath(target) for target in [*files, arguments.plot] if target is not None]
+    if len(set(paths)) < len(paths):
+        raise OptionError("Two outputs have the same name. Give each its own.")
 
 
 def save_plot(target: str, draw: Callable[[], Any]) -> None:
@@ -64,23 +48,19 @@ def save_plot(target: str, draw: Callable[[], Any]) -> None:
     pyplot.close(figure)
 
 
-def as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running a user's label as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-
-
 def show(result: Any, arguments: argparse.Namespace) -> None:
-    """Print anything that has `to_frame`, `to_dict` and `plot` in the format asked for."""
-    if getattr(arguments, "plot", None):
+    """Print anything that has `to_frame`, `to_dict` and `plot` in the format asked for, and save it."""
+    if arguments.plot:
         save_plot(arguments.plot, result.plot)
-    if arguments.format == "json":
-        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-    elif arguments.format == "csv":
-        frame = result.to_frame()
-        for name in frame.select_dtypes(exclude="number"):
-            frame[name] = frame[name].map(as_text)
-        frame.to_csv(sys.stdout, index=False, lineterminator="\n")
-        if getattr(result, "dropped", None) and result.dropped.rows:
-            print(f"pyaf: rows dropped: {result.dropped}", file=sys.stderr)
-    else:
+    for target in getattr(arguments, "output", []):
+        result.save(target, overwrite=arguments.overwrite)
+    if arguments.format == "table":
         print(result)
+        return
+    sys.stdout.write((as_json if arguments.format == "json" else as_csv)(result))
+    if arguments.format == "csv":  # which has no room for what the summary would say
+        dropped = getattr(result, "dropped", None)
+        remarks = [f"Rows dropped: {dropped}"] if dropped and dropped.rows else []
+        for text in [*remarks, *getattr(result, "notes", ())]:
+            if text not in arguments.warned:
+                print(f"pyaf: note: {text}", file=sys.stderr)

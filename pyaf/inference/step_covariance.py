@@ -33,6 +33,9 @@ def step_covariance(risks: StepRisks, sample: Sample) -> Floats:
         half.add(part.index, products)
         with_shared.add(part.index, moments)
     for one, other, units in _overlapping(risks.parts, sample):
+        if sample.cluster is None and not (one.panels or other.panels) and _once(one.changes) and _once(other.changes):
+            half.add(np.arange(size), _plain_product(one, other, loading, size))
+            continue
         grid = np.union1d(one.index, other.index)
         grid = grid[grid >= max(one.index[0], other.index[0])]
         a, b = (_Side(part, loading, sample.cluster, grid, units) for part in (one, other))
@@ -53,10 +56,38 @@ def _overlapping(parts: tuple[Part, ...], sample: Sample) -> Iterator[tuple[Part
     flat = np.concatenate(units)
     if np.bincount(flat).max() < 2:
         return
+    if len(parts) == 2:
+        yield *parts, np.flatnonzero(np.bincount(flat) > 1)
+        return
     incidence = sparse.csr_array((np.ones(len(flat)), flat, np.cumsum([0, *map(len, units)])))
     pairs = sparse.triu(incidence @ incidence.T, k=1, format="coo")
     for i, j in zip(pairs.row, pairs.col, strict=True):
         yield parts[i], parts[j], np.intersect1d(units[i], units[j], assume_unique=True)
+
+
+def _once(changes: Changes) -> bool:
+    return bool(np.bincount(changes.owner, minlength=1).max() <= 1)
+
+
+def _plain_product(one: Part, other: Part, weight: Floats, size: int) -> Floats:
+    """The sum of m_a m_b with their loadings, for parts without own terms in which each person changes once."""
+    match = np.full(len(weight), -1)
+    match[other.members[other.changes.owner]] = np.arange(len(other.changes.owner))
+    person = one.members[one.changes.owner]
+    match = match[person]
+    common = np.flatnonzero(match >= 0)
+    a, b, square = one.changes[common], other.changes[match[common]], weight[person[common]] ** 2
+    steps = [np.cumsum(np.bincount(part.index, minlength=size)) - 1 for part in (one, other)]
+    rise_a, rise_b = (part.compensator[step] for part, step in zip((one, other), steps, strict=True))
+    left, right = (part.loading[:, step] * (step >= 0) for part, step in zip((one, other), steps, strict=True))
+    first, last = np.minimum(a.index, b.index), np.maximum(a.index, b.index)
+    total = np.cumsum(np.bincount(last, square * a.step * b.step, size + 1)[:size])
+    total += rise_a * rise_b * covering_sums(square * a.release * b.release, None, first, size)
+    for early, late, rise in ((a, b, rise_b), (b, a, rise_a)):
+        rows = np.flatnonzero(early.index < late.index)
+        values = square[rows] * early.step[rows] * late.release[rows]
+        total -= rise * covering_sums(values, first[rows], last[rows], size)
+    return left[:, None] * right * total
 
 
 class _Side:
@@ -187,7 +218,7 @@ def _running_own(own: Own, changes: Changes, start: int, basis: Floats) -> tuple
 
 def _martingale_product(a: _Side, b: _Side) -> Floats:
     """The sum over units of m_a m_b at each position."""
-    if a is b and np.bincount(a.changes.owner, minlength=1).max() <= 1:
+    if a is b and _once(a.changes):
         changes = replace(a.changes, step=a.changes.step**2, release=a.changes.release**2)
         steps, releases = _running(changes, np.ones(1), a.size)
         return steps + a.compensator**2 * releases

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from pyaf.arrays import Floats
+from pyaf.arrays import Floats, Ints
 from pyaf.data.sample import Sample
 from pyaf.errors import DataError, counted, warn
 from pyaf.inference.step_covariance import step_covariance
@@ -36,10 +39,43 @@ def small_sample_factor(sample: Sample, wanted: bool | None) -> float:
         raise DataError(f"There is only one {kind}, so no variance can be estimated. Check the {kind}s in the data.")
     if sample.clusters is not None and units < FEW_CLUSTERS:
         warn(f"There are only {counted(units, 'cluster')}; with under {FEW_CLUSTERS} the interval is too narrow.")
-    return units / (units - 1) if (sample.clusters is not None if wanted is None else wanted) else 1.0
+    return float(units / (units - 1)) if (sample.clusters is not None if wanted is None else wanted) else 1.0
 
 
 def standard_errors(gradient: Floats, covariance: Floats) -> Floats:
     """The delta method, for gradients (times, 2)."""
     with np.errstate(invalid="ignore"):
         return np.sqrt(np.maximum(np.einsum("ta,tab,tb->t", gradient, covariance, gradient), 0))
+
+
+@dataclass(frozen=True)
+class Variance:
+    """A sampling design's variance: a signed sum of sums of squares, each over the units of one `Sample`.
+
+    `model_based` replaces it where a method has a covariance of its own; `df` are the degrees of freedom.
+    """
+
+    terms: tuple[tuple[float, Sample], ...]
+    description: str
+    df: float = np.inf
+    model_based: Callable[[Risks], Floats] | None = None
+
+    def of_influence(self, influence: Floats) -> Floats:
+        return sum((factor * sandwich(influence, sample) for factor, sample in self.terms), np.zeros(1))
+
+    def of_risks(self, risks: Risks) -> Floats:
+        """As `risk_covariance`."""
+        if self.model_based is not None:
+            return self.terms[0][0] * self.model_based(risks)
+        return sum((factor * risk_covariance(risks, sample) for factor, sample in self.terms), np.zeros(1))
+
+
+def within_strata(sample: Sample, stratum: Ints, sizes: Floats) -> tuple[tuple[float, Sample], ...]:
+    """The terms of sum_h n_h/(n_h - 1) sum_j (z_hj - mean_h)^2, for `sizes` n_h units drawn in each stratum.
+
+    `stratum` is by person. A unit with nobody in the analysis counts in its stratum's size, with z = 0.
+    """
+    size = sizes[stratum]
+    weight = sample.weight * np.sqrt(size / (size - 1))
+    totals = replace(sample, weight=weight / np.sqrt(size), cluster=stratum)
+    return (1.0, replace(sample, weight=weight)), (-1.0, totals)

@@ -7,7 +7,8 @@ Breslow's rule is f = 0 throughout. S1 and E1 are the same sums of the covariate
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class _Jumps:
     hazard_f: Floats  # f / D
     square_f: Floats  # f / D^2
     square_ff: Floats  # f^2 / D^2
+
+    def times(self, factor: Floats, tied: Ints) -> _Jumps:
+        """Each jump's sums multiplied by its factor."""
+        sums = list(vars(self).values())
+        return _Jumps(*(one * factor for one in sums[:3]), *(one * factor[tied] for one in sums[3:]))
 
 
 @dataclass(frozen=True)
@@ -81,13 +87,20 @@ class _Likelihood:
         for out, column in zip(s1, z, strict=True):
             out[:] = sets.at_risk(column * weighted)
         e1 = group_sums(self.tied_group, (z[:, rows] * weighted[rows]).T, len(tied)).T
-        exposure = sets.while_at_risk(jumps.hazard)
-        exposure[rows] -= jumps.hazard_f[self.tied_group]
+        exposure = self.exposure(jumps)
         expected = np.multiply(weighted, exposure, out=weighted)
-        mixed = (s1[:, tied] * jumps.square_f) @ e1.T
-        information = _gram(z, expected) - _gram(s1, jumps.square) + mixed + mixed.T - _gram(e1, jumps.square_ff)
         loglik -= jumps.log_denominator.sum()
+        information = self.information(expected, jumps, s1, e1)
         return _Point(loglik, z @ (self.observed - expected), information, risk, exposure, jumps, s1, e1)
+
+    def exposure(self, jumps: _Jumps) -> Floats:
+        exposure = self.sets.while_at_risk(jumps.hazard)
+        exposure[self.tied_rows] -= jumps.hazard_f[self.tied_group]
+        return exposure
+
+    def information(self, expected: Floats, jumps: _Jumps, s1: Floats, e1: Floats) -> Floats:
+        mixed = (s1[:, self.tied] * jumps.square_f) @ e1.T
+        return _gram(self.z, expected) - _gram(s1, jumps.square) + mixed + mixed.T - _gram(e1, jumps.square_ff)
 
     def _jumps(self, s0: Floats, e0: Floats) -> _Jumps:
         hazard = self.event_mass / s0
@@ -115,6 +128,19 @@ def _gram(columns: Floats, weight: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
+class Trend:
+    """What tests whether the coefficients drift with g(t): the score of the added terms g(t) z, at 0.
+
+    `mixed` is their information with z and `information` their own; `scores` splits the score by row.
+    """
+
+    score: Floats
+    mixed: Floats
+    information: Floats
+    scores: Floats | None
+
+
+@dataclass(frozen=True)
 class CoxFit:
     """A fitted Cox model. Risk scores and hazards refer to each stratum's `centre`.
 
@@ -134,6 +160,7 @@ class CoxFit:
     event_influence: Floats
     martingale: Floats
     scores: Floats  # (rows, columns): R's score residuals
+    trend: Trend | None = None
 
     @property
     def coefficients(self) -> Floats:
@@ -142,6 +169,12 @@ class CoxFit:
     def influence(self) -> Floats:
         """Each row's influence on the coefficients, shaped (rows, columns)."""
         return (self.maximum.covariance @ self.scores.T).T
+
+    def hazard_influence(self, loading: Floats) -> Floats:
+        """Each row's influence on `loading @ hazard`, directly and through the coefficients."""
+        direct = self.event_influence * loading[self.sets.stop - 1]
+        direct -= self.risk * self.sets.while_at_risk(loading * self.hazard_variance)
+        return direct - self.scores @ (self.maximum.covariance @ (self.hazard_slope @ loading))
 
     def centred(self, predictors: Predictors) -> tuple[Floats, Floats]:
         """The centred covariates (columns, rows) and the risk scores of any rows."""
@@ -165,8 +198,13 @@ def fit_cox(
     ties: str = "efron",
     control: Control | None = None,
     start: Floats | None = None,
+    drift: Callable[[Floats], Floats] | None = None,
+    drift_scores: bool = False,
 ) -> CoxFit:
-    """Maximise the partial likelihood. A row with `frequency` f is the same as f rows."""
+    """Maximise the partial likelihood. A row with `frequency` f is the same as f rows.
+
+    `drift` is the function of time for `CoxFit.trend`; its scores by row are computed only on request.
+    """
     n, p = predictors.x.shape
     if not follow_up.event.any():
         raise DataError(f"There are no events in the {n:,} rows used. Check the coding of the status.")
@@ -186,7 +224,21 @@ def fit_cox(
     size = (np.einsum("ji,ji->j", z, z) / n + 1e-14 * (centre**2).max(axis=0)) * likelihood.event_mass.sum()
     start = np.zeros(p) if start is None else start
     maximum, point = maximise(likelihood, start, control or Control(), np.ptp(z, axis=1), size)
-    return _with_influence(likelihood, maximum, point, centre, offset_centre)
+    trend = None if drift is None else _trend(likelihood, point, drift(sets.times), drift_scores)
+    return replace(_with_influence(likelihood, maximum, point, centre, offset_centre), trend=trend)
+
+
+def _trend(model: _Likelihood, point: _Point, g: Floats, by_row: bool) -> Trend:
+    g = g - np.average(g, weights=model.event_mass)
+    once, twice = point.jumps.times(g, model.tied), point.jumps.times(g**2, model.tied)
+    expected = point.risk * model.exposure(once)
+    residual = model.sets.event * g[model.sets.stop - 1] - expected
+    return Trend(
+        model.z @ (model.mass * residual),
+        model.information(model.mass * expected, once, point.s1, point.e1),
+        model.information(model.mass * point.risk * model.exposure(twice), twice, point.s1, point.e1),
+        _scores(model, point, once, residual)[0] if by_row else None,
+    )
 
 
 def _means(x: Floats, mass: Floats, stratum: Ints | None) -> Floats:
@@ -196,23 +248,30 @@ def _means(x: Floats, mass: Floats, stratum: Ints | None) -> Floats:
     return group_sums(stratum, (x.T * mass).T, len(totals)) / np.where(totals > 0, totals, 1)[:, None]
 
 
-def _with_influence(
-    model: _Likelihood, maximum: Maximum, point: _Point, centre: Floats, offset_centre: Floats
-) -> CoxFit:
-    sets, events, jump = model.sets, model.events, model.event_jump
-    jumps, risk, tied, rows, group = point.jumps, point.risk, model.tied, model.tied_rows, model.tied_group
+def _scores(model: _Likelihood, point: _Point, jumps: _Jumps, martingale: Floats) -> tuple[Floats, Floats]:
+    """The score residuals (rows, columns), and the slope of each jump of the hazard."""
+    risk, tied, rows = point.risk, model.tied, model.tied_rows
     slope, event_mean = point.s1 * jumps.square, point.s1 * jumps.hazard
     slope[:, tied] -= point.e1 * jumps.square_f
     event_mean[:, tied] -= point.e1 * jumps.hazard_f
     event_mean /= model.event_mass
     # Under Efron's rule a tied event is only partly in the risk set of its own jump.
     unused = point.s1[:, tied] * jumps.square_f - point.e1 * jumps.square_ff
-    martingale = sets.event - risk * point.exposure
     scores = model.z * martingale
     for j, score in enumerate(scores):
-        score += risk * sets.while_at_risk(slope[j])
-        score[events] -= event_mean[j, jump]
-        score[rows] -= risk[rows] * unused[j, group]
+        score += risk * model.sets.while_at_risk(slope[j])
+        score[model.events] -= event_mean[j, model.event_jump]
+        score[rows] -= risk[rows] * unused[j, model.tied_group]
+    return scores.T, slope
+
+
+def _with_influence(
+    model: _Likelihood, maximum: Maximum, point: _Point, centre: Floats, offset_centre: Floats
+) -> CoxFit:
+    sets, events, jump = model.sets, model.events, model.event_jump
+    jumps, risk, rows, group = point.jumps, point.risk, model.tied_rows, model.tied_group
+    martingale = sets.event - risk * point.exposure
+    scores, slope = _scores(model, point, jumps, martingale)
     event_influence = np.zeros(len(risk))
     event_influence[events] = (jumps.hazard / model.event_mass)[jump]
     event_influence[rows] += risk[rows] * jumps.square_f[group]
@@ -227,5 +286,5 @@ def _with_influence(
         hazard_slope=slope,
         event_influence=event_influence,
         martingale=martingale,
-        scores=scores.T,
+        scores=scores,
     )

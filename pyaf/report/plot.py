@@ -7,15 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from pyaf.arrays import Floats, Ints
+from pyaf.errors import OptionError
 from pyaf.report.at_risk import AtRisk, round_times
 
 if TYPE_CHECKING:
+    from pyaf.report.comparison import Comparison
     from pyaf.report.result import Result
 
 MOST_STEPS = 20_000
+FIGURE: dict[str, Any] = {"figsize": (6.5, 4.3), "layout": "constrained"}
 
 
 def new_axes(ax: Axes | None) -> Axes:
@@ -23,7 +28,7 @@ def new_axes(ax: Axes | None) -> Axes:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(6.5, 4.3), layout="constrained")[1]
+    return pyplot.subplots(**FIGURE)[1]
 
 
 def plain(text: str, width: int = 70) -> str:
@@ -39,9 +44,15 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
     x = np.arange(len(result.estimate), dtype=float) if result.times is None else result.times
     if result.whole_curve:
         rows = _visible_steps(x)
-        (drawn,) = ax.step(x[rows], result.estimate[rows], **{"where": "post", **line})
+        style = {"drawstyle": "default" if result.smooth else "steps-post", **line}
+        (drawn,) = ax.plot(x[rows], result.estimate[rows], **style)
         if band:
-            shade = {"step": "post", "color": drawn.get_color(), "alpha": 0.2, "linewidth": 0}
+            shade = {
+                "step": None if result.smooth else "post",
+                "color": drawn.get_color(),
+                "alpha": 0.2,
+                "linewidth": 0,
+            }
             ax.fill_between(x[rows], result.lower[rows], result.upper[rows], **shade)  # type: ignore[arg-type]
     else:
         (drawn,) = ax.plot(x, result.estimate, **{"marker": "o", "linestyle": "none", **line})
@@ -51,11 +62,7 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
         ax.set_title("", loc="left")
         ax.legend(frameon=False)
         return ax
-    ax.axhline(0, color="0.6", linewidth=0.7, zorder=0)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_ylabel(result.measure.name + (f" ({100 * result.level:g}% CI)" if band else ""))
-    ax.set_title(plain(f"Scenario: {result.scenario}"), loc="left", fontsize="medium")
+    _style(ax, result, band, f"Scenario: {result.scenario}")
     if result.times is None:
         ax.set_xticks([])
         return ax
@@ -63,11 +70,86 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
     if result.at_risk is not None:
         start, end = result.at_risk.start, x.max()
         if start < end:
-            ax.set_xlim(start, end + (end - start) * 0.03)
+            ax.set_xlim(start, end + (end - start) * (0.03 if result.whole_curve else 0.08))
         ax.set_xticks(round_times(start, end, 8) if result.whole_curve or len(x) > 8 else np.unique([start, *x]))
         if at_risk:
             _numbers_at_risk(ax, result.at_risk)
     return ax
+
+
+def _label(axis: Axis, result: Result, band: bool) -> None:
+    if result.measure.kind != "count":
+        axis.set_major_formatter(PercentFormatter(1))
+    kind = "simultaneous band" if "Band" in result.details else "CI"
+    axis.set_label_text(result.measure.name + (f" ({100 * result.level:g}% {kind})" if band else ""))
+
+
+def plot_comparison(comparison: Comparison, ax: Axes | None, band: bool) -> Axes:
+    ax, results = new_axes(ax), list(comparison.results.values())
+    labels, first = [plain(label, 30) for label in comparison.results], results[0]
+    if comparison.positions is not None:
+        return _plot_sizes(comparison, np.array(comparison.positions), ax, band)
+    if len({result.times is None for result in results}) > 1:
+        raise OptionError("Results with and without times cannot share a plot. Plot them one by one.")
+    if all(len(result.estimate) == 1 for result in results):
+        rows = np.arange(len(results))
+        ax.plot([result.estimate[0] for result in results], rows, "o")
+        if band:
+            ax.hlines(rows, [result.lower[0] for result in results], [result.upper[0] for result in results])
+        ax.set_yticks(rows, labels)
+        ax.set_ylim(len(rows) - 0.5, -0.5)
+        ax.axvline(0, color="0.6", linewidth=0.7, zorder=0)
+        ax.spines[["top", "right"]].set_visible(False)
+        _label(ax.xaxis, first, band)
+        when = "" if first.times is None else f", time {first.times[0]:g}"
+        ax.set_title(plain(comparison.title + when), loc="left", fontsize="medium")
+        return ax
+    drawn = []
+    for k, result in enumerate(results):
+        # Points at the same time stand a few printer's points apart, so that their bars can be told apart.
+        aside = ScaledTranslation(
+            0 if result.whole_curve else (k - (len(results) - 1) / 2) / 14, 0, ax.figure.dpi_scale_trans
+        )
+        lines, bars = len(ax.lines), len(ax.collections)
+        plot_result(result, ax, band, comparison.key != "group", {"label": "result"})
+        drawn.append((ax.lines[lines], [ax.lines[lines], *ax.collections[bars:]], aside))
+    ax.autoscale_view()
+    for _, artists, aside in drawn:
+        for artist in artists:
+            artist.set_transform(ax.transData + aside)
+    ax.legend(
+        [line for line, *_ in drawn],
+        labels,
+        frameon=False,
+        title=comparison.key.title(),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+    )
+    ax.set_title(plain(comparison.title), loc="left", fontsize="medium")
+    return ax
+
+
+def _plot_sizes(comparison: Comparison, sizes: Floats, ax: Axes, band: bool) -> Axes:
+    """One line for each time, against the size of the intervention."""
+    results = list(comparison.results.values())
+    times = results[0].times
+    for k in range(len(results[0].estimate)):
+        estimate, lower, upper = np.array([(one.estimate[k], one.lower[k], one.upper[k]) for one in results]).T
+        (drawn,) = ax.plot(sizes, estimate, marker=".", label="" if times is None else f"{times[k]:g}")
+        if band:
+            ax.fill_between(sizes, lower, upper, color=drawn.get_color(), alpha=0.15, linewidth=0)
+    if times is not None:
+        ax.legend(frameon=False, title="Time")
+    _style(ax, results[0], band, f"From {results[0].scenario} to {results[-1].scenario}")
+    ax.set_xlabel("Size of the intervention")
+    return ax
+
+
+def _style(ax: Axes, result: Result, band: bool, title: str) -> None:
+    ax.axhline(0, color="0.6", linewidth=0.7, zorder=0)
+    ax.spines[["top", "right"]].set_visible(False)
+    _label(ax.yaxis, result, band)
+    ax.set_title(plain(title), loc="left", fontsize="medium")
 
 
 def _visible_steps(times: Floats) -> Ints:

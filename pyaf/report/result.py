@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ import pandas as pd
 from pyaf.arrays import Floats
 from pyaf.data.frame import Dropped
 from pyaf.inference.measures import Measure
-from pyaf.report import summary
+from pyaf.report import saving, summary
 from pyaf.report.at_risk import AtRisk
 
 if TYPE_CHECKING:
@@ -20,11 +21,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result:
+class Result(summary.Summarised):
     """An estimate with its standard error and interval: one value of each array per time.
 
     `times` is None, and the arrays have one value, for an outcome without follow-up times. `risk` is the
-    observed risk and `scenario_risk` the risk under the scenario.
+    observed risk and `scenario_risk` the risk under the scenario. `topics` choose the references of a report.
     """
 
     measure: Measure
@@ -41,7 +42,10 @@ class Result:
     scenario_risk: Floats
     times: Floats | None = None
     whole_curve: bool = False
+    smooth: bool = False
     origin: float | None = None
+    since: float | None = None
+    prevalent: bool = False
     at_risk: AtRisk | None = None
     formula: str | None = None
     subjects: int | None = None
@@ -50,6 +54,7 @@ class Result:
     coefficients: pd.DataFrame | None = None
     details: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    topics: tuple[str, ...] = ()
 
     @property
     def estimand(self) -> str:
@@ -63,26 +68,11 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain values, ready for JSON; a missing number is None."""
-
-        def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-            finite = frame.replace([np.inf, -np.inf], np.nan)
-            return finite.astype(object).where(finite.notna(), None).to_dict("records")
-
-        plain = (
-            "estimand",
-            "scenario",
-            "formula",
-            "method",
-            "variance",
-            "level",
-            "interval",
-            "origin",
-            "subjects",
-        )
+        plain = ("estimand", "scenario", "formula", "method", "variance", "level", "interval", "origin", "since")
         return {
             "format": "pyaf result",
             "format_version": 1,
-            **{name: getattr(self, name) for name in (*plain, "events")},
+            **{name: getattr(self, name) for name in (*plain, "subjects", "events")},
             "rows_dropped": self.dropped.rows,
             "reasons_dropped": dict(self.dropped.reasons),
             "details": dict(self.details),
@@ -95,14 +85,18 @@ class Result:
         """What `print` shows: the analysis, a short table and one plain sentence."""
         return summary.summarise(self)
 
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a .csv, .json or .xlsx table, a .png, .svg or .pdf plot, or an .html report."""
+        saving.save(self, path, overwrite)
+
     def plot(self, ax: Axes | None = None, *, band: bool = True, at_risk: bool = True, **line: Any) -> Axes:
         """Draw the estimates, with their interval and the numbers at risk. `line` goes to matplotlib."""
         from pyaf.report.plot import plot_result
 
         return plot_result(self, ax, band, at_risk, line)
 
-    def __repr__(self) -> str:
-        return str(self.summary())
 
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as plain values; a missing number is None."""
+    finite = frame.replace([np.inf, -np.inf], np.nan)
+    return finite.astype(object).where(finite.notna(), None).to_dict("records")

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from html import escape
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
+from pyaf.arrays import Floats, Ints, spread_out
+from pyaf.report import html
 from pyaf.report.at_risk import round_times
+from pyaf.report.html import Markup, tag
 
 if TYPE_CHECKING:
     from pyaf.report.result import Result
@@ -19,52 +20,71 @@ if TYPE_CHECKING:
 WIDTH = 100
 
 
+Cells = Mapping[str, Sequence[str]]
+
+
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """A title, labelled facts, a table given by column, and paragraphs."""
+    """A title, labelled facts, a table given by column, further tables under their headings, and paragraphs."""
 
     title: str
     facts: dict[str, str]
-    table: Mapping[str, Sequence[str]]
+    table: Cells
     paragraphs: Sequence[str]
+    more_tables: Mapping[str, Cells] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        indent = max(map(len, self.facts), default=0) + 2
+        indent = min(max(map(len, self.facts), default=0) + 2, 30)
         facts = [
-            textwrap.fill(value, WIDTH, initial_indent=f"{name}:".ljust(indent), subsequent_indent=" " * indent)
+            textwrap.fill(value, WIDTH, initial_indent=f"{name}: ".ljust(indent), subsequent_indent=" " * indent)
             for name, value in self.facts.items()
         ]
-        columns = [[name, *cells] for name, cells in self.table.items()]
-        aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-        table = "\n".join("  ".join(row) for row in zip(*aligned, strict=True))
+        tables = [_text_table(self.table), *(f"{name}\n{_text_table(t)}" for name, t in self.more_tables.items())]
         paragraphs = [textwrap.fill(paragraph, WIDTH) for paragraph in self.paragraphs]
-        return "\n\n".join(filter(None, [self.title, "\n".join(facts), table, *paragraphs]))
+        return "\n\n".join(filter(None, [self.title, "\n".join(facts), *tables, *paragraphs]))
 
     def _repr_html_(self) -> str:
-        def row(tag: str, cells: Sequence[str]) -> str:
-            style = "text-align:right;padding:2px 10px"
-            return "<tr>" + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
-
-        facts = "<br>".join(f"<b>{escape(name)}:</b> {escape(value)}" for name, value in self.facts.items())
-        body = "".join(row("td", cells) for cells in zip(*self.table.values(), strict=True))
+        facts = [part for name, value in self.facts.items() for part in (tag("b", f"{name}: "), value, tag("br"))]
+        more = [part for name, cells in self.more_tables.items() for part in (tag("h5", name), html_table(cells))]
+        body = tag("h4", self.title), tag("p", *facts), html_table(self.table), *more
         # The classes stop a notebook from reading the user's dollar signs as mathematics.
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(self.title)}</h4><p>{facts}</p>'
-            f"<table><thead>{row('th', list(self.table))}</thead><tbody>{body}</tbody></table>"
-            + "".join(f"<p>{escape(paragraph)}</p>" for paragraph in self.paragraphs)
-            + "</div>"
+        return str(
+            tag("div", *body, *(tag("p", text) for text in self.paragraphs), class_="tex2jax_ignore mathjax_ignore")
         )
+
+
+class Summarised:
+    """Shows its `summary()` in a terminal and in a notebook."""
+
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def _text_table(table: Cells) -> str:
+    columns = [[name, *cells] for name, cells in table.items()]
+    aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return "\n".join("  ".join(row) for row in zip(*aligned, strict=True))
+
+
+def html_table(cells: Cells) -> Markup:
+    return html.table(cells, zip(*cells.values(), strict=True), "numbers")
 
 
 def decimals(values: Floats) -> list[str]:
     """Four decimals, or more where the numbers are small."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-    places = 4 if largest == 0 else int(np.clip(2 - np.floor(np.log10(largest)), 4, 10))
+    places = 4 if largest == 0 else int(np.clip(1 - np.floor(np.log10(largest)), 4, 10))
     return [f"{value:.{places}f}" if np.isfinite(value) else "-" for value in values]
 
 
 def summarise(result: Result) -> Summary:
-    rows, times = _rows_shown(result)
+    rows, times = rows_shown(result)
     facts = {
         "Estimand": result.measure.definition,
         "Scenario": result.scenario,
@@ -98,10 +118,13 @@ def summarise(result: Result) -> Summary:
     return Summary(result.measure.name, {k: v for k, v in facts.items() if v is not None}, table, paragraphs)
 
 
-def _rows_shown(result: Result) -> tuple[Ints, Floats | None]:
+def rows_shown(result: Result) -> tuple[Ints, Floats | None]:
     """Every row, or a long curve read at a few round times."""
     if result.times is None or not result.whole_curve or len(result.times) <= 12:
         return np.arange(len(result.estimate)), result.times
+    if result.smooth:  # its value between two of its times is unknown
+        rows = spread_out(len(result.times), 7)[1:]
+        return rows, result.times[rows]
     times = round_times(result.times[0], result.times[-1])
     times = times[times >= result.times[0]]
     return np.searchsorted(result.times, times, "right") - 1, times
@@ -109,15 +132,22 @@ def _rows_shown(result: Result) -> tuple[Ints, Floats | None]:
 
 def sentence(result: Result, row: int, time: float | None) -> str:
     """What one estimate means."""
-    estimate, lower, upper = (100 * values[row] for values in (result.estimate, result.lower, result.upper))
+    scale, unit = (1, "") if result.measure.kind == "count" else (100, "%")
+    estimate, lower, upper = (scale * values[row] for values in (result.estimate, result.lower, result.upper))
     places = 1 if abs(estimate) >= 1 else 2
-    share = f"{estimate:.{places}f}%"
+    share = f"{estimate:,.{places}f}{unit}"
     if np.isfinite(lower + upper):
-        share += f" ({100 * result.level:g}% CI {lower:.{places}f}% to {upper:.{places}f}%)"
-    when = "" if time is None else f" by time {time:.8g}"
-    if time is not None and result.origin is not None:
-        when = f" between time {result.origin:.8g} and {time:.8g}"
+        share += f" ({100 * result.level:g}% CI {lower:,.{places}f}{unit} to {upper:,.{places}f}{unit})"
+    events, at, when = "cases", "", ""
+    if time is not None:
+        start, at = result.origin if result.since is None else result.since, f" at time {time:.8g}"
+        events, when = (
+            "events",
+            f" by time {time:.8g}" if start is None else f" between time {start:.8g} and {time:.8g}",
+        )
+    if result.prevalent:
+        events, when = "cases present", at
     template = result.measure.meaning if estimate >= 0 else result.measure.reversed_meaning
-    return template.format(
-        share=share, events="cases" if time is None else "events", when=when, scenario=result.scenario
-    )
+    text = template.format(share=share, events=events, when=when, at=at, scenario=result.scenario)
+    population = result.details.get("Population")
+    return text if population is None else f"{text} The population is {population}."

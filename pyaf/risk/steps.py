@@ -82,21 +82,25 @@ class StepRisks:
     slope: Floats  # (2, parameters, times)
 
     def influence(self, weights: Floats) -> Floats:
-        total = self.shared @ (self.slope @ weights).T
+        total = (self.slope @ weights) @ self.shared.T  # (2, people): scattering into rows of two is slow
         for part in self.parts:
             local = np.add.reduceat(weights, part.index)
+            if not local.any():
+                continue
             changes, size = part.changes, len(part.members)
-            arrived = np.searchsorted(part.index, changes.index)
+            # The changes are sorted, so each sum over the steps applies to one run of them.
+            runs = np.diff(np.searchsorted(changes.index, part.index, "right"), prepend=0, append=len(changes.index))
             loading = part.loading * local
-            terms = suffix_sums(loading)[:, arrived] * changes.step
-            terms -= prefix_sums(loading * part.compensator)[:, arrived] * changes.release
-            values = group_sums(changes.owner, terms.T, size)
+            terms = np.repeat(suffix_sums(loading), runs, axis=1) * changes.step
+            terms -= np.repeat(prefix_sums(loading * part.compensator), runs, axis=1) * changes.release
+            values = group_sums(changes.owner, terms.T, size).T
             for panel in (panel for panel in part.panels if local[panel.steps].any()):
                 combined = panel.basis @ local[panel.steps]
                 for members in blocks(size, BLOCK):
-                    values[members] += (combined @ panel.own(members, 1.0)).T
-            total[part.members] += values
-        return total
+                    values[:, members] += combined @ panel.own(members, 1.0)
+            for row, addition in zip(total, values, strict=True):
+                row[part.members] += addition
+        return total.T
 
 
 def martingale_changes(

@@ -55,6 +55,7 @@ def cases():
 SUITE = Suite(
     "graphpaf",
     ("graphPAF",),
-    dict.fromkeys(["estimate", "joint", "average", "quantile_estimate"], Tolerance(1e-8)),
+    # Both find the same quantile, but graphPAF's figure can be 2e-6 from that of capping there.
+    dict.fromkeys(["estimate", "joint", "average"], Tolerance(1e-8)) | {"quantile_estimate": Tolerance(1e-5)},
     list(cases()),
 )

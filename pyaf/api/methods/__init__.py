@@ -10,13 +10,14 @@ from pyaf.api.methods.base import Method
 from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import FormulaError, OptionError, check_choice, listing
-from pyaf.options import Options
+from pyaf.options import BOOTSTRAP_OPTIONS, Options
 
 SHARED_OPTIONS = frozenset(
     {"method", "weights", "frequency", "cluster", "id", "share", "by", "level", "interval", "small_sample"}
-    | {"variance", "replicates", "seed", "workers", "scheduler"}
+    | {"among", "population_size", "survey_strata", "subpopulation", "imputation", "variance", *BOOTSTRAP_OPTIONS}
+    | {"target", "target_shares", "target_size", "target_weights", "target_cluster", "target_strata"}
 )
-FOLLOW_UP_OPTIONS = frozenset({"times", "since", "extend"})
+FOLLOW_UP_OPTIONS = frozenset({"times", "since", "extend", "simultaneous", "subcohort", "cohort_size"})
 
 
 @cache
@@ -29,17 +30,21 @@ def understood(method: Method) -> frozenset[str]:
     return SHARED_OPTIONS | method.options | (FOLLOW_UP_OPTIONS if method.follow_up else frozenset())
 
 
-def choose_method(frame: Frame, options: Options) -> Method:
+def choose_method(frame: Frame, options: Options, cox_variant: Method | None = None) -> Method:
     """The method asked for, or the default for the outcome. An option that it would ignore is refused."""
     timed = isinstance(frame.outcome, FollowUp)
     name = ("cox" if timed else "logistic") if options.method is None else options.method
     check_choice("method", name, methods())
-    method = methods()[name]
+    if cox_variant is not None and name != "cox":
+        raise OptionError("Hazard fractions come from a Cox model: use Surv(time, event) and leave method out.")
+    method = cox_variant or methods()[name]
     if method.follow_up != timed:
         needed = "Surv(time, event) or Surv(entry, exit, event)" if method.follow_up else "a column, without Surv()"
         raise FormulaError(f"For method={name!r} the outcome in {frame.formula.text!r} must be {needed}.")
     for option in options.given():
         if option not in understood(method) and (option, options.design) != ("design", "cohort"):
+            if cox_variant is not None:
+                raise OptionError(f"This hazard fraction does not use {option}. Leave it out.")
             users = [other for other, candidate in methods().items() if option in understood(candidate)]
             raise OptionError(f"method={name!r} does not use {option}. Leave it out, or choose from {listing(users)}.")
     return method

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from pyaf.arrays import Floats, Ints
+from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
 from pyaf.data.sample import Sample
 from pyaf.data.scenario import Counterfactual
 from pyaf.models.newton import Maximum
 from pyaf.options import Options
 from pyaf.risk.base import Risks
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,13 @@ class Problem:
     counterfactual: Counterfactual
     options: Options
     times: Floats | None
+    fits: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def once(self, name: str, fit: Callable[[], T]) -> T:
+        """Do the work that is the same under every scenario only for the first."""
+        if name not in self.fits:
+            self.fits[name] = fit()
+        return self.fits[name]
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,10 @@ class Estimator:
     `quadrature(t)` gives increasing times and weights that integrate the risks up to t; without it they are
     taken to step at the event times only. A design that cannot estimate risks themselves (case-control) sets
     `absolute=False` and may scale the pair by any factor. `events` counts the cases of an outcome without times.
+    Where each time costs a pass over the data, `most_times` thins the default grid of event times.
+    `timed=False` marks one value for the whole follow-up, and `smooth` a curve without steps. `end` is
+    the last time with an estimate, if that is not the end of follow-up. `risks_outside(times, observed, changed,
+    mass)` averages over other people, whose influence values follow those of the study's.
     """
 
     description: str
@@ -60,15 +75,25 @@ class Estimator:
     absolute: bool = True
     events: int | None = None
     units: Units | None = None
+    most_times: int | None = None
+    timed: bool = True
+    smooth: bool = False
+    end: float | None = None
+    topic: str | None = None  # for a report's references, if not the method's name
+    risks_outside: Callable[[Floats | None, Predictors, Predictors, Floats], Risks] | None = None
 
 
 @dataclass(frozen=True)
 class Method:
-    """`options` lists what the method understands, beyond those that the shared layer handles."""
+    """`options` lists what the method understands, beyond those that the shared layer handles.
+
+    `proportional` asks for the check of proportional hazards.
+    """
 
     fit: Callable[[Problem], Estimator]
     options: frozenset[str]
     follow_up: bool
+    proportional: bool = False
 
 
 def coefficient_table(names: Sequence[str], maximum: Maximum, robust: Floats) -> pd.DataFrame:
@@ -78,5 +103,5 @@ def coefficient_table(names: Sequence[str], maximum: Maximum, robust: Floats) ->
         "se": np.sqrt(np.abs(np.diag(maximum.covariance))),
         "robust_se": np.sqrt(np.diag(robust)),
     }
-    columns = {name: np.where(maximum.aliased, np.nan, values) for name, values in columns.items()}
-    return pd.DataFrame(columns, index=pd.Index(names, name="term"))
+    values = np.where(maximum.aliased, np.nan, list(columns.values())).T
+    return pd.DataFrame(values, pd.Index(names, name="term"), list(columns))

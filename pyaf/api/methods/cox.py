@@ -9,17 +9,24 @@ from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
 from pyaf.arrays import Floats
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
+from pyaf.data.sample import Sample
 from pyaf.errors import ModelError, listing, note, warn
 from pyaf.inference.variance import sandwich
 from pyaf.models.cox import CoxFit, fit_cox
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.newton import Control
+from pyaf.models.proportional import drift_test, kaplan_meier_scale
 from pyaf.risk.base import Risks
 from pyaf.risk.cox import cox_risks
+from pyaf.risk.cox_delay import delayed_risks
+
+_People = tuple[Predictors, Predictors, Sample]
 
 
-def fit_frame(frame: Frame, ties: str | None, control: Control | None = None, start: Floats | None = None) -> CoxFit:
-    """The Cox model of a frame, with its weights and counts."""
+def fit_frame(
+    frame: Frame, ties: str | None, control: Control | None = None, start: Floats | None = None, *, drift: bool = False
+) -> CoxFit:
+    """The Cox model of a frame, with its weights and counts; `drift` prepares the test of proportional hazards."""
     weight, frequency = frame.sample.by_row(frame.sample.weight), frame.sample.by_row(frame.sample.frequency)
     return fit_cox(
         frame.follow_up,
@@ -29,29 +36,68 @@ def fit_frame(frame: Frame, ties: str | None, control: Control | None = None, st
         ties=ties or "efron",
         control=control,
         start=start,
+        drift=kaplan_meier_scale(frame.follow_up, frequency) if drift else None,
+        drift_scores=frame.sampling.weights is not None or frame.sample.cluster is not None,
     )
+
+
+def fit_problem(problem: Problem) -> CoxFit:
+    frame, ties, drift = problem.frame, problem.options.ties or "efron", problem.options.check_hazards is not False
+    if (key := ("cox", ties, drift)) not in frame.cache:
+        frame.cache[key] = fit_frame(frame, ties, drift=drift)
+    return frame.cache[key]
+
+
+def check_proportional(problem: Problem) -> dict[str, str]:
+    """Test the terms that the scenario changes, and warn if they fail. Returns the line for the summary."""
+    columns = (problem.frame.predictors.x != problem.counterfactual.predictors.x).any(axis=0)
+    if problem.options.check_hazards is False or not columns.any():
+        return {}
+    statistic, df, p = drift_test(fit_problem(problem), columns, problem.frame.sample)
+    if np.isnan(p):
+        return {}
+    exposure, shown = " and ".join(problem.counterfactual.columns), "p < 0.0001" if p < 1e-4 else f"p = {p:.4f}"
+    if p < 0.05:
+        warn(
+            f"The effect of {exposure} changes over time (test of proportional hazards, {shown}), so the estimate "
+            "may be biased. Use method='wkm' or 'ipw', or put a categorical exposure in strata(); none of these "
+            "assumes it."
+        )
+    return {"Hazards test": f"proportionality of {exposure}: chi-square {statistic:.2f} on {df} df, {shown}"}
 
 
 def _fit(problem: Problem) -> Estimator:
     frame, options, sample = problem.frame, problem.options, problem.frame.sample
     observed, changed = baseline_predictors(frame, problem.counterfactual)
-    fit = fit_frame(frame, options.ties)
-    _check_strata(problem, fit, observed, changed)
+    fit = fit_problem(problem)
+    check_strata(problem, fit, observed, changed)
     check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
 
-    def risks(times: Floats | None, target: Floats | None) -> Risks:
+    def risks(times: Floats | None, target: Floats | None, people: _People = (observed, changed, sample)) -> Risks:
         assert times is not None
-        return cox_risks(fit, observed, changed, sample, times, options.origin, target)
+        if options.delay is not None:
+            return delayed_risks(fit, *people, times, options.delay, options.origin, target)
+        return cox_risks(fit, *people, times, options.origin, target)
+
+    def risks_outside(times: Floats | None, theirs: Predictors, new: Predictors, mass: Floats) -> Risks:
+        """They join the sample as people without rows."""
+        check_strata(problem, fit, theirs, new)
+        check_fit(fit.maximum, frame.design.names, theirs.x, new.x)
+        weight, person = np.concatenate([sample.mass, mass]), sample.by_row(np.arange(sample.size))
+        people = observed.followed_by(theirs), changed.followed_by(new), Sample(weight, weight * 0 + 1, person=person)
+        return risks(times, (np.arange(len(weight)) >= sample.size) * 1.0, people)
 
     robust = sandwich(sample.person_sums(fit.influence()), sample)
     return Estimator(
         f"Cox model standardisation, {(options.ties or 'efron').title()} ties",
         risks,
         coefficient_table(frame.design.names, fit.maximum, robust),
+        risks_outside=risks_outside,
+        most_times=None if options.delay is None else 100,
     )
 
 
-def _check_strata(problem: Problem, fit: CoxFit, observed: Predictors, changed: Predictors) -> None:
+def check_strata(problem: Problem, fit: CoxFit, observed: Predictors, changed: Predictors) -> None:
     """Name the strata whose baseline hazard is taken as zero, for want of events or of follow-up."""
     strata = problem.frame.predictors.strata
     if strata is None or observed.strata is None or changed.strata is None or problem.times is None:
@@ -74,4 +120,6 @@ def _check_strata(problem: Problem, fit: CoxFit, observed: Predictors, changed: 
         )
 
 
-METHODS = {"cox": Method(_fit, frozenset({"ties", "origin"}), follow_up=True)}
+METHODS = {
+    "cox": Method(_fit, frozenset({"ties", "origin", "delay", "check_hazards"}), follow_up=True, proportional=True)
+}

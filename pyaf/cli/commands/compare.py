@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import pyaf
 
-    outputs.check_target(arguments.plot, outputs.PLOT_FORMATS, arguments.overwrite, arguments.file)
+    outputs.check_outputs(arguments)
     scenario, keywords = inputs.scenario(arguments), inputs.keywords(arguments) | measures.keywords(arguments)
     if arguments.sizes is not None and not any(re.search(r"\bSIZE\b", text) for text in arguments.compute):
         raise OptionError('--sizes needs SIZE in the scenario, as in --compute "bmi=shift(-SIZE)".')

@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import pyaf
 
-    outputs.check_target(arguments.plot, outputs.PLOT_FORMATS, arguments.overwrite, arguments.file)
+    outputs.check_outputs(arguments)
     scenario, keywords = inputs.scenario(arguments), inputs.keywords(arguments) | measures.keywords(arguments)
     estimate = getattr(pyaf, keywords.pop("measure"))
     outputs.show(estimate(arguments.formula, inputs.load(arguments), scenario, **keywords), arguments)

@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import pyaf
 
-    outputs.check_target(arguments.plot, outputs.PLOT_FORMATS, arguments.overwrite, arguments.file)
+    outputs.check_outputs(arguments)
     scenario, keywords = inputs.scenario(arguments), inputs.keywords(arguments)
     order = None if arguments.order is None else [name.strip() for name in arguments.order.split(",")]
     if order is not None and sorted(order) != sorted(scenario):

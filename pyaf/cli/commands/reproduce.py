@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--checkpoint", action=Once, metavar="FOLDER", help="keep finished work here, and resume from it"
     )
-    outputs.add_output(parser)
+    outputs.add_output(parser, files=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
             study = load_study(name)
             print(f"{name}: {study.citation}\n  tables {', '.join(study.tables)}")
         return 0
-    outputs.check_target(arguments.plot, outputs.PLOT_FORMATS, arguments.overwrite)
+    outputs.check_outputs(arguments)
     tables = arguments.table and [table.strip() for text in arguments.table for table in text.split(",")]
     choices = {name: getattr(arguments, name) for name in ("replicates", "seed", "workers", "scheduler", "checkpoint")}
     result = reproduce(arguments.study, tables, **choices)

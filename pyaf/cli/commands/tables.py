@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from pyaf import tables
 
-    outputs.check_target(arguments.plot, outputs.PLOT_FORMATS, arguments.overwrite)
+    outputs.check_outputs(arguments)
     estimator = getattr(tables, arguments.estimator)
     given = {name: getattr(arguments, name, None) for name in inspect.signature(estimator).parameters}
     outputs.show(estimator(**{name: value for name, value in given.items() if value is not None}), arguments)

@@ -172,7 +172,8 @@ def _connect(decisive: bool, x: Value, y: Value) -> Factor:
 
 def _combine(*values: Value) -> Value:
     if not any(map(_is_category, values)):
-        return np.concatenate([numeric(value) for value in values])
+        numbers = np.concatenate([numeric(value) for value in values])
+        return logical(numbers == 1, np.isnan(numbers)) if all(isinstance(v, Factor) for v in values) else numbers
     parts = _on_common_levels(*values)
     return Factor(np.concatenate([part.codes for part in parts]), parts[0].levels, "text")
 

@@ -1,0 +1,73 @@
+"""A methods paragraph for a paper, with its references."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from pyaf import __version__
+
+if TYPE_CHECKING:
+    from pyaf.report.result import Result
+
+# Each source, with the methods, designs and measures (`Result.topics`) that rest on it.
+REFERENCES = {
+    "Chen L, Lin DY, Zeng D. Attributable fraction functions for censored event times. Biometrika 2010;97:713-726.": (
+        "cox km wkm transformation"
+    ),
+    "Laaksonen MA, Knekt P, Härkänen T, Virtala E, Oja H. Estimation of the population attributable fraction for "
+    "mortality in a cohort study using a piecewise constant hazards model. Am J Epidemiol 2010;171:837-847.": "pch",
+    "Sjölander A, Vansteelandt S. Doubly robust estimation of attributable fractions in survival analysis. Stat "
+    "Methods Med Res 2014. doi:10.1177/0962280214564003.": "ipw dr",
+    "Greenland S, Drescher K. Maximum likelihood estimation of the attributable fraction from logistic models. "
+    "Biometrics 1993;49:865-872.": "logistic log-binomial poisson",
+    "Bruzzi P, Green SB, Byar DP, Brinton LA, Schairer C. Estimating the population attributable risk for multiple "
+    "risk factors using case-control data. Am J Epidemiol 1985;122:904-914.": "case-control",
+    "Dahlqwist E, Pawitan Y, Sjölander A. Regression standardization and attributable fraction estimation with "
+    "between-within frailty models for clustered survival data. Stat Methods Med Res 2019;28:462-485.": "frailty",
+    "Dahlqwist E, Kutalik Z, Sjölander A. Using instrumental variables to estimate the attributable fraction. Stat "
+    "Methods Med Res 2020;29:2063-2073.": "g-estimation two-stage",
+    "Cox C, Chu H, Muñoz A. Survival attributable to an exposure. Stat Med 2009;28:3276-3293.": "survival",
+    "Chen YQ, Hu C, Wang Y. Attributable risk function in the proportional hazards model for censored "
+    "time-to-event. Biostatistics 2006;7:515-529.": "at-risk",
+    "Samuelsen SO, Eide GE. Attributable fractions with survival data. Stat Med 2008;27:1447-1467.": "baseline",
+    "Spiegelman D, Hertzmark E, Wand HC. Point and interval estimates of partial population attributable risks in "
+    "cohort studies: examples and software. Cancer Causes Control 2007;18:571-579.": "person-time",
+    "Eide GE, Gefeller O. Sequential and average attributable fractions as aids in the selection of preventive "
+    "strategies. J Clin Epidemiol 1995;48:645-655.": "part",
+    "Benichou J. A review of adjusted estimators of attributable risk. Stat Methods Med Res 2001;10:195-216.": "table",
+}
+_SCALES = {
+    "log-complement": "on the scale of log(1 - estimate)",
+    "wald": "as the estimate plus and minus a multiple of its standard error",
+    "logit": "on the logit scale",
+}
+
+
+def methods_section(results: Sequence[Result]) -> tuple[str, list[str]]:
+    """The paragraph for the results of one analysis or comparison, and the references that it numbers."""
+    first, topics = results[0], {topic for result in results for topic in result.topics or ["table"]}
+    references = [text for text, uses in REFERENCES.items() if topics.intersection(uses.split())]
+
+    def each(field: str) -> str:
+        return "; ".join(dict.fromkeys(str(getattr(result, field)) for result in results))
+
+    cited = f" [{', '.join(str(k + 1) for k in range(len(references)))}]" if references else ""
+    sentences = [
+        f"We estimated the {first.measure.name.lower()}, defined as {first.measure.definition}, with {each('scenario')}.",
+        f"The method was: {each('method')}{cited}.",
+    ]
+    if first.formula is not None:
+        sentences.append(f"The model was {first.formula}.")
+    sentences += [f"{name}: {text}." for name, text in first.details.items()]
+    if first.subjects is not None:
+        events = "" if first.events is None else f" with {first.events:,} events"
+        left_out = f"; rows left out: {first.dropped}" if first.dropped.rows else ""
+        sentences.append(f"The analysis used {first.subjects:,} subjects{events}{left_out}.")
+    sentences += [
+        f"Standard errors came from: {each('variance')}.",
+        f"We computed {100 * first.level:g}% confidence intervals {_SCALES.get(first.interval, first.interval)}.",
+        "A causal reading assumes no unmeasured confounding, and that the scenario changes nothing else.",
+        f"We used pyaf {__version__}.",
+    ]
+    return " ".join(sentences), references
