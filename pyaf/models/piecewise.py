@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
-from pyaf.arrays import Floats, Ints, Mask, covering_sums, window_sums
+from pyaf.arrays import Floats, Ints, Mask, blocks, covering_sums, window_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import DataError
@@ -23,15 +25,16 @@ from pyaf.models.newton import Control, Maximum, maximise
 class Cells:
     """Where rows are at risk. Cell s J + j is interval j of J in stratum s; intervals include their right end.
 
-    A row spends `head` in the cell before `start`, all of the cells from `start` up to `last`, and `tail` in
-    `last`. Without `start` every row begins with cell 0.
+    A row's route is part of one cell (the head), all of the cells from a start up to a stop, and part of the cell
+    at the stop (the tail). Many rows share a route, so `parts` holds, for each row under its route, a 1, its tail
+    and, under delayed entry, its head. It is shaped (rows, 2 or 3 x routes).
     """
 
     widths: Floats
-    start: Ints | None
-    head: Floats | None
-    last: Ints
-    tail: Floats
+    start: Ints  # by route
+    stop: Ints  # by route
+    parts: sparse.csr_array
+    last: Ints  # by row: the cell in which it ends
     event: Mask
 
     @classmethod
@@ -42,27 +45,39 @@ class Cells:
         event = follow_up.event & (position <= count) & ((position > 0) | (breaks[0] == 0))
         last = np.clip(position - 1, 0, count - 1)
         exit = np.clip(follow_up.exit, breaks[0], breaks[-1])
-        widths = np.tile(np.diff(breaks), strata)
-        if entry is None and stratum is None:
-            return cls(widths, None, None, last, exit - breaks[last], event)
-        entry = np.clip(np.zeros(len(exit)) if entry is None else entry, breaks[0], exit)
-        first = np.minimum(np.searchsorted(breaks, entry * (1 + 1e-13), "right") - 1, last)
-        crosses, shift = first < last, 0 if stratum is None else stratum * count
-        head, tail = (breaks[first + 1] - entry) * crosses, exit - np.where(crosses, breaks[last], entry)
-        return cls(widths, first + crosses + shift, head, last + shift, tail, event)
+        widths, cell = np.tile(np.diff(breaks), strata), last if stratum is None else last + stratum * count
+        lengths = [np.ones(len(exit)), exit - breaks[last]]
+        if entry is None:
+            route, stop = cell, np.arange(len(widths))
+            start = stop - stop % count
+        else:
+            entry = np.clip(entry, breaks[0], exit)
+            first = np.minimum(np.searchsorted(breaks, entry * (1 + 1e-13), "right") - 1, last)
+            crosses = first < last
+            lengths[1:] = np.where(crosses, lengths[1], exit - entry), (breaks[first + 1] - entry) * crosses
+            route, keys = pd.factorize(cell * count + (last - first - crosses))
+            stop, start = keys // count, keys // count - keys % count
+        columns = np.stack([route + k * len(stop) for k in range(len(lengths))], axis=1).ravel()
+        rows = np.arange(0, len(columns) + 1, len(lengths))
+        shape = len(exit), len(lengths) * len(stop)
+        return cls(
+            widths, start, stop, sparse.csr_array((np.stack(lengths, 1).ravel(), columns, rows), shape), cell, event
+        )
 
     def sums(self, values: Floats) -> Floats:
         """For each cell, the sum over rows of value x time at risk in it."""
-        size = len(self.widths)
-        total = covering_sums(values, self.start, self.last, size) * self.widths
-        if self.start is not None:
-            total += np.bincount(self.start, values * self.head, size + 1)[1:]
-        return total + np.bincount(self.last, values * self.tail, size)
+        size, (whole, tail, *head) = len(self.widths), (self._by_route @ values).reshape(-1, len(self.stop))
+        total = covering_sums(whole, self.start, self.stop, size) * self.widths + np.bincount(self.stop, tail, size)
+        return total + np.bincount(self.start, head[0], size + 1)[1:] if head else total
 
     def integrals(self, rates: Floats) -> Floats:
         """For each row, the sum over cells of rate x time at risk in it."""
-        total = window_sums(rates * self.widths, self.start, self.last) + rates[self.last] * self.tail
-        return total if self.start is None else total + rates[self.start - 1] * self.head
+        whole = window_sums(rates * self.widths, self.start, self.stop)
+        return self.parts @ np.concatenate([whole, rates[self.stop], rates[self.start - 1]])[: self.parts.shape[1]]
+
+    @cached_property
+    def _by_route(self) -> sparse.csc_array:
+        return self.parts.T
 
 
 @dataclass(frozen=True)
@@ -96,20 +111,21 @@ class PiecewiseFit:
     rate: Floats
     mean: Floats  # (columns, cells)
 
-    def centred(self, predictors: Predictors) -> tuple[Floats, Floats]:
-        """The centred covariates (columns, rows) and the risk scores of any rows."""
-        z = predictors.x.T - self.centre[:, None]
+    def risk_scores(self, predictors: Predictors) -> Floats:
+        beta = self.maximum.parameters
         offset = 0 if predictors.offset is None else predictors.offset - self.offset_centre
         with np.errstate(over="ignore"):
-            return z, np.exp(self.maximum.parameters @ z + offset)
+            return np.exp(predictors.x @ beta + (offset - self.centre @ beta))
 
     @cached_property
     def coefficient_influence(self) -> Floats:
         """Each row's influence on the coefficients, shaped (rows, columns): V times the integral of (z - mean) dM."""
-        scores = self.z * (self.cells.event - self.expected)
-        for score, mean in zip(scores, self.mean, strict=True):
-            score -= self._martingale(mean)
-        return (self.maximum.covariance @ scores).T
+        covariance, residual = self.maximum.covariance, self.cells.event - self.expected
+        influence = covariance @ self.z
+        for column, mean in zip(influence, covariance @ self.mean, strict=True):
+            column *= residual
+            column -= self._martingale(mean)
+        return influence.T
 
     def influence(self, by_rate: Floats, by_coefficient: Floats) -> Floats:
         """Each row's influence on an estimate with this gradient."""
@@ -133,7 +149,16 @@ class PiecewiseFit:
 
     def _martingale(self, values: Floats) -> Floats:
         """For each row, the sum over cells of value x (observed - expected events)."""
-        return self.cells.event * values[self.cells.last] - self.risk * self.cells.integrals(values * self.rate)
+        total = self.cells.integrals(-values * self.rate)
+        total *= self.risk
+        rows, cells = self._event_cells
+        total[rows] += values[cells]
+        return total
+
+    @cached_property
+    def _event_cells(self) -> tuple[Ints, Ints]:
+        rows = np.flatnonzero(self.cells.event)
+        return rows, self.cells.last[rows]
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
@@ -165,7 +190,10 @@ def fit_piecewise(cells: Cells, predictors: Predictors, mass: Floats) -> Piecewi
         rate = _ratio(events, s0)
         expected = risk * cells.integrals(rate)
         fitted = mass * expected
-        information = (z * fitted) @ z.T - (mean * events) @ mean.T
+        information = np.zeros((len(z), len(z)))
+        for rows in blocks(len(fitted), 8192):
+            information += (z[:, rows] * fitted[rows]) @ z[:, rows].T
+        information -= (mean * events) @ mean.T
         loglik = observed @ eta - events[used] @ (np.log(s0[used] / person_time) + 1)
         return _Point(float(loglik), z @ (observed - fitted), information, risk, rate, mean, expected)
 

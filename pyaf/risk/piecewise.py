@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -39,18 +40,18 @@ class Hazards:
 
 @dataclass(frozen=True)
 class _World:
-    """Everybody's stratum, and for each hazard their centred covariates and risk score."""
+    """Everybody's stratum and covariates, and their risk score for each hazard."""
 
     stratum: Ints | None
-    z: Sequence[Floats]
+    x: Floats
     risk: Sequence[Floats]
 
     @classmethod
     def of(cls, hazards: Hazards, predictors: Predictors) -> _World:
-        z, risk = zip(*(fit.centred(predictors) for fit in hazards.fits), strict=True)
+        risk = [fit.risk_scores(predictors) for fit in hazards.fits]
         if not max(scores.max() for scores in risk) < 1e100:
             raise ScenarioError("The scenario lies so far outside the data that its hazard overflows. Check its units.")
-        return cls(None if predictors.strata is None else predictors.strata.codes, z, risk)
+        return cls(None if predictors.strata is None else predictors.strata.codes, predictors.x, risk)
 
 
 @dataclass(frozen=True)
@@ -146,14 +147,14 @@ class PiecewiseRisks:
             self._accumulate(self._spans[t][world], weights[t] * self._loading[t, world], own, gradients)
         if self._fixed:
             return np.concatenate([fit.whitened(*gradient) for fit, gradient in zip(fits, gradients, strict=True)])
-        by_row = np.sum([fit.influence(*gradient) for fit, gradient in zip(fits, gradients, strict=True)], axis=0)
+        by_row = reduce(np.add, (fit.influence(*gradient) for fit, gradient in zip(fits, gradients, strict=True)))
         return self._share * (own - self._weight @ own) + sample.person_sums(by_row)
 
     def _accumulate(
         self, spans: Sequence[_Span], loading: Floats, own: Floats, gradients: Sequence[tuple[Floats, Floats]]
     ) -> None:
         """Add each person's `loading` @ (ill, healthy) to `own`, and the derivatives of its mean to `gradients`."""
-        causes = len(self._model.hazards.causes)
+        causes, fits = len(self._model.hazards.causes), self._model.hazards.fits
         for people, cumulative, state in self._model.follow(spans):
             own[people] += loading[0] * state.ill + loading[1] * state.healthy
             slopes = state.slopes(*loading)
@@ -166,4 +167,5 @@ class PiecewiseRisks:
                     else:
                         sums = np.bincount(world.stratum[people], slope * world.risk[k][people], len(baseline))
                         by_rate += (sums[:, None] * baseline).ravel()
-                    by_coefficient += world.z[k][:, people] @ (slope * hazard)
+                    by_log_risk = slope * hazard
+                    by_coefficient += by_log_risk @ world.x[people] - by_log_risk.sum() * fits[k].centre

@@ -186,6 +186,8 @@ def test_follow_up_outside_the_breaks_is_left_out():
         short, run(DATA.assign(time=DATA.time.clip(upper=9), status=DATA.status * (DATA.time <= 9)), breaks=[0, 4, 9])
     )
     assert any("outside the breaks" in text for text in short.notes)
+    curve = run(breaks=[0, 4, 9], times=None)
+    assert 8 < curve.times[-1] <= 9 and np.isfinite(curve.se).all()
 
 
 def test_disease_at_the_time_of_death_comes_first():
@@ -224,6 +226,12 @@ def test_model_based_variance_reaches_subgroups_and_intervals():
     data = with_deaths(5, 4000)
     robust, fixed = (run(data, since=2, times=9, by="sex", fixed_covariates=flag) for flag in (False, True))
     assert_allclose(fixed.to_frame().se, robust.to_frame().se, 0.06)
+
+
+def test_proportional_hazards_are_checked():
+    crossing = DATA.assign(time=np.where(DATA.x == 1, DATA.time**2 / 14, np.sqrt(14 * DATA.time)))
+    with pytest.warns(PyafWarning, match="effect of x changes over time"):
+        run(crossing, breaks=[0, 14], times=5, check_hazards=None)
 
 
 def test_bootstrap_agrees():

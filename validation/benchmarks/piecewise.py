@@ -31,6 +31,8 @@ def main():
         theirs = r_seconds(r, data, "library(survival)", SPLIT_AND_FIT, 5)
     report.figure("survSplit and glm alone, 100,000 (s)", theirs)
     report.figure("survSplit and glm / pch, 100,000", theirs / ours, at_least=10)
+    unchecked = seconds(partial(fraction, data, check_hazards=False), 11)
+    report.figure("the same ratio without the test of proportional hazards", theirs / unchecked, at_least=10)
     report.figure("pch, whole curve, 100,000 (s)", seconds(partial(fraction, data, times=None), 1))
     died = np.arange(len(data)) % 3 == 0
     data = data.assign(cause=np.where(data.status == 1, 1, 2 * died), end=data.time + data.status, died=died)
@@ -39,7 +41,7 @@ def main():
     report.figure(
         "pch prevalence at five times, 100,000 (s)", seconds(partial(fraction, data, death="Surv(end, died)"), 3)
     )
-    report.figure("pch at five times, 1,000,000 (s)", seconds(partial(fraction, cohort(10**6)), 3))
+    report.figure("pch at five times, 1,000,000 (s)", seconds(partial(fraction, cohort(10**6)), 1))
     report.figure("peak memory, 1,000,000 (GiB)", peak_gibibytes(million))
     return int(report.missed)
 
