@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from pyaf.arrays import Mask
 from pyaf.data.columns import Factor
 from pyaf.data.formula.evaluate import evaluate
-from pyaf.data.formula.syntax import parse
+from pyaf.data.formula.syntax import Call, Name, Node, deparse, function_of, names_in, parse
 from pyaf.data.sample import as_column
 from pyaf.data.table import Table
-from pyaf.errors import OptionError
+from pyaf.errors import FormulaError, OptionError
 
 
 def subset_mask(subset: Any, table: Table) -> Mask | None:
@@ -26,3 +27,23 @@ def subset_mask(subset: Any, table: Table) -> Mask | None:
     if not isinstance(value, Factor) or value.kind != "logical":
         raise OptionError('subset must be a condition such as "age > 50", or True or False for each row.')
     return np.asarray(value.codes == 1)
+
+
+def without_dot(formula: str, table: Table) -> str:
+    """Spell out a dot as R does: every column that is not in the outcome, those of weights and clusters included."""
+    if not isinstance(formula, str):
+        raise FormulaError(f"The formula must be a string, not {type(formula).__name__}. It comes before the data.")
+    tree = parse(formula)
+    if function_of(tree) != "~" or not isinstance(tree, Call) or len(tree.arguments) != 2:
+        return formula
+    response, terms = tree.arguments
+    others = [deparse(Name(name)) for name in table.names if name not in names_in(response)]
+    if "." not in names_in(terms) or not others:
+        return formula
+
+    def spelt(node: Node) -> Node:
+        if isinstance(node, Call):
+            return replace(node, arguments=tuple(map(spelt, node.arguments)))
+        return parse(f"({' + '.join(others)})") if node == Name(".") else node
+
+    return f"{deparse(response)} ~ {deparse(spelt(terms))}"

@@ -25,7 +25,7 @@ from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.newton import Control, invert
 from pyaf.options import Options
-from pyaf.r.arguments import subset_mask
+from pyaf.r.arguments import subset_mask, without_dot
 from pyaf.r.fields import Fields
 from pyaf.report.summary import Summary, decimals
 
@@ -141,7 +141,7 @@ def coxph(
     ties = ties or method or "efron"
     check_choice("ties", ties, TIES)
     table = Table.of(data)
-    rows = subset_mask(subset, table)
+    formula, rows = without_dot(formula, table), subset_mask(subset, table)
 
     def build(groups: Any) -> Frame:
         sampling = Sampling(weights=weights, cluster=groups)

@@ -139,3 +139,12 @@ def test_refusals(change, message):
     arguments = {"object": r.coxph(FORMULA, data, ties="breslow"), "data": data, "exposure": "x"}
     with pytest.raises(pyaf.PyafError, match=message):
         r.AFcoxph(**arguments | change(data))
+
+
+@pytest.mark.parametrize("option", ["weights", "cluster", "id"])
+def test_a_dot_stands_for_every_column_as_in_r(option):
+    data = cohort(1)[["time", "status", "x", "age", "family"]].assign(family=lambda d: d.family + 1)
+    fit = r.coxph("Surv(time, status) ~ . - age", data, ties="breslow", **{option: "family"})
+    assert list(fit.coefficients.index) == ["x", "family"]
+    finding = r.AFcoxph(fit, data, "x", TIMES, "family").defects[0]
+    assert finding.native.run(data).se == pytest.approx(finding.se)

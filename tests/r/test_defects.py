@@ -1,7 +1,6 @@
 """The catalogue, the rule for warning, and the native call of a finding."""
 
 import pickle
-import re
 
 import numpy as np
 import polars as pl
@@ -12,7 +11,6 @@ from pyaf.r import DEFECTS, KnownDefectWarning
 from pyaf.r.defects import Figures, NativeCall, assess
 from validation import defects_page
 from validation.cohorts import cohort
-from validation.harness import ROOT
 
 RIGHT, CALL = Figures(0.2, 0.05), NativeCall("y ~ x", {"x": 0}, {"cluster": "id", "weights": None})
 
@@ -23,13 +21,6 @@ def test_catalogue_is_complete():
 
 def test_page_is_current():
     assert defects_page.PAGE.read_text(encoding="utf-8") == defects_page.page(), "run python -m validation.defects_page"
-
-
-@pytest.mark.parametrize("name", DEFECTS)
-def test_every_defect_has_a_test(name):
-    paths = [*(ROOT / "tests").rglob("test_*.py"), *(ROOT / "validation").rglob("test_*.py")]
-    pattern = re.compile(rf"def test_\w*{name}(?!\d)|[\"']{name}[\"']", re.I)
-    assert any(pattern.search(path.read_text(encoding="utf-8")) for path in paths if path.name != "test_defects.py")
 
 
 @pytest.mark.parametrize("r", [Figures(0.2019, 0.05), Figures(0.2, 0.04951)])

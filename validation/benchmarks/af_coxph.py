@@ -13,7 +13,7 @@ SIZES = {"10,000, every event time": (10**4, None), "100,000, four times": (10**
 
 def main():
     warnings.simplefilter("ignore", pyaf.r.KnownDefectWarning)
-    with RProcess() as r:
+    with RProcess(seconds=900) as r:
         report = Report(r.require("AF", "survival"))
         for name, (n, times) in SIZES.items():
             data = cohort(n)
