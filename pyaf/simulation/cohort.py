@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -18,11 +18,11 @@ from scipy.special import expit, logit
 from pyaf.arrays import Floats
 from pyaf.errors import OptionError, check_choice, listing
 from pyaf.runner import MAX_SEED, check_count
+from pyaf.simulation.calculus import integral, solve
 
 MAX_SUBJECTS = 100_000_000
 _NODES = 24  # Gauss-Hermite nodes for each continuous confounder
 _MAX_PROFILES = 2 * _NODES**3
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _COLUMNS = ("time", "status", "exposure")
 
 
@@ -168,7 +168,7 @@ class Cohort:
 
         # By parts, the integral of exp(-d u) dF(u) needs no density, which is infinite at 0 for a shape below 1.
         def risk(t: float) -> float:
-            died = d * _integral(alive_with_event, t) if self.death_rate else 0
+            died = d * integral(alive_with_event, t) if self.death_rate else 0
             return float(weight @ (alive_with_event(t) + died))
 
         return np.array([risk(t) for t in _times(times)])
@@ -209,13 +209,13 @@ class Cohort:
             return 0.0 if self.follow_up is None else float(weight @ free(end))
         end = min(end, longest)
         early = 1 - (1 - end / longest) ** ratio  # P(C < end); the integral is over C's quantiles up to there
-        before = _integral(lambda p: free(-longest * np.expm1(np.log1p(-p) / ratio)), early)
+        before = integral(lambda p: free(-longest * np.expm1(np.log1p(-p) / ratio)), early)
         return float(weight @ (before + (1 - early) * free(end)))
 
     def with_censored_share(self, share: float) -> Cohort:
         """The same cohort, with `censoring` chosen so that this share is censored."""
         _check("share", share, below=1)
-        longest = _solve(lambda t: replace(self, censoring=t).censored_share() - share, self.median)
+        longest = solve(lambda t: replace(self, censoring=t).censored_share() - share, self.median)
         if longest is None:
             raise OptionError(f"No censoring time gives a censored share of {share:g}. Lengthen follow_up.")
         return replace(self, censoring=longest)
@@ -223,7 +223,7 @@ class Cohort:
     def time_to_risk(self, risk: float) -> float:
         """The time at which the true risk reaches `risk`."""
         _check("risk", risk, below=1)
-        time = _solve(lambda t: self.risk(t)[0] - risk, self.median)
+        time = solve(lambda t: self.risk(t)[0] - risk, self.median)
         if time is None:
             raise OptionError(f"The risk never reaches {risk:g} in this cohort.")
         return time
@@ -283,25 +283,3 @@ def _times(times: Any) -> Floats:
     if values.ndim > 1 or not ((values > 0) & (values < np.inf)).all():
         raise OptionError(f"times must be finite numbers above 0, not {times!r}.")
     return values
-
-
-def _integral(function: Callable[[Floats], Floats], end: Floats | float) -> Floats:
-    """From 0 to `end` for each kind of person, by Gauss-Legendre on panels that shrink towards both ends.
-
-    Adaptive quadrature took seconds for one censoring time, and can miss an integrand that lives in a sliver near 0.
-    """
-    edges = np.concatenate([[0], 0.5 ** np.arange(40, 0, -1), 1 - 0.25 ** np.arange(1, 16), [1]])
-    panels = itertools.pairwise(edges)
-    return end * sum(
-        (b - a) / 2 * _WEIGHTS @ function((a + (b - a) * (_POINTS[:, None] + 1) / 2) * end) for a, b in panels
-    )
-
-
-def _solve(function: Callable[[float], float], typical: float) -> float | None:
-    """The time at which a monotone function is 0, within nine orders of magnitude of a typical one."""
-    from scipy.optimize import brentq
-
-    low, high = math.log(typical * 1e-9), math.log(typical * 1e9)
-    if function(math.exp(low)) * function(math.exp(high)) > 0:
-        return None
-    return math.exp(brentq(lambda u: function(math.exp(u)), low, high, xtol=1e-13))

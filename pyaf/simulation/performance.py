@@ -51,10 +51,6 @@ def measures(estimate: Floats, se: Floats, lower: Floats, upper: Floats, truth: 
     }
 
 
-def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
-
-
 def message_lines(failures: Mapping[str, int], warned: Mapping[str, int]) -> list[str]:
     """The commonest failures and warnings, with their counts."""
     lines = []

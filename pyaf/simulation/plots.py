@@ -77,7 +77,9 @@ def plot_tables(
             position, ticks = _positions(published[x], published[colour])
             tint, bad = published[colour].map(colours).to_numpy(), misprinted.loc[published.index, statistic].to_numpy()
             theirs, ours = published[statistic].to_numpy(), comparison.ours.loc[published.index, statistic]
-            ax.vlines(position[~bad], theirs[~bad], ours[~bad], color=list(tint[~bad]), linewidth=0.7)
+            reach = comparison.tolerance.loc[published.index, statistic].to_numpy()
+            low, high = (theirs - reach)[~bad], (theirs + reach)[~bad]
+            ax.vlines(position[~bad], low, high, color=list(tint[~bad]), linewidth=4, alpha=0.25)
             ax.scatter(position[~bad], theirs[~bad], 30, facecolors="white", edgecolors=list(tint[~bad]), zorder=2)
             ax.scatter(position[bad], theirs[bad], 30, color=list(tint[bad]), marker="x")
             ax.scatter(position, ours, 14, color=list(tint), zorder=3)
@@ -91,6 +93,7 @@ def plot_tables(
         ax.set_xlabel(x.title())
     keys = [{"color": tint, "marker": "s", "label": name} for name, tint in colours.items()]
     keys += [{"marker": "o", "markersize": 4, "label": "pyaf"}, {"marker": "o", "mfc": "white", "label": "published"}]
+    keys += [{"linestyle": "-", "linewidth": 4, "alpha": 0.25, "label": "tolerance"}]
     keys += [{"marker": "x", "label": "misprint"}]
     handles = [Line2D([], [], **{"linestyle": "none", "color": "black", **key}) for key in keys]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)

@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pyaf.errors import OptionError, counted
+from pyaf.report.result import records
 from pyaf.report.summary import Summary
 from pyaf.runner import Replicates, run_replicates
 from pyaf.runner.attempt import Task
 from pyaf.simulation.comparison import GROSS, Comparison, allowed_by_chance
-from pyaf.simulation.performance import message_lines, records
+from pyaf.simulation.performance import message_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -55,7 +55,9 @@ def test_wrong_figures_are_noticed(article, wrong):
 def test_the_simpler_method_is_the_attributable_hazard_at_baseline():
     cohort = Cohort(500)
     data = cohort(0)
-    hazard = pyaf.attributable_hazard(cohort.formula, data, UNEXPOSED, population="baseline", fixed_covariates=True, **COX)
+    hazard = pyaf.attributable_hazard(
+        cohort.formula, data, UNEXPOSED, population="baseline", fixed_covariates=True, **COX
+    )
     simpler = simpler_method(data["exposure"].mean(), *hazard.coefficients.loc["exposure", ["coefficient", "se"]])
     np.testing.assert_allclose([simpler.estimate, simpler.se], [hazard.estimate, hazard.se], rtol=1e-10)
 
