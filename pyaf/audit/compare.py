@@ -22,20 +22,21 @@ class Tolerance:
     errors: float = 0.0
 
     def __str__(self) -> str:
-        parts = {" relative": self.relative, " SE": self.errors, "": self.absolute}
+        parts = {" rel.": self.relative, " SE": self.errors, "": self.absolute}
         return " + ".join(f"{size:g}{unit}" for unit, size in parts.items() if size) or "exact"
 
 
+_BEYOND_THRESHOLD = 1.1 * THRESHOLD  # a defect that is just too small to bite must not count as a difference
 TOLERANCES = {
     "fraction": Tolerance(1e-6, 1e-8),
     "variance": Tolerance(1e-5, 1e-14),
     "beta": Tolerance(1e-6, 1e-8),
     "time": Tolerance(0, 2e-8),
     "count": Tolerance(),
-    "native": Tolerance(THRESHOLD, 1e-8),
+    "native": Tolerance(_BEYOND_THRESHOLD, 1e-8),
 }
 # R's optimiser for the frailty model stops short of the maximum. The mirror is compared at R's own parameters.
-FRAILTY_TOLERANCES = TOLERANCES | {"beta": Tolerance(errors=0.05), "native": Tolerance(THRESHOLD, errors=0.05)}
+FRAILTY_TOLERANCES = TOLERANCES | {"beta": Tolerance(errors=0.05), "native": Tolerance(_BEYOND_THRESHOLD, errors=0.05)}
 _VARIANCE, _NEGLIGIBLE = 2, 0.01  # the place of log(phi) among its parameters, and a phi that is as good as 0
 
 # R's fields, with their names in a report and their tolerances.

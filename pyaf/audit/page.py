@@ -9,8 +9,9 @@ from html import escape
 
 import numpy as np
 
-from pyaf.audit.result import NOT_CHECKED, REPRODUCED, VERDICTS, Audit, Check
+from pyaf.audit.result import NOT_CHECKED, REPRODUCED, VERDICTS, Audit, Check, Estimates
 from pyaf.audit.terminal import FORMS, estimates_table
+from pyaf.r.catalogue import DEFECTS
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -22,6 +23,7 @@ h3 { font-size: 1rem; margin-bottom: .2rem } section { border-top: 1px solid #d0
 th, td { text-align: left; padding: .25rem .7rem; border-bottom: 1px solid #e4e8ec; vertical-align: top;
   overflow-wrap: break-word }
 .numbers th, .numbers td { text-align: right; white-space: nowrap }
+.comparisons { font-size: 13px; white-space: nowrap } .comparisons :is(th, td) { padding: .15rem .5rem }
 code, pre { font: 13px/1.45 ui-monospace, monospace } td code { overflow-wrap: anywhere }
 pre { background: #f6f8fa; padding: .6rem .8rem; white-space: pre-wrap; margin: .4rem 0 }
 img { max-width: 100% } .headline { font-size: 1.15rem; margin-top: 0 }
@@ -31,7 +33,7 @@ img { max-width: 100% } .headline { font-size: 1.15rem; margin-top: 0 }
 @media print { section, tr, img { break-inside: avoid } body { margin: 0; font-size: 12px } }
 """
 _MEANINGS = (
-    "R's figures agree with pyaf's mirror of the R function, and with its native library.",
+    "R's figures agree with pyaf's mirror of the R function, and are within 1% of the right ones.",
     "R's figures are reproduced, but a defect of the R package puts the fraction or its SE more than 1% off.",
     "At least one figure is further from pyaf's than the tolerance that is stated with it.",
     "There was no comparison, for the reason given. This is not a pass.",
@@ -95,7 +97,10 @@ def _overview(audit: Audit) -> Iterator[Markup]:
 def _section(number: int, check: Check) -> Iterator[Markup]:
     yield _tag("h2", f"{number}. {check.function} ", _badge(check.verdict, check.label))
     yield _tag("pre", "".join(f"# {line}\n" for line in check.place), check.call)
-    yield from (_tag("p", text) for text in (check.reason, *check.notes))
+    yield _tag("p", check.reason)
+    if check.biting:
+        yield _tag("ul", *(_tag("li", f"{name}: {DEFECTS[name].effect}".replace("`", "")) for name in check.biting))
+    yield from (_tag("p", note) for note in check.notes)
     if check.estimates is not None:
         table = estimates_table(check)
         yield _table(table, zip(*table.values(), strict=True), "numbers")
@@ -109,7 +114,7 @@ def _section(number: int, check: Check) -> Iterator[Markup]:
             figures = f"{one.theirs:.7g}", f"{one.ours:.7g}", f"{one.difference:.2g}"
             agrees = "yes" if one.agrees else _tag("strong", f"no ({one.differing:,})")
             rows.append((one.quantity, f"{one.values:,}", one.where, *figures, one.tolerance, agrees))
-        yield _table(heads, rows)
+        yield _table(heads, rows, "comparisons")
     for form, code in check.translation.items():
         yield _tag("h3", f"The {form} form: {FORMS[form]}")
         yield _tag("pre", code)
@@ -128,8 +133,19 @@ def _provenance(audit: Audit) -> Iterator[Markup]:
     yield _tag("p", ", ".join(f"{name} {version}" for name, version in audit.versions.items()))
 
 
+def _usual_range(curve: Estimates) -> tuple[float, float] | None:
+    """The first few limits can be wild, and would flatten the rest of the curve."""
+    estimates = np.concatenate([series.estimate for series in curve.series.values()])
+    ends = np.concatenate([[series.lower, series.upper] for series in curve.series.values()], axis=None)
+    if not np.isfinite(ends).any() or not np.isfinite(estimates).any():
+        return None
+    kept = [0, *np.quantile(ends[np.isfinite(ends)], [0.02, 0.98]), *estimates[np.isfinite(estimates)]]
+    margin = 0.1 * (np.ptp(kept) or 1)
+    return min(kept) - margin, max(kept) + margin
+
+
 def _plot(check: Check) -> Markup:
-    """The series overlaid: steps with a band for a curve, and otherwise points with bars."""
+    """The series overlaid: steps with dashed limits for a curve, and otherwise points with bars."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -150,7 +166,7 @@ def _plot(check: Check) -> Markup:
         else:
             ax.step(shown.times, series.estimate, where="post", color=colour, lw=width, ls=style, label=name)
             if who != "mirror":
-                ax.fill_between(shown.times, *ends, step="post", color=colour, alpha=0.15, linewidth=0)
+                ax.step(shown.times, np.transpose(ends), where="post", color=colour, lw=width / 2, ls="dashed")
     quantity = "Attributable fraction, with its interval"
     if shown.times is None:
         ax.axvline(0, color="grey", linewidth=0.6)
@@ -158,6 +174,8 @@ def _plot(check: Check) -> Markup:
     else:
         ax.axhline(0, color="grey", linewidth=0.6)
         ax.set(xlabel="Time", ylabel="Attributable fraction")
+        if check.curve is not None:
+            ax.set_ylim(_usual_range(check.curve))
         if len(np.unique(shown.times)) == 1:
             ax.set(xticks=shown.times[:1], xlim=(0.8 * shown.times[0], 1.2 * shown.times[0] + 1e-9))
         figure.legend(loc="outside right upper", frameon=False)

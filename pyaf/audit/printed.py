@@ -16,10 +16,11 @@ from pyaf.arrays import Floats
 from pyaf.audit.compare import TOLERANCES, Comparison, Tolerance, compare
 from pyaf.audit.counterpart import columns_used, r_call, usual_function
 from pyaf.audit.figures import Series, conclusion, time_labels
+from pyaf.audit.replay import Replay
 from pyaf.audit.result import DEFECT, DIFFERS, REPRODUCED, Audit, Check, Estimates, own_versions
 from pyaf.audit.tables import StoredTable
 from pyaf.audit.translate import unexposed
-from pyaf.audit.verdict import Replay, defect_reason
+from pyaf.audit.verdict import defect_reason
 from pyaf.data.columns import label
 from pyaf.errors import OptionError, PyafError, counted
 from pyaf.inference.intervals import limits, normal_quantile
@@ -144,7 +145,8 @@ def _candidates(
             continue  # R would have printed nothing
         rows: Any = slice(None)
         if replay.times is not None and options.times is not None and name != "AFcoxph":
-            if (rows := np.searchsorted(replay.times, options.times, "right") - 1).min() < 0:
+            rows = np.searchsorted(replay.times, options.times, "right") - 1
+            if rows.min() < 0:
                 continue
         series = replay.series["mirror"][rows]
         yield Candidate(f"R's {name}", series.estimate, series.se, replay, rows)
@@ -178,7 +180,7 @@ def _compare(printed: Mapping[str, Floats], series: Series, labels: Sequence[str
     """A figure exactly halfway may have been rounded either way."""
     found = []
     for name, (values, halves) in printed.items():
-        for k in np.flatnonzero(np.isfinite(values)):
+        for k in np.flatnonzero(np.isfinite(values)).tolist():
             tolerance = Tolerance(absolute=halves[k] * (1 + 1e-9))
             found.append(compare(_NAMES[name], values[k], getattr(series, name)[k], tolerance, labels[k : k + 1]))
     return found

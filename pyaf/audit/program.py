@@ -82,9 +82,9 @@ class Program:
     def scope(self) -> dict[str, Any]:
         return {name: table.frame for name, table in self.tables.items()}
 
-    def run(self) -> dict[str, Any]:
-        """Every variable, after the last step."""
-        scope = self.scope()
+    def run(self, **tables: Any) -> dict[str, Any]:
+        """Every variable, after the last step. `tables` take the place of the program's own."""
+        scope = self.scope() | tables
         for step in self.steps:
             scope[step.target] = step.run(scope)
         return scope

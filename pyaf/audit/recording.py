@@ -103,9 +103,15 @@ class Call:
         )
 
     @property
+    def tables(self) -> list[StoredTable]:
+        """The call's own, and its model's if that is another."""
+        tables = [self.table, self.model.table if self.model else None]
+        return list(dict.fromkeys(table for table in tables if table is not None))
+
+    @property
     def exposures(self) -> list[str]:
         source = self.model.arguments if self.model and self.function == "AFivglm" else self.arguments
-        given = next((source[name] for name in ("cov", "exposure", "X") if name in source), [])
+        given: Any = next((source[name] for name in ("cov", "exposure", "X") if name in source), [])
         return list(given) if isinstance(given, list) else [given]
 
     @property

@@ -1,4 +1,4 @@
-"""The outcome of an audit. Nothing in it is individual-level data."""
+"""The outcome of an audit. Its reports hold no individual-level data."""
 
 from __future__ import annotations
 

@@ -6,6 +6,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from tqdm import tqdm
+
 from pyaf.audit.jackknife import REPLICATES
 from pyaf.audit.record import Run, record
 from pyaf.audit.recording import Recording
@@ -50,5 +52,6 @@ def check_replicates(replicates: int) -> None:
 
 
 def audit_recording(title: str, recording: Recording, replicates: int) -> Audit:
-    checks = [check_call(call, replicates) for call in recording.calls]
+    calls = tqdm(recording.calls, "calls", leave=False, disable=None, delay=1)
+    checks = [check_call(call, replicates) for call in calls]
     return Audit(title, checks, recording.gaps, recording.files, {**recording.versions, **own_versions()}, recording)

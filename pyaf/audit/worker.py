@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import os
 import pickle
+import signal
 import sys
+import threading
+import time
 from typing import Any
 
 # Text sorts as for a user in an English locale, whatever the locale of this machine.
@@ -20,6 +23,13 @@ function(code, name, arguments) {
 """
 
 
+def _end_with_parent(parent: int) -> None:
+    """A script has a session of its own, so nothing else would stop it if the audit were killed."""
+    while os.getppid() == parent:
+        time.sleep(1)
+    os.killpg(os.getpid(), signal.SIGKILL)
+
+
 def main(memory: int, batch: bool) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # what R reads and prints must not mix with them
@@ -28,6 +38,9 @@ def main(memory: int, batch: bool) -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+
+    if batch and sys.platform != "win32":
+        threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
 
     def reply(kind: str, value: Any) -> None:
         pickle.dump((kind, value), replies)

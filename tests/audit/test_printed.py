@@ -45,6 +45,20 @@ def test_figures_from_a_defective_function_are_recognised():
     assert "those of R's AFcoxph" in check.reason and "pyaf.r.AFcoxph" in check.translation["mirror"]
 
 
+@pytest.mark.parametrize(("estimate", "function"), [("0.0325", "paf"), ("0.0233", "AFcoxph")])
+def test_the_function_behind_a_wrong_estimate_is_named(estimate, function):
+    check = verify("Surv(t, d) ~ x + offset(z)", times=[1], estimate=estimate)
+    assert "D8" in check.biting and f"those of R's {function}," in check.reason
+
+
+def test_matched_and_unmatched_studies(stored):
+    for place in ("09_case_control.R:12", "09_case_control.R:15"):
+        (call,) = (call for call in stored.recording.calls if place in call.place)
+        printed = {"se": f"{call.figures['AF.var'][0] ** 0.5:.4f}", "design": "case-control"}
+        (check,) = verify_figures(call.model_formula, call.table.frame, {call.exposures[0]: 0}, **printed).checks
+        assert check.verdict == "known defect" and f"R's {call.function}" in check.reason
+
+
 def test_a_defect_in_the_variance_does_not_touch_a_bare_estimate():
     check = verify(times=[0.5], cluster="id", estimate="0.2697113")
     assert check.verdict == "reproduced" and not check.biting

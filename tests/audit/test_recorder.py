@@ -1,12 +1,15 @@
 """Running scripts and documents in live R."""
 
 import os
+import threading
 import time
 
 import pytest
 
 import pyaf
 from pyaf.audit import audit_script, cross_check
+from pyaf.audit.record import RECORDER, Run, record
+from pyaf.audit.script import audit_recording
 from pyaf.cli import main
 from validation.harness import live_r
 
@@ -81,15 +84,13 @@ def test_the_calls_before_the_time_limit_are_reported(tmp_path, monkeypatch):
         """The limit passes once the script waits, however slow the machine."""
 
         def __init__(self, seconds, action):
-            import _thread
-
             def watch():
                 while not expire.exists() and timers:
                     time.sleep(0.05)
                 action()
 
             timers.append(self)
-            self.start, self.cancel = lambda: _thread.start_new_thread(watch, ()), timers.clear
+            self.start, self.cancel = threading.Thread(target=watch).start, timers.clear
 
     monkeypatch.setattr("pyaf.audit.bridge.threading.Timer", Timer)
     script = f"""
@@ -156,6 +157,38 @@ def test_cross_check_keeps_names_as_text(tmp_path):
     (check,) = found.checks
     assert (check.function, check.verdict, list(check.defects)) == ("AFcoxph", "known defect", ["D1", "D2", "D7"])
     assert found.complete and not os.listdir(tmp_path)
+
+
+def test_cross_check_with_every_function(tmp_path, monkeypatch):
+    """What each call would send to R, run in one process."""
+    live_r("paf", "AF")
+    data, sent = pyaf.example("frailtysim"), {}
+    data = data.assign(high=(data.z > 1).astype(int), set=data.index // 4)
+
+    def keep(script, run):
+        sent[f"case{len(sent)}"] = run.variables
+        raise InterruptedError
+
+    monkeypatch.setattr("pyaf.audit.live.record", keep)
+    for formula, exposure, options in [
+        ("Surv(t, d) ~ x + high + ns(z, 2)", ["x", "high"], {}),
+        ("d ~ x + z", "x", {}),
+        ("d ~ high + x", "high", {"design": "case-control"}),
+        ("d ~ x + z + strata(set)", "x", {}),
+        ("Surv(t, d) ~ x + z", "x", {"function": "AFparfrailty", "cluster": "id", "times": 1}),
+    ]:
+        with pytest.raises(InterruptedError):
+            cross_check(formula, data, exposure, **options)
+    (tmp_path / "a.R").write_text("for (case in cases) { list2env(case, globalenv()); source(path) }")
+    variables = {"cases": sent, "path": str(RECORDER / "cross_check.R")}
+    found = audit_recording("", record(tmp_path / "a.R", Run(300, 12, variables=variables)), 0)
+    assert [(check.function, check.verdict, *check.defects) for check in found.checks] == [
+        ("paf", "reproduced"),
+        ("AFglm", "reproduced"),
+        ("AFglm", "known defect", "D3"),
+        ("AFclogit", "known defect", "D3", "D4"),
+        ("AFparfrailty", "reproduced"),
+    ]
 
 
 @pytest.mark.parametrize(

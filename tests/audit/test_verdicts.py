@@ -24,9 +24,10 @@ EXPECTED = {
     "09_case_control.R": [(DEFECT, "D3"), (DEFECT, "D4")],
     "10_families.R": [(DEFECT, "D1 D2 D7")] * 2 + [(OK, "")],
     "11_weights.R": [(DEFECT, "D5"), (DEFECT, "D2 D5")],
-    "12_instrument.R": [(OK, ""), (DEFECT, "D11")],
+    "12_instrument.R": [(OK, ""), (DEFECT, "D11"), (DEFECT, "D11 D12")],
     "13_mistakes.R": [(DEFECT, "D13"), (UNCHECKED, ""), (DIFFERS, "")],
     "14_odd_names.R": [(OK, "")],
+    "15_other_habits.R": [(OK, ""), (OK, ""), (OK, ""), (DEFECT, "D10"), (UNCHECKED, "")],
 }
 HELP_PAGES = {
     "AF.cc": ["D3", "D4 D9"],
@@ -71,11 +72,13 @@ def assert_translations_give_the_numbers(audit, run_translation):
     for check, results in run_translation(audit):
         if check.verdict not in (OK, DEFECT) or check.biting == ["D13"]:
             continue
-        theirs, mirror, native = figures[id(check)], results["mirror"], results["native"]
+        theirs, mirror = figures[id(check)], results["mirror"]
         tolerance = 2e-3 if check.function == "AFparfrailty" else 1e-6
         for field in ("est", "se") if check.function == "paf" else ("AF.est", "AF.var"):
             np.testing.assert_allclose(np.ravel(mirror[field]), theirs[field], tolerance, err_msg=check.call)
-        shown = check.estimates
+        if "12_instrument.R:13" in check.place:  # a linear first stage for a binary exposure has no native form
+            continue
+        shown, native = check.estimates, results["native"]
         rows = slice(None) if check.curve is None else np.searchsorted(native.times, shown.times, "right") - 1
         rows = np.argsort(native.times) if check.function == "AFparfrailty" else rows
         np.testing.assert_allclose(native.estimate[rows], shown.series["right"].estimate, tolerance, err_msg=check.call)
@@ -88,7 +91,7 @@ def test_stored_record(stored):
 
 
 def test_scripts_run_live_as_recorded(stored):
-    live_r("paf", "AF", "dplyr")
+    live_r("paf", "AF", "dplyr", "data.table")
     live = audit_script(SCRIPTS / "all.R", replicates=0)
     assert by_file(live, 2) == EXPECTED
     assert not live.gaps
@@ -117,7 +120,7 @@ def test_reasons(stored):
     assert "'Nodal' is not a column in the model" in at(stored, "13_mistakes.R:5").reason
     assert "inside 'capped(nodes)'" in at(stored, "13_mistakes.R:8").reason
     assert "differs in beta of nodal" in at(stored, "13_mistakes.R:12").reason
-    assert "data changed between the fit and this call" in " ".join(at(stored, "08_changed_data.R:12").notes)
+    assert "given other data than the fit" in " ".join(at(stored, "08_changed_data.R:12").notes)
     assert "reads it again" in " ".join(at(stored, "08_changed_data.R:19").notes)
     assert "reads it again" not in " ".join(at(stored, "08_changed_data.R:16").notes)
     assert at(stored, "07_paste.R:10").formula == "death ~ nodal + meno + size + I(age > 60)"
@@ -190,6 +193,12 @@ def test_a_grouped_jackknife_keeps_clusters_whole(excerpt):
     (check,) = audit_script(excerpt("10_families.R:7"), replicates=40).checks
     assert "40 random groups of the 200 clusters; it is good to about 11%" in " ".join(check.notes)
     assert check.estimates.jackknife_se == pytest.approx(check.estimates.series["right"].se, rel=3 * 0.11)
+
+
+def test_a_jackknife_without_a_native_form(excerpt):
+    (check,) = audit_script(excerpt("12_instrument.R:13"), replicates=30).checks
+    assert list(check.translation) == ["mirror"]
+    assert check.estimates.jackknife_se == pytest.approx(check.estimates.series["right"].se, rel=3 * 0.13)
 
 
 def test_the_conclusion(stored):

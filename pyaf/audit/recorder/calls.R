@@ -110,7 +110,8 @@ call_started <- function(name, frame, call) {
     loaded <- intersect(PACKAGES, loadedNamespaces())
     versions <- sapply(loaded, function(package) getNamespaceVersion(package)[[1]], simplify = FALSE)
     inputs <- tryCatch(describe_call(name, arguments), error = function(error) list(problem = conditionMessage(error)))
-    store("call", c(list(name = name, text = code_text(public_code(call)), place = place(), versions = versions), inputs))
+    text <- code_text(public_code(call))
+    store("call", c(list(name = name, text = text, place = place(), versions = versions), inputs))
   })
   started
 }
@@ -119,7 +120,9 @@ describe_call <- function(name, arguments) {
   if (inherits(arguments, "error")) stop("an argument could not be evaluated: ", conditionMessage(arguments))
   data <- arguments[["data"]]
   plain <- Filter(is.atomic, arguments[setdiff(names(arguments), c("object", "formula", "data"))])
-  plain <- Map(function(x, name) if (name %in% c("times", "cov")) I(as.vector(x)) else as.vector(x), plain, names(plain))
+  plain <- lapply(plain, as.vector)
+  plain <- plain[lengths(plain) > 0]
+  for (several in intersect(c("times", "cov"), names(plain))) plain[[several]] <- I(plain[[several]])
   others <- unlist(plain[c("cov", "exposure", "clusterid")])
   if ("object" %in% names(arguments)) {
     found <- describe_model(arguments$object, data, others)

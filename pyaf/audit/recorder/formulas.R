@@ -3,8 +3,14 @@
 OPERATORS <- c("~", "+", "-", "*", "/", ":", "^", "(", "%in%")
 STANDARD_PACKAGES <- c("base", "stats", "splines", "survival")
 
+# Numbers get all their digits only where the usual 15 would change them.
 code_text <- function(code) {
-  paste(trimws(deparse(code, width.cutoff = 500L, backtick = TRUE, control = "digits17")), collapse = " ")
+  text <- function(code, control) {
+    paste(trimws(deparse(code, width.cutoff = 500L, backtick = TRUE, control = control)), collapse = " ")
+  }
+  short <- text(code, NULL)
+  exact <- text(code, "digits17")
+  if (identical(tryCatch(text(str2lang(short), "digits17"), error = function(error) short), exact)) short else exact
 }
 
 # Code for a report. Values that do.call() spliced in, and data typed into the call, are left out.
@@ -14,6 +20,7 @@ public_code <- function(code) {
   }
   if (is.symbol(code) || is.null(code) || (is.atomic(code) && length(code) == 1)) return(code)
   if (!is.call(code)) return(as.name(paste0("<", class(code)[1], ">")))
+  if (function_name(code) == "function") return(quote(`<function>`))
   if (function_name(code) %in% c("c", "tribble") && constants(code) > 8) return(as.call(list(code[[1]], quote(...))))
   if (function_name(code) %in% c("data.frame", "tibble", "structure", "read.table", "read.csv", "fread") &&
     (constants(code) > 2 || "text" %in% names(code))) {
