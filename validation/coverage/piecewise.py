@@ -68,7 +68,7 @@ def draw(rng, n=1000, deaths=False, late=False):
 
 def analyse(data, outcome="time, ill", **options):
     formula = f"Surv({outcome}) ~ x + z + strata(born)"
-    options |= {"method": "pch", "breaks": BREAKS, "times": TIMES}
+    options |= {"method": "pch", "breaks": BREAKS, "times": TIMES, "check_hazards": False}
     return pyaf.attributable_fraction(formula, data, {"x": 0}, **options).to_frame()
 
 

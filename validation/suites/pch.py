@@ -25,6 +25,7 @@ def with_deaths(seed, n=400, **options):
 
 def ours(data, terms, scenario, outcome="single", entry=False, strata=None, **options):
     status, more = OUTCOMES[outcome]
+    options |= {"check_hazards": False}
     formula = f"Surv({'entry, ' * entry}time, {status}) ~ {terms}" + (f" + strata({strata})" if strata else "")
     analyse = partial(pyaf.attributable_fraction, formula, data, scenario, method="pch", **options, **more)
     result = analyse()
