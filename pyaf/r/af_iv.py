@@ -29,7 +29,7 @@ _IN_THE_FIT = frozenset({"D15", "D16"})
 
 
 def AFivglm(object: Ivglm, data: Any) -> AF:
-    """The fraction attributable to the exposure of an `ivglm` fit: two-stage, or G-estimation with a log or logit link."""
+    """The attributable fraction from an `ivglm` fit: two-stage, or G-estimation with a log or logit link."""
     if not isinstance(object, Ivglm):
         raise OptionError(f"object must be a fit of pyaf.r.ivglm, not a {type(object).__name__}.")
     inputs = object.inputs
@@ -74,8 +74,8 @@ def _check(fit: Ivglm) -> None:
         if inputs.method == "g":
             raise ModelError("AFivglm needs the log or the logit link. Fit ivglm again with one of them.")
         warn(
-            f"As in R, the coefficient is taken for a log risk ratio, which under the {inputs.link} link it is not. The "
-            "fraction has no meaning: fit the outcome with a log link."
+            f"As in R, the coefficient is taken for a log risk ratio, which under the {inputs.link} link it is not. "
+            "The fraction has no meaning: fit the outcome with a log link."
         )
     if np.nanmin(inputs.y) < 0 or np.nanmax(inputs.y) == 0:
         raise DataError(f"The outcome {inputs.outcome!r} is negative or always 0, so it has no attributable fraction.")
@@ -201,7 +201,8 @@ def _native(fit: Ivglm) -> NativeCall | None:
     keywords |= {"link": inputs.link, "cluster": fit.input["clusterid"], "small_sample": True}
     keywords["weights"] = weight if weight is None or weight in inputs.table else fit.equations.mass
     rows = None
-    if not inputs.complete.all() and (weight == "(weights)" or any(m.subset is not None for m in models.values())):
+    in_part = any(len(model.y) + model.frame.dropped.rows < len(inputs.x) for model in models.values())
+    if not inputs.complete.all() and (in_part or weight == "(weights)"):
         rows = inputs.complete
         keywords["weights"] = fit.equations.mass[rows] if weight == "(weights)" else weight
     column = inputs.table.column(inputs.exposure)

@@ -56,7 +56,8 @@ def _check_covariates(problem: Problem, exposures: Variables, side: SideModel) -
     if absent := [name for name in problem.frame.design.columns if name not in known]:
         raise FormulaError(
             f"{listing(absent)} is in the formula, but not among the terms of {side.option}. Add it there, or the "
-            "instrument is not adjusted for it."
+            "instrument is not adjusted for it. If it is an exposure, it needs an instrument and a place in the "
+            "scenario or on the left of exposure_model."
         )
 
 
@@ -111,9 +112,9 @@ def _g_estimation(problem: Problem) -> Estimator:
     instruments, slopes = side.responses(frame), exposures.slopes(frame, "")
     if len(instruments.binary) != len(slopes):
         raise ModelError(
-            f"G-estimation needs as many instruments as exposures, counting every level after the first, but there "
-            f"are {len(instruments.binary)} and {len(slopes)}. Name several as in 'z1 + z2 ~ age', combine surplus ones "
-            "into a numeric score, or use method='two-stage'."
+            "G-estimation needs as many instruments as exposures, counting every level after the first, but there "
+            f"are {len(instruments.binary)} and {len(slopes)}. Name several as in 'z1 + z2 ~ age', combine "
+            "surplus ones into a numeric score, or use method='two-stage'."
         )
     strength = _strength(problem, exposures, instruments.values, side.frame.predictors.x)
     causal = np.any([slope.any(axis=0) for slope in slopes], axis=0)

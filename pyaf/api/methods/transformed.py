@@ -10,7 +10,7 @@ import numpy as np
 
 from pyaf.api.follow_up import baseline_predictors
 from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
-from pyaf.api.methods.cox import _check_strata
+from pyaf.api.methods.cox import check_strata
 from pyaf.arrays import Floats
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
@@ -39,9 +39,10 @@ def whole_follow_up(frame: Frame) -> FollowUp:
     same = np.diff(person[order]) == 0
     broken = same & ((rows.entry[order[1:]] != rows.exit[order[:-1]]) | rows.event[order[:-1]])
     if broken.any():
+        who = frame.table.series(frame.sampling.id).iloc[order[broken.argmax()]]
         raise DataError(
-            f"The follow-up of {frame.sampling.id} {frame.table.series(frame.sampling.id).iloc[order[broken.argmax()]]} "
-            "has a gap, or goes on after the event. Remove the later rows, or use method='cox'."
+            f"The follow-up of {frame.sampling.id} {who} has a gap, or goes on after the event. Remove the later rows, "
+            "or use method='cox'."
         )
     first, last = order[np.append(True, ~same)], order[np.append(~same, True)]
     return FollowUp(rows.entry[first], rows.exit[last], rows.event[last])
@@ -144,7 +145,7 @@ def _transformation(problem: Problem) -> Estimator:
     fit = problem.once(name, partial(fit_transformation, follow_up, people, sample.mass, transform))
 
     def check(observed: Predictors, changed: Predictors) -> None:
-        _check_strata(problem, fit, observed, changed)  # type: ignore[arg-type]  # it reads only the risk sets
+        check_strata(problem, fit, observed, changed)  # type: ignore[arg-type]  # it reads only the risk sets
         check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
 
     estimator = _standardised(problem, f"Transformation model standardisation, {name}", TransformationModel(fit), check)
