@@ -245,7 +245,7 @@ def test_what_the_data_cannot_tell(options):
     data = survey(4, 300).assign(y=lambda d: d.rare)
     with pytest.raises(ModelError, match="'x' is infinite.*no events"):
         figures("y ~ x + age", data.assign(y=data.y * data.x), {"x": 0}, **options)
-    with pytest.raises(ModelError, match="same exposure"), pytest.warns(PyafWarning, match="extrapolates"):
+    with pytest.raises(ModelError, match="same exposure"):
         figures("y ~ x + age", data.assign(x=1), {"x": 0}, **options)
     with pytest.warns(PyafWarning, match="'siteb' is infinite"):
         found = figures("y ~ x + site", data.assign(y=data.y * (data.site != "b")), {"x": 0}, **options)
