@@ -110,8 +110,10 @@ def line(
         population.append(f"{size:,.0f} people, taken as known")
     times, skipped = problem.times, 0
     if times is not None and measure.kind == "survival time":
-        start, steps = options.origin or 0.0, problem.frame.follow_up.event_times
-        steps = steps if options.origin is None else steps[steps > start]
+        follow_up, start = problem.frame.follow_up, options.origin
+        if start is None:
+            start = 0.0 if follow_up.entry is None else float(follow_up.entry.min())
+        steps = follow_up.event_times[follow_up.event_times > (-1 if options.origin is None else start)]
         rules = [estimator.quadrature(t) if estimator.quadrature else rectangles(steps, t) for t in times]
         risks = time_averages(lambda grid: estimator.risks(grid, target), times, rules, start)
     elif times is not None and options.since is not None and options.since != options.origin:

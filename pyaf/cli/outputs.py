@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pyaf.cli.inputs import Once
+from pyaf.cli.progress import working
 from pyaf.errors import OptionError
 from pyaf.report.saving import FORMATS, PLOT_FORMATS, as_csv, as_json, check_target, write_whole
 
@@ -46,6 +47,15 @@ def save_plot(target: str, draw: Callable[[], Any]) -> None:
     figure = draw().figure
     write_whole(target, lambda path: figure.savefig(path, dpi=300))
     pyplot.close(figure)
+
+
+def answer(analyse: Callable[[], Any], arguments: argparse.Namespace) -> int:
+    """Check the outputs, do the work, and show its result."""
+    check_outputs(arguments)
+    with working():
+        result = analyse()
+    show(result, arguments)
+    return 0
 
 
 def show(result: Any, arguments: argparse.Namespace) -> None:

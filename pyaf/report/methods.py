@@ -54,7 +54,7 @@ def methods_section(results: Sequence[Result]) -> tuple[str, list[str]]:
 
     cited = f" [{', '.join(str(k + 1) for k in range(len(references)))}]" if references else ""
     sentences = [
-        f"We estimated the {first.measure.name.lower()}, defined as {first.measure.definition}, with {each('scenario')}.",
+        f"We estimated the {first.measure.name.lower()} ({first.measure.definition}) with {each('scenario')}.",
         f"The method was: {each('method')}{cited}.",
     ]
     if first.formula is not None:

@@ -59,6 +59,8 @@ def test_survival_time_counts_from_the_origin():
         "Surv(entry, time, status) ~ x + sex", later, SCENARIO, origin=40, times=45.5
     )
     plain = run(pyaf.attributable_survival_time, times=5.5)
+    unsaid = pyaf.attributable_survival_time("Surv(entry, time, status) ~ x + sex", later, SCENARIO, times=45.5)
+    assert unsaid.estimate == moved.estimate
     np.testing.assert_allclose([moved.estimate, moved.se], [plain.estimate, plain.se])
 
 

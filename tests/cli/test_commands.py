@@ -113,6 +113,13 @@ def test_a_mistake_gets_status_2_and_harms_nothing(run, flags, message, tmp_path
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
 
 
+def test_long_work_shows_on_a_terminal_and_only_there(run, monkeypatch):
+    monkeypatch.setattr("pyaf.cli.progress.DELAY", 0)
+    assert "working" not in run(f"estimate {START} --set x=0")[2]
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "working, 0 s\r" in run(f"estimate {START} --set x=0")[2]
+
+
 def test_help_loads_nothing_heavy():
     code = "import sys, pyaf.cli\ntry: pyaf.cli.main(['--help'])\nfinally: print('numpy' in sys.modules)"
     out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout

@@ -54,12 +54,21 @@ def r_seconds(r, data, setup, code, repeats=1):
 
 def peak_gibibytes(function, *arguments):
     """The peak memory of a new process, interpreter and data included, that calls a module-level function."""
+    return in_new_process(function, *arguments, keep=False)[1]
+
+
+def in_new_process(function, *arguments, keep=True):
+    """What a module-level function returns there, and the peak memory in GiB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_peak, function, arguments).result()
+        return pool.submit(_call, function, arguments, keep).result()
 
 
-def _peak(function, arguments):
-    function(*arguments)
+def _call(function, arguments, keep):
+    value = function(*arguments)
+    return value if keep else None, _peak()
+
+
+def _peak():
     if platform.system() != "Linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**30
     with open("/proc/self/status") as status:  # on Linux ru_maxrss starts from the parent's

@@ -28,9 +28,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    return outputs.answer(lambda: _analyse(arguments), arguments)
+
+
+def _analyse(arguments: argparse.Namespace) -> Any:
     import pyaf
 
-    outputs.check_outputs(arguments)
     scenario, keywords = inputs.scenario(arguments), inputs.keywords(arguments) | measures.keywords(arguments)
     if arguments.sizes is not None and not any(re.search(r"\bSIZE\b", text) for text in arguments.compute):
         raise OptionError('--sizes needs SIZE in the scenario, as in --compute "bmi=shift(-SIZE)".')
@@ -41,12 +44,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     start = arguments.formula, inputs.load(arguments)
     if arguments.sizes is not None:
-        result = pyaf.compare_sizes(*start, of_size, arguments.sizes, **keywords)
-    elif arguments.versus is not None:
+        return pyaf.compare_sizes(*start, of_size, arguments.sizes, **keywords)
+    if arguments.versus is not None:
         other = inputs.scenario(argparse.Namespace(set=arguments.versus, recode=[], compute=[]))
-        result = pyaf.compare_scenarios(*start, {"first": scenario, "second": other}, **keywords)
-    else:
-        methods = None if arguments.methods is None else [name.strip() for name in arguments.methods.split(",")]
-        result = pyaf.compare_methods(*start, scenario, methods=methods, **keywords)
-    outputs.show(result, arguments)
-    return 0
+        return pyaf.compare_scenarios(*start, {"first": scenario, "second": other}, **keywords)
+    methods = None if arguments.methods is None else [name.strip() for name in arguments.methods.split(",")]
+    return pyaf.compare_methods(*start, scenario, methods=methods, **keywords)

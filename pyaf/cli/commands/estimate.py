@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 from pyaf.cli import inputs, measures, outputs
 
@@ -14,10 +15,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    return outputs.answer(lambda: _analyse(arguments), arguments)
+
+
+def _analyse(arguments: argparse.Namespace) -> Any:
     import pyaf
 
-    outputs.check_outputs(arguments)
     scenario, keywords = inputs.scenario(arguments), inputs.keywords(arguments) | measures.keywords(arguments)
     estimate = getattr(pyaf, keywords.pop("measure"))
-    outputs.show(estimate(arguments.formula, inputs.load(arguments), scenario, **keywords), arguments)
-    return 0
+    return estimate(arguments.formula, inputs.load(arguments), scenario, **keywords)

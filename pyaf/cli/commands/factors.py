@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 from pyaf.cli import inputs, outputs
 from pyaf.errors import OptionError, listing
@@ -17,17 +18,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    return outputs.answer(lambda: _analyse(arguments), arguments)
+
+
+def _analyse(arguments: argparse.Namespace) -> Any:
     import pyaf
 
-    outputs.check_outputs(arguments)
     scenario, keywords = inputs.scenario(arguments), inputs.keywords(arguments)
     order = None if arguments.order is None else [name.strip() for name in arguments.order.split(",")]
     if order is not None and sorted(order) != sorted(scenario):
         raise OptionError(f"--order must name each column of the scenario once: {listing(scenario)}.")
     start = arguments.formula, inputs.load(arguments)
     if order is None:
-        result = pyaf.average_fractions(*start, scenario, orderings=arguments.orderings, **keywords)
-    else:
-        result = pyaf.sequential_fractions(*start, {name: scenario[name] for name in order}, **keywords)
-    outputs.show(result, arguments)
-    return 0
+        return pyaf.average_fractions(*start, scenario, orderings=arguments.orderings, **keywords)
+    return pyaf.sequential_fractions(*start, {name: scenario[name] for name in order}, **keywords)

@@ -22,6 +22,7 @@ from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, listing, suggest
 
 MAX_COLUMNS = 2000
+MAX_CELLS = 500_000_000
 INTERCEPT = "(Intercept)"
 
 
@@ -120,7 +121,7 @@ class FormulaDesign:
                 if not constant and variable in self.levels:
                     reference, constant = False, True
                 self._codings[term].append(self._code(variable, values[variable], reference))
-        self._check_width()
+        self._check_width(max(map(len, values.values()), default=0))
         self.term_of = tuple(
             [INTERCEPT] * self._intercept
             + [term_label(term) for term, codings in self._codings.items() for _ in _combinations(codings)]
@@ -149,13 +150,13 @@ class FormulaDesign:
             return _Coding(variable, tuple(suffixes[: len(levels) - 1]), True, polynomial_contrasts(len(levels)))
         return _Coding(variable, levels[reference:], reference)
 
-    def _check_width(self) -> None:
+    def _check_width(self, rows: int) -> None:
         widths = {term: prod(len(c.suffixes) for c in codings) for term, codings in self._codings.items()}
-        if sum(widths.values()) > MAX_COLUMNS:
+        if sum(widths.values()) > (limit := min(MAX_COLUMNS, MAX_CELLS // max(rows, 1))):
             widest = max(widths, key=widths.__getitem__)
             raise FormulaError(
                 f"The model would have {sum(widths.values()):,} columns, {widths[widest]:,} of them for "
-                f"{term_label(widest)}; the limit is {MAX_COLUMNS:,}. An identifier belongs in strata() or "
+                f"{term_label(widest)}; the limit is {limit:,} for {rows:,} rows. An identifier belongs in strata() or "
                 "cluster(), and a measurement must be stored as numbers."
             )
 

@@ -1,0 +1,143 @@
+"""Write the docs that come from runs and from the code: python -m validation.pages [PAGE...]"""
+
+import importlib
+import inspect
+import sys
+from dataclasses import fields
+
+import pyaf
+from pyaf.api.methods import methods, understood
+from pyaf.options import Options
+from validation import combinations
+from validation.figures import stored
+from validation.harness import ROOT
+
+
+def table(heads, rows):
+    lines = [heads, ["---"] * len(heads), *rows]
+    return "\n".join("| " + " | ".join(str(cell).replace("|", r"\|") for cell in line) + " |" for line in lines)
+
+
+def purpose(module):
+    return " ".join(importlib.import_module(module).__doc__.split("\n\n")[0].split())
+
+
+def validation():
+    yield """# Validation
+
+Agreeing with R and being right are two claims, and both are tested. Every estimator is compared with an outside
+oracle, its influence values with numerical derivatives, and its intervals with a known truth. The published simulation
+studies are [reproduced](reproduction.md) too. SAS was not run; see [From SAS](from-sas.md).
+
+## Agreement with R
+
+R receives the identical table through rpy2. Each case runs live where its R package is installed, and always against
+outputs recorded from R, which carry the versions and a hash of the data. `PYAF_REQUIRE_LIVE=1` turns a skipped live
+comparison into a failure; a list such as `survival,survey` does so for those packages.
+
+These are the largest differences in a live run of `python -m validation.agreement`: relative for standard errors and
+variances, and otherwise absolute. A quantity that is not listed is equal, or within 1e-14."""
+    rows = []
+    for name, found in stored("agreement").items():
+        relative = found.quantity.str.contains(r"(?:^|[._ ])(?:se|var|vcov|variance|hazard)(?:$|[._ ])", case=False)
+        gaps = found.relative.where(relative, found.absolute)
+        listed = ", ".join(
+            f"`{quantity}` {gap:.0e}" for quantity, gap in zip(found.quantity, gaps, strict=True) if gap > 1e-14
+        )
+        rows.append([purpose(f"validation.suites.{name}"), found.oracle[0], found.cases[0], listed or "none"])
+    yield table(["Comparison", "Oracle", "Cases", "Largest differences"], rows)
+    yield """## Coverage of 95% intervals
+
+From `python -m validation.coverage`. The aim is 93.5-96.5% in 1,000 replicates. A setting that misses it is run with
+5,000 on the same seeds, and is in bold if it still does. Settings in italics show what goes wrong, as in R's packages
+or with a false assumption. Several figures are for several times or quantities."""
+    for name, found in stored("coverage").items():
+        rows = []
+        for setting, part in found.groupby("setting", sort=False):
+            missed = not part.coverage.between(0.935, 0.965).all()
+            mark = "*" if not part.nominal.all() else "**" if missed else ""
+            columns = (100 * part.coverage, ".1f"), (part.bias / part.sd, "+.2f"), (part.se / part.sd, ".2f")
+            figures = [", ".join(format(value, form) for value in values) for values, form in columns]
+            rows.append([f"{mark}{setting}{mark}", *figures, f"{part.replicates.iloc[0]:,}"])
+        yield purpose(f"validation.coverage.{name}")
+        yield table(["Setting", "Coverage (%)", "Bias / SD", "Mean SE / SD", "Replicates"], rows)
+
+
+def benchmarks():
+    yield """# Benchmarks
+
+Each table is one run of its command, with pyaf and R side by side on the same data. R's times leave out moving the data.
+Peak memory is that of a whole Python process, data included."""
+    for name, found in stored("benchmarks").items():
+        yield f"## {name.replace('_', ' ').capitalize()}"
+        yield purpose(f"validation.benchmarks.{name}")
+        yield f"`python -m validation.benchmarks.{name}` on {found.setting[0]}."
+        rows = [
+            [
+                row.figure,
+                f"{row.value:,.0f}" if row.value >= 1000 else f"{row.value:.3g}",
+                row.target + " (**missed**)" * (not row.met),
+            ]
+            for row in found.fillna("").itertuples()
+        ]
+        yield table(["Figure", "Value", "Target"], rows)
+
+
+def what_works():
+    yield """# What works with what
+
+This table is written by running each combination. "yes" means that it meets an identity, such as counts giving the
+result of repeated rows. "no" means that it is refused with a message, never ignored."""
+    head = table(["", *combinations.ANALYSES], [])
+    yield "\n".join([head, *map(combinations.row, combinations.FEATURES)])
+    yield """A few pairs of options are refused too. A `target` does not go with `by`, `among` or the bootstrap, and a `subcohort` does not
+go with other weights, clusters or the bootstrap. Attributable survival does not go with `since` or `cause`, and the shares
+of factors do not go with `by`."""
+
+
+def entry(prefix, name, member):
+    shared = {option.name for option in fields(Options)}
+    if not callable(member) or (inspect.isclass(member) and not name.islower()):
+        return f"`{prefix}.{name}`"
+    parameters = list(inspect.signature(member).parameters.values())
+    common = shared <= {parameter.name for parameter in parameters}
+    own = [p.replace(annotation=p.empty) for p in parameters if not (common and p.name in shared)]
+    return f"`{prefix}.{name}{str(inspect.Signature(own))[:-1]}{', **options' * common})`"
+
+
+def api():
+    yield "# Reference\n\n`help()` on any of these says more. `**options` are the [keywords](#keywords) below."
+    for package in ("pyaf", *(f"pyaf.{name}" for name in pyaf._PACKAGES)):
+        module = importlib.import_module(package)
+        members = {name: getattr(module, name) for name in sorted(module.__all__, key=str.casefold)}
+        yield f"## {package}"
+        yield "\n".join(
+            f"- {entry(package, name, member)}"
+            + (f": {inspect.getdoc(member).splitlines()[0]}" if callable(member) else "")
+            for name, member in members.items()
+        )
+    yield "## Keywords\n\nEach is also a flag of `pyaf estimate`, with hyphens for underscores."
+    rows = []
+    for option in fields(Options):
+        users = [name for name, method in methods().items() if option.name in understood(method)]
+        timed = [name for name, method in methods().items() if method.follow_up]
+        who = (
+            "all" if len(users) == len(methods()) else "with follow-up" if users == timed else ", ".join(sorted(users))
+        )
+        kind = option.metadata["kind"]
+        rows.append(
+            [f"`{option.name}`", option.metadata["help"], kind if isinstance(kind, str) else ", ".join(kind), who]
+        )
+    yield table(["Keyword", "Meaning", "Takes", "Methods"], rows)
+
+
+PAGES = {"validation": validation, "benchmarks": benchmarks, "combinations": what_works, "reference": api}
+
+
+def text(name):
+    return "<!-- Written by python -m validation.pages. -->\n" + "\n\n".join(PAGES[name]()) + "\n"
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PAGES:
+        (ROOT / "docs" / f"{name}.md").write_text(text(name), encoding="utf-8")
