@@ -92,6 +92,18 @@ def test_a_stray_word_stops_only_the_analysis_that_uses_it(cohort, estimate, tmp
         assert "missing pgr: 1" in estimate(path, "--missing", value)[1]
 
 
+def test_other_columns_show_the_decimal_mark(read_text):
+    assert read_text("a;b\n1.5;1.234\n").b[0] == read_text("a\tb\n1,5\t1,234\n").b[0] == 1.234
+    assert "--decimal" in read_text("a\tb\n1,5\t1.234\n").b[0].problem
+
+
+def test_a_sheets_text_can_be_ambiguous_but_its_numbers_cannot(tmp_path):
+    pd.DataFrame({"number": [1.234, 5], "text": ["1.234", "5"]}).to_excel(path := tmp_path / "a.xlsx")
+    data = pyaf.read(path)
+    assert data.number[0] == 1.234 and "--decimal" in data.text[0].problem
+    assert pyaf.read(path, decimal=",").iloc[0].tolist() == [1.234, 1234]
+
+
 def test_long_identifiers_stay_apart(read_text):
     for rest in ("", ",3\n"):
         assert read_text(f"id,x\n9007199254740992,1\n9007199254740993,2\n{rest}").id.nunique() == 2
@@ -110,6 +122,7 @@ def test_long_identifiers_stay_apart(read_text):
         ('a,b,c\n1,x,1\n2,"y,1\n3,z,1\n4,w,1\n', {}, "quotation mark"),
         ("a,b\n1,é\n".encode() + b"2,\xe9\n", {}, "Line 3 .*--encoding"),
         ("a,b\n1,2\n".encode("utf-16"), {"encoding": "cp1252"}, "marked as utf-16"),
+        ("a,b\n1,2\n3,\0x\n", {}, "Line 3 .*zero byte"),
         (b"\xd0\xcf\x11\xe0", {}, "Save it as xlsx"),
         (pickle.dumps([1]), {}, "not in a format"),
         ("a,b\n1,2\n", {"encoding": "rot13"}, "not a known encoding"),

@@ -52,6 +52,7 @@ FORMS = {
     "thousands": lambda d: text(d.assign(pgr=d.pgr.map("{:,.1f}".format))),
     "semicolons with points": lambda d: text(d, sep=";"),
     "title": lambda d: "Rotterdam cohort, 2024 export\n\n" + text(d),
+    "comments": lambda d: "# one,two,three,four,five,six,seven\n# eight\n" + text(d),
     "padded title": lambda d: "Cohort;;;;;;\nExported;2024-01-31;;;;;\n;;;;;;\n" + european(d),
     "empty rows": lambda d: text(d).replace("\n", "\n,,,,,,\n\n \n", 3) + ",,,,,,\n",
     "empty columns": lambda d: re.sub(r"(?m)^(.+)$", r",\1,,", text(d)),

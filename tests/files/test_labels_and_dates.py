@@ -18,8 +18,9 @@ from pyaf.data.table import Table
 def labelled(tmp_path):
     def read(values, names, **options):
         data = pd.DataFrame({"t": np.arange(len(values)) + 1.0, "x": values})
-        pyreadstat.write_sav(data, str(tmp_path / "a.sav"), variable_value_labels={"x": names})
-        return pickle.loads(pickle.dumps(pyaf.read(tmp_path / "a.sav", **options)))
+        write = pyreadstat.write_sav if data.x.dtype.kind == "O" else pyreadstat.write_dta  # Stata labels only numbers
+        write(data, str(tmp_path / "a"), variable_value_labels={"x": names})
+        return pickle.loads(pickle.dumps(pyaf.read(tmp_path / "a", **options)))
 
     return read
 
@@ -84,13 +85,20 @@ def test_statas_lettered_missing_values(tmp_path):
     assert pyaf.read(tmp_path / "a").x.cat.codes.tolist() == [0, -1, 1]
 
 
+def test_sas_formats_that_mark_dates(tmp_path):
+    formats = {"a": "YYMMDD10.", "b": "E8601DA.", "c": "DDMMYYS10.", "d": "DATETIME20.", "cause": "DTHCAUSE."}
+    data = pd.DataFrame({"a": [1], "b": 1, "c": 1, "d": 86400, "cause": 1})
+    pyreadstat.write_xport(data, str(tmp_path / "a"), variable_format=formats)
+    assert pyaf.read(tmp_path / "a").iloc[0].tolist() == [*[pd.Timestamp("1960-01-02")] * 4, 1]
+
+
 def test_a_sas_catalog(samples, tmp_path, monkeypatch):
     path = str(tmp_path / "a.xpt")
     pyreadstat.write_xport(pd.DataFrame({"t": [1, 2], "x": [2, 1]}), path, variable_format={"x": "SEXF6."})
     with pytest.raises(PyafError, match="as a SAS catalog"):
         pyaf.read(path, catalog=samples / "cohort.rds")
     # Only SAS writes catalogs, so what pyreadstat would find in one stands in for it.
-    catalog = SimpleNamespace(value_labels={"SEXF": {1.0: "Male", 2.0: "Female"}})
+    catalog = SimpleNamespace(value_labels={"SEXF.": {1.0: "Male", 2.0: "Female"}})
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, catalog))
     assert pyaf.read(path, catalog=path).x.tolist() == ["Female", "Male"]
 

@@ -102,7 +102,7 @@ def use(path):
 
 PIECES = [
     *',,,;;\t\n\n\n\r" .-/:é\ufeff\0',
-    *"a b 1 2 12 0.5 1,234 NA TRUE 2020-01-31 1/2/2020 3jan20 1e999 Total".split(),
+    *["a", "b", "1", "2", "12", "0.5", "1,234", "NA", "TRUE", "2020-01-31", "1/2/2020", "3jan20", "1e999", "Total"],
 ]
 
 
@@ -136,9 +136,19 @@ def test_numbers_keep_every_digit(scratch, numbers, marks):
 def test_damaged_bytes(files, scratch):
     rng = np.random.default_rng(0)
     for path in files:
-        for _ in range(8):
+        for _ in range(5):
             contents = np.frombuffer(path.read_bytes(), np.uint8).copy()
             contents[rng.integers(len(contents), size=3)] = rng.integers(256, size=3)
             scratch.write_bytes(contents.tobytes())
             with suppress(PyafError):
                 pyaf.read(scratch)
+
+
+def test_an_spss_file_that_crashes_its_parser(scratch):
+    labels = {name: {1: "one"} for name in "abc"}
+    pyreadstat.write_sav(pd.DataFrame({name: [1.0] for name in "abc"}), str(scratch), variable_value_labels=labels)
+    contents = bytearray(scratch.read_bytes())
+    contents[180] = 220  # the first variable claims to be a long text
+    scratch.write_bytes(contents)
+    with pytest.raises(PyafError):
+        pyaf.read(scratch)

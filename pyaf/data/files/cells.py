@@ -37,18 +37,20 @@ def frame_of(columns: Sequence[tuple[str, pd.Series]]) -> pd.DataFrame:
     return data
 
 
-def read_cells(cells: pa.ChunkedArray, name: str, settings: Settings, comma_expected: bool = False) -> pd.Series:
-    """A column of a text file or a sheet. `comma_expected` says that the file is likely to have decimal commas."""
+def read_cells(cells: pa.ChunkedArray, name: str, settings: Settings, usual_mark: str = "") -> pd.Series:
+    """A column of a text file or a sheet. `usual_mark` is the file's decimal mark, or "" if it has none."""
     if name not in settings.text:
-        points = settings.decimal == "." or (settings.decimal is None and not comma_expected)
+        points = (settings.decimal or usual_mark) == "."
         if (numbers := _plain_numbers(cells, points)) is not None:
             return without_missing(numbers, name, settings)
     encoded = cells.cast(pa.large_string()).combine_chunks().dictionary_encode()
-    return read_texts(encoded.indices.to_numpy(), encoded.dictionary, name, settings, comma_expected)
+    return read_texts(encoded.indices.to_numpy(), encoded.dictionary, name, settings, usual_mark)
 
 
 def _plain_numbers(cells: pa.ChunkedArray, points: bool) -> pd.Series | None:
     """The short way, for numbers as programs write them."""
+    if not len(cells):
+        return None
     start = cells[:100].combine_chunks()
     if not matches(start, r"(?:-?\d{1,15}(?:\.\d+)?(?:e[-+]?\d+)?|NA)?" if points else r"(?:-?\d{1,15}|NA)?").all():
         return None
@@ -56,10 +58,10 @@ def _plain_numbers(cells: pa.ChunkedArray, points: bool) -> pd.Series | None:
     if pc.any(absent).as_py():
         cells = pc.if_else(absent, pa.scalar(None, pa.string()), cells)
     try:
-        values = np.array(cells.cast(pa.float64()).to_numpy())
+        values = np.concatenate([part.cast(pa.float64()).to_numpy(zero_copy_only=False) for part in cells.chunks])
     except pa.ArrowInvalid:
         return None
-    if (np.abs(values) >= 2**53).any():
+    if np.fmax.reduce(values) >= 2**53 or np.fmin.reduce(values) <= -(2**53):
         return None
     if not points and pc.any(pc.match_substring(cells, ".")).as_py():
         return None
@@ -87,7 +89,7 @@ def missing_numbers(name: str, settings: Settings) -> list[float]:
 
 
 def read_texts(
-    codes: Ints, texts: pa.Array, name: str, settings: Settings, comma_expected: bool = False, declared: bool = False
+    codes: Ints, texts: pa.Array, name: str, settings: Settings, usual_mark: str = "", declared: bool = False
 ) -> pd.Series:
     """A column given by its distinct `texts` and each row's position among them (-1 if it has none).
 
@@ -103,7 +105,7 @@ def read_texts(
     if not counts.any() and not declared:
         return pd.Series(np.full(len(codes), np.nan))
     for read in (read_numbers, read_dates) if declared else (read_numbers, read_dates, read_logicals):
-        reading = read(texts, counts, settings, comma_expected)
+        reading = read(texts, counts, settings, usual_mark)
         fits = reading.fits & present
         mostly = counts @ fits > counts.sum() / 2 and not (declared and read is read_numbers)
         if mostly or fits.sum() >= max(MANY, present.sum() / 2):
@@ -125,13 +127,13 @@ def _settle(reading: Reading, present: Mask, texts: pa.Array, codes: Ints, name:
     strays = present & ~reading.fits
     if reading.doubt:
         words = _words(texts, ~present)
-        _mark(words, present, f"In column {name!r}, {reading.doubt}")
+        _mark(words, present, f"In column {name!r}, {reading.doubt} For categories give {flag('text', name)}.")
         return _by_row(words, codes)
     values = reading.values if present.all() else reading.values.where(present)
     if not strays.any():
         return _by_row(values, codes)
     cells = values.to_numpy(object, copy=True)
-    cells[strays] = texts.filter(strays).to_pylist()
+    cells[strays] = texts.filter(pa.array(strays)).to_pylist()
     rows = np.flatnonzero(np.append(strays, False)[codes])
     word = cells[codes[rows[0]]]
     more = f" ({counted(len(rows), 'row')} in all, with {listing(cells[strays], 4)})" if len(rows) > 1 else ""

@@ -19,6 +19,7 @@ import pyarrow.csv
 from pyaf.data.files import grid
 from pyaf.data.files.settings import Settings, flag
 from pyaf.data.files.source import Source
+from pyaf.data.files.spellings import usual_decimal_mark
 from pyaf.errors import DataError, warn
 
 _MARKS = {
@@ -53,7 +54,9 @@ def read_table(source: Source, settings: Settings) -> pd.DataFrame:
         columns = _parse(_even_rows(contents, delimiter, line, len(header), name), ",", len(header))
     if len(columns[0]) < lines - line and b'"' in contents:
         _check_quotes(columns, delimiter, name)
-    return grid.to_frame(header, columns, name, settings, comma_expected=delimiter == ";")
+    mark = usual_decimal_mark([cell for row in below for cell in row], "," if delimiter == ";" else ".")
+    # Where commas separate the cells, a point is decimal whatever a quoted remark may hold.
+    return grid.to_frame(header, columns, name, settings, mark or ("." if delimiter == "," else ""))
 
 
 def _as_utf8(source: Source, encoding: str | None) -> bytes:
@@ -66,8 +69,12 @@ def _as_utf8(source: Source, encoding: str | None) -> bytes:
     if encoding or not contents.isascii():
         contents = _decode(contents, encoding, source.name).encode()
     contents = contents.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
-    if b"\0" in contents:
-        raise DataError(f"{source.name} is not a text table, nor in another format that pyaf reads. Save it as CSV.")
+    if (at := contents.find(b"\0")) >= 0:
+        line = contents.count(b"\n", 0, at) + 1
+        raise DataError(
+            f"Line {line} of {source.name} has a zero byte: the file is damaged, or in no format that pyaf reads. Save "
+            "it as CSV."
+        )
     if b"\r" in contents:
         contents = contents.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return contents if contents.endswith(b"\n") else contents + b"\n"

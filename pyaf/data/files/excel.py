@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice, zip_longest
@@ -37,7 +38,7 @@ def read_table(source: Source, settings: Settings) -> pd.DataFrame:
     top = grid.find_header(rows[: grid.SAMPLE_ROWS + (settings.header_row or 0)], name, settings)
     cells = list(zip_longest(*filter(None, rows[top:]), fillvalue=""))
     columns = [pa.chunked_array([column[1:]], pa.string()) for column in cells]
-    return grid.to_frame([column[0] for column in cells], columns, name, settings)
+    return grid.to_frame([column[0] for column in cells], columns, name, settings, usual_mark="")
 
 
 def _has_table(sheet: Any) -> bool:
@@ -59,5 +60,6 @@ def _text(value: Any, decimal: str) -> str:
     if isinstance(value, datetime.timedelta):
         value = value / datetime.timedelta(days=1)
     if isinstance(value, float):
-        return repr(value).removesuffix(".0").replace(".", decimal)
+        # A fourth decimal tells the number 1.234 from a cell of text, in which the point could separate thousands.
+        return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value)).removesuffix(".0").replace(".", decimal)
     return "" if value is None else str(value)

@@ -41,7 +41,7 @@ def find_header(rows: Sequence[Sequence[str]], name: str, settings: Settings) ->
             return next(i for i in wide if filled[i] >= usual - 1)
         first = next((i for i in wide if numeric[i] >= usual_figures / 2), len(rows))
         if above := [i for i in wide if i < first]:
-            best = max(above, key=filled.__getitem__)
+            best = max(above, key=lambda i: (filled[i], not rows[i][0].startswith("#")))
             # A header that leaves the row names unnamed is one cell short of a data row without figures.
             return next(i for i in above if i == best or (filled[i] == filled[best] - 1 and _unnamed_first(rows, i)))
     raise DataError(
@@ -55,7 +55,7 @@ def _unnamed_first(rows: Sequence[Sequence[str]], i: int) -> bool:
 
 
 def to_frame(
-    header: Sequence[str], columns: list[pa.ChunkedArray], name: str, settings: Settings, comma_expected: bool = False
+    header: Sequence[str], columns: list[pa.ChunkedArray], name: str, settings: Settings, usual_mark: str
 ) -> pd.DataFrame:
     """Convert columns of text. The list is emptied on the way, which halves the memory needed."""
     keep = np.zeros(len(columns[0]), bool)
@@ -73,8 +73,8 @@ def to_frame(
         column = columns.pop(0)
         if title or (position > 0 and _filled(column).any()):
             title = title or f"V{position + 1}"
-            cells = column if keep.all() else column.filter(keep)
-            named.append((title, read_cells(cells, title, settings, comma_expected)))
+            cells = column if keep.all() else column.filter(pa.array(keep))
+            named.append((title, read_cells(cells, title, settings, usual_mark)))
     return frame_of(named)
 
 

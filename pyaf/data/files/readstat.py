@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import re
+import subprocess
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,7 +19,7 @@ from pyaf.errors import DataError
 
 # A date is a number with a display format. pyreadstat knows only some of them, so they are matched here.
 _SAS_DATES = {
-    r"DATETIME|DATEAMPM|MDYAMPM|NLDATM|DT[A-Z]+\d*\.?\d*$|(?:[BE]|IS)8601D[NTXZ]|EURDFDT": (1, "1960-01-01"),
+    r"DATETIME|DATEAMPM|MDYAMPM|NLDATM|DT(?:DATE|MONYY|WKDATX)|(?:[BE]|IS)8601D[NTXZ]|EURDFDT": (1, "1960-01-01"),
     r"DATE\d*\.?$|DDMMYY|MMDDYY|YYMM|MMYY|YYMON|MONYY|YYQ|JULIAN|(?:WEEK|WORD)DAT|NLDATE|(?:[BE]|IS)8601DA|EURDF": (
         typed.DAY,
         "1960-01-01",
@@ -34,6 +36,8 @@ _READERS: dict[Any, tuple[Any, Mapping[str, tuple[float, str]]]] = {
 def read_table(source: Source, settings: Settings) -> pd.DataFrame:
     read, date_formats = _READERS[source.format]
     contents = _member(source, settings.object) if source.format is TRANSPORT else source.contents
+    if source.format is SPSS:
+        _try_in_another_process(source)
     _, about = read(io.BytesIO(contents), metadataonly=True, encoding=settings.encoding)
     expected = about.number_rows  # a transport file does not state it
     source.check_shape(
@@ -52,6 +56,17 @@ def read_table(source: Source, settings: Settings) -> pd.DataFrame:
         return name, data.pop(name), labels.get(name, {})
 
     return typed.to_frame(map(column, list(data.columns)), settings)
+
+
+def _try_in_another_process(source: Source) -> None:
+    """A damaged list of variables can crash the SPSS parser, and would take the user's session with it."""
+    code = (
+        "import io, sys, pyreadstat\n"
+        "pyreadstat.read_sav(io.BytesIO(sys.stdin.buffer.read()), metadataonly=True, output_format='dict')"
+    )
+    trial = subprocess.run([sys.executable, "-P", "-c", code], input=source.contents[: 2**26], capture_output=True)
+    if trial.returncode not in (0, 1):  # 1 is an ordinary error, which is met again and reported
+        raise DataError(f"The list of variables in {source.name} is damaged. Copy or save the file again.")
 
 
 def _member(source: Source, wanted: str | None) -> bytes:
@@ -75,10 +90,13 @@ def _catalog(about: Any, settings: Settings) -> dict[str, Mapping[Any, str]]:
         formats = pyreadstat.read_sas7bcat(io.BytesIO(contents), encoding=settings.encoding)[1].value_labels
     except (pyreadstat.ReadstatError, UnicodeError) as error:
         raise DataError(f"Cannot read {name} as a SAS catalog ({error}). Give the sas7bcat file.") from None
-    formats = {key.upper(): labels for key, labels in formats.items()}
-    used = {
-        column: re.sub(r"[\d.]+$", "", shown or "").upper() for column, shown in about.original_variable_types.items()
-    }
+    formats = {_format_name(key): labels for key, labels in formats.items()}
+    used = {column: _format_name(shown or "") for column, shown in about.original_variable_types.items()}
     if not formats.keys() & set(used.values()):
         raise DataError(f"{name} defines none of the data set's formats. Give the catalog that belongs to it.")
     return {column: formats[key] for column, key in used.items() if key in formats}
+
+
+def _format_name(shown: str) -> str:
+    """Without the width: SEXF6. is SEXF."""
+    return shown.rstrip("0123456789.").upper()

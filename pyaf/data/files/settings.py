@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +17,7 @@ _FOR_ALL = ("decimal", "date_order", "missing", "text")
 
 def flag(option: str, value: object = "") -> str:
     """An option as a message names it, for both kinds of user."""
-    shown = f'"{value}"' if " " in str(value) else value
+    shown = value if re.fullmatch(r"[\w./-]*", str(value)) else f'"{value}"'
     return f"--{option.replace('_', '-')} {shown}".strip() + f" ({option}= in Python)"
 
 

@@ -53,6 +53,7 @@ _FORMATS = {
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as xlsx without a password",
     rb"\0{12}\xc2\xea\x81\x63": "a SAS catalog. Name the data set, and give this file with --catalog",
+    rb".{40}ASCII SPSS PORT": "an SPSS portable file. Save it as sav",
     rb"\*\*COMPRESSED\*\*": "from PROC CPORT, which only SAS reads. Save it as sas7bdat",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "compressed with zstd, 7z or RAR. Unpack it first",
     rb"%PDF-|\x89PNG|\x80[\x02-\x05]|ARROW1|SQLite format|(?i:\s*<(?:\?xml|html|!doctype))": (
@@ -86,9 +87,10 @@ def load(path: Any) -> Source:
                 check_size(name, sum(member.file_size for member in archive.infolist()), packed)
                 if "xl/workbook.xml" in archive.namelist():
                     return Source(name, contents, EXCEL)
-                contents = _read_within(archive.open(_only_member(archive, name)), name, packed)
+                contents = _read_within(archive.open(_only_member(archive, name)), name)
             elif opener := _matching(_COMPRESSED, contents):
-                contents = _read_within(opener(io.BytesIO(contents)), name, packed)
+                stream = io.BytesIO(contents)
+                contents = _read_within(opener(stream), name, stream, packed)
             elif reason := _matching(_REFUSED, contents):
                 raise DataError(f"{name} is {reason}.")
             else:
@@ -128,11 +130,12 @@ def check_size(name: str, size: int, packed: int | None = None) -> None:
         )
 
 
-def _read_within(file: Any, name: str, packed: int | None = None) -> bytes:
+def _read_within(file: Any, name: str, stream: io.BytesIO | None = None, packed: int = 0) -> bytes:
+    """`stream` is what `file` unpacks. Judging by the part read so far stops an endless file early."""
     held = io.BytesIO()
     while piece := file.read(2**22):
         held.write(piece)
-        check_size(name, held.tell(), packed)
+        check_size(name, held.tell(), None if stream is None else min(packed, stream.tell()))
     return held.getvalue()
 
 

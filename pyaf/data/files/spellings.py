@@ -50,7 +50,7 @@ def has_unit(texts: pa.Array) -> Mask:
     return matches(texts, r"-?[$€£] ?-?[\d.,]+|-?[\d.,]*\d[ \x{a0}]?[%$€£]|-?[\d.,]*\d [a-zA-Zµ/]{1,7}2?")
 
 
-def read_logicals(texts: pa.Array, counts: Ints, settings: Settings, comma_expected: bool) -> Reading:
+def read_logicals(texts: pa.Array, counts: Ints, settings: Settings, usual_mark: str) -> Reading:
     true = matches(texts, _TRUE)
     return Reading("TRUE and FALSE", pd.Series(true, dtype="boolean"), true | matches(texts, _FALSE))
 
@@ -61,15 +61,22 @@ def _number(decimal: str) -> str:
     return rf"[-+\x{{2212}}]?(?:(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?|[Ii]nf)"
 
 
-def read_numbers(texts: pa.Array, counts: Ints, settings: Settings, comma_expected: bool) -> Reading:
-    """The decimal mark is the one that fits more cells. If both fit all, as in 1,234, it must be the file's usual."""
-    marks = settings.decimal or (",." if comma_expected else ".,")
+def usual_decimal_mark(cells: list[str], default: str) -> str:
+    """The mark of those numbers that can be read only one way; "" if both occur."""
+    clear = pa.array([cell.strip() for cell in cells], pa.string())
+    found = [mark for mark in ".," if matches(clear, rf"-?\d+[{mark}](?:\d\d?|\d{{4,}})").any()]
+    return default if not found else found[0] if len(found) == 1 else ""
+
+
+def read_numbers(texts: pa.Array, counts: Ints, settings: Settings, usual_mark: str) -> Reading:
+    """The decimal mark is the one that fits more cells. If both fit all, as in 1,234, it is the file's usual."""
+    marks = settings.decimal or (",." if usual_mark == "," else ".,")
     fitting = {mark: matches(texts, _number(mark)) & (counts > 0) for mark in marks}
     decimal = max(marks, key=lambda mark: counts @ fitting[mark])
     fits, group, doubt = fitting[decimal], "," if decimal == "." else ".", ""
-    plain = texts.filter(fits)
+    plain = texts.filter(pa.array(fits))
     if len(marks) == 2 and counts @ fitting[group] == counts @ fits:
-        grouped = plain.filter(pc.match_substring(plain, group))
+        grouped = plain.filter(pc.match_substring_regex(plain, re.escape(group) if usual_mark else "[.,]"))
         if len(grouped) and (fitting[group] == fits).all():
             doubt = (
                 f"the mark in {grouped[0].as_py()!r} could be decimal or separate thousands. Name the decimal mark "
@@ -85,7 +92,7 @@ def read_numbers(texts: pa.Array, counts: Ints, settings: Settings, comma_expect
     return Reading("numbers", pd.Series(values.astype(np.int64) if whole else values), fits, doubt)
 
 
-def read_dates(texts: pa.Array, counts: Ints, settings: Settings, comma_expected: bool) -> Reading:
+def read_dates(texts: pa.Array, counts: Ints, settings: Settings, usual_mark: str) -> Reading:
     """Day and month are in the order that fits more cells. Dates with dots, as in 01.02.2020, have the day first."""
     if not matches(texts, r".*\d[-/. ]*(?:\d\d?|[A-Za-z]{3,9}|,)[-/. ]+\d.*|\d\d?[A-Za-z]{3}\d.*").any():
         return Reading("dates", pd.Series(), np.zeros(len(texts), bool))
@@ -113,7 +120,7 @@ def _dates(texts: pa.Array, pattern: str) -> pd.Series:
     dates = pd.Series(np.full(len(texts), np.datetime64("NaT", "us")))
     fits = matches(texts, pattern + _CLOCK)
     if fits.any():
-        found = pc.extract_regex(texts.filter(fits), f"^{pattern}{_CLOCK}$")
+        found = pc.extract_regex(texts.filter(pa.array(fits)), f"^{pattern}{_CLOCK}$")
         part = pd.DataFrame({field.name: found.field(field.name).to_pylist() for field in found.type}, dtype=object)
         month = part.month.str.lower().map(_MONTH_NUMBERS).fillna(part.month)
         day = part.year.str.pad(3, fillchar="0").str.pad(4, fillchar="2") + "-" + month + "-" + part.day
