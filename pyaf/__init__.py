@@ -67,7 +67,7 @@ _HOMES = {
     "attributable_survival_time": "pyaf.api.fractions",
     "prevented_hazard": "pyaf.api.fractions",
 }
-_PACKAGES = ("r", "sas", "simulation", "tables", "audit")
+_PACKAGES = ("r", "sas", "simulation", "tables", "exposure", "audit")
 
 __all__ = [
     "DataError",
