@@ -15,8 +15,8 @@ from functools import partial
 import numpy as np
 
 from pyaf.arrays import Floats, Ints, split_groups
-from pyaf.risk.product_limit import Group
-from pyaf.risk.steps import Panel, Part, StepRisks, StepSum
+from pyaf.risk.product_limit import Curve, Group
+from pyaf.risk.steps import Changes, Panel, Part, StepRisks, StepSum
 
 # What one unit of F, or of F*, adds to the pair (F, F - F*).
 _OBSERVED, _CHANGED, _BOTH = np.array([1.0, 1.0]), np.array([0.0, -1.0]), np.array([1.0, 0.0])
@@ -106,36 +106,29 @@ class _Sum:
         scales = np.array([m.total for m in mixtures]) / sizes.sum(axis=1)
         # The shares within a mixture of one curve are not random.
         random = np.count_nonzero(sizes, axis=1) > 1
-        people = [split_groups(m.group, count) if r else None for m, r in zip(mixtures, random, strict=True)]
-        totals = [StepSum(len(self.times)) for _ in mixtures]
-        for k in np.flatnonzero(sizes.any(axis=0)).tolist():
-            curve = self.groups[k].between(after, until).curve(self.times)
-            if curve is None:
-                continue
-            shares = sizes[:, k] * scales
-            for total, share in zip(totals, shares, strict=True):
-                if share:
-                    total.add(curve.index, share * curve.risk)
-            own = [(m, p[k], s) for m, p, s in zip(mixtures, people, scales, strict=True) if p and len(p[k])]
-            members = _union([self.groups[k].person, *(rows for _, rows, _ in own)])
-            place = np.empty(len(self.mass), np.intp)
-            place[members] = np.arange(len(members))
-            panels: tuple[Panel, ...] = ()
-            if own:
-                terms = np.zeros((2, len(members)))
-                for mixture, rows, scale in own:
-                    terms[:, place[rows]] += np.outer(mixture.side * scale, mixture.influence[rows])
-                panels = (Panel(slice(0, len(curve.index)), curve.risk[None], partial(_own_terms, terms)),)
-            side = shares @ [m.side for m in mixtures]
-            for changes, compensator, loading in curve.martingales:
-                changes = replace(changes, owner=place[changes.owner])
-                self.parts.append(Part(curve.index, members, panels, changes, compensator, np.outer(side, loading)))
-                panels = ()
-        for mixture, total, scale, is_random in zip(mixtures, totals, scales, random, strict=True):
+        used = np.flatnonzero(sizes.any(axis=0)).tolist()
+        curves = {k: curve for k in used if (curve := self.groups[k].between(after, until).curve(self.times))}
+        for mixture, size, scale, is_random in zip(mixtures, sizes, scales, random, strict=True):
+            total = StepSum(len(self.times))
+            for k in (k for k in curves if size[k]):
+                total.add(curves[k].index, size[k] * scale * curves[k].risk)
             self.values.append(np.outer(mixture.side, total.total()))
             relative = (mixture.total_influence - mixture.influence * (scale * is_random)) / mixture.total
             if relative.any():
                 self.shared.append((relative, self.values[-1]))
+        # A person's own terms all go to their group in the first mixture, which settles their group in the other.
+        # Parts then share no people, and their covariance needs no products between them.
+        varying = [(m, scale) for m, scale, is_random in zip(mixtures, scales, random, strict=True) if is_random]
+        hosted = split_groups(varying[0][0].group, count) if varying else [np.empty(0, np.intp)] * count
+        for k in used:
+            rows = hosted[k]
+            own = [
+                (curves[m.group[rows[0]]], np.outer(m.side * scale, m.influence[rows]))
+                for m, scale in varying
+                if len(rows) and m.group[rows[0]] in curves
+            ]
+            side = sizes[:, k] * scales @ [m.side for m in mixtures]
+            self.parts += _parts(curves.get(k), self.groups[k].person, side, rows, own)
 
     def risks(self) -> StepRisks:
         shared, slope = np.empty((len(self.shared), len(self.mass))), np.empty((2, len(self.shared), len(self.times)))
@@ -144,12 +137,40 @@ class _Sum:
         return StepRisks(self.times, np.sum(self.values, axis=0).T.copy(), tuple(self.parts), shared.T, slope)
 
 
-def _union(people: list[Ints]) -> Ints:
-    flags = np.zeros(max(rows.max() for rows in people) + 1, bool)
-    for rows in people:
-        flags[rows] = True
-    return np.flatnonzero(flags)
+def _parts(curve: Curve | None, people: Ints, side: Floats, rows: Ints, own: list[tuple[Curve, Floats]]) -> list[Part]:
+    """The martingales of a curve of `people`, times `side`, with own terms for `rows`: curves times coefficients."""
+    if curve is None and not own:
+        return []
+    if curve is None:
+        nobody, zero = np.empty(0, np.intp), np.zeros(1)
+        curve = Curve(own[0][0].index[:1], zero, ((Changes(nobody, nobody, zero[:0], zero[:0]), zero, zero),))
+    members, place = _union([people, rows])
+    index = curve.index
+    panels: tuple[Panel, ...] = ()
+    if own:
+        index = _union([curve.index, *(other.index for other, _ in own)])[0]
+        terms = np.zeros((2, len(own), len(members)))
+        terms[:, :, place[rows]] = np.stack([coefficients for _, coefficients in own], axis=1)
+        basis = np.array([other.at(index, other.risk) for other, _ in own])
+        panels = (Panel(slice(0, len(index)), basis, partial(_own_terms, terms)),)
+    return [
+        Part(
+            index,
+            members,
+            () if j else panels,
+            replace(changes, owner=place[changes.owner]),
+            curve.at(index, compensator),
+            np.outer(side, curve.at(index, loading)),
+        )
+        for j, (changes, compensator, loading) in enumerate(curve.martingales)
+    ]
+
+
+def _union(lists: list[Ints]) -> tuple[Ints, Ints]:
+    """The distinct numbers in order, and each number's place among them."""
+    flags = np.bincount(np.concatenate(lists)) > 0
+    return np.flatnonzero(flags), np.cumsum(flags) - 1
 
 
 def _own_terms(terms: Floats, people: Ints | slice, weight: Floats | float) -> Floats:
-    return (terms[:, people] * weight)[:, None]
+    return terms[:, :, people] * weight

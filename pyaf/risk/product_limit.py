@@ -23,6 +23,12 @@ class Curve:
     risk: Floats
     martingales: tuple[tuple[Changes, Floats, Floats], ...]  # changes by person, compensator, loading
 
+    def at(self, index: Ints, values: Floats) -> Floats:
+        """Values by step, on a finer set of grid positions; 0 before the first step."""
+        if len(index) == len(self.index):
+            return values
+        return np.concatenate([[0], values])[np.searchsorted(self.index, index, "right")]
+
 
 @dataclass(frozen=True)
 class Group:

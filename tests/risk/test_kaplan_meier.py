@@ -30,9 +30,9 @@ def fraction(data=DATA, formula=ADJUSTED, scenario=None, method="wkm", times=TIM
 
 
 def same(one, other):
-    for name in ("estimate", "se", "risk"):
-        assert np.isfinite(getattr(one, name)).all()
-        np.testing.assert_allclose(getattr(one, name), getattr(other, name), rtol=1e-9, atol=1e-12)
+    assert np.isfinite([one.estimate, one.se]).all()
+    np.testing.assert_allclose([one.estimate, one.risk], [other.estimate, other.risk], rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose(one.se**2, other.se**2, rtol=1e-9, atol=1e-17)  # a root would magnify rounding at 0
 
 
 @pytest.mark.parametrize(
@@ -103,6 +103,8 @@ VARIANTS = {
     "causes": ("Surv(time, cause) ~ x + sex", DATA, {"cause": 2}),
     "causes, entry, delay": ("Surv(entry, time, cause) ~ x", DATA, {"cause": 2, "delay": 6, "origin": 1}),
     "episodes": ("Surv(entry, time, status) ~ x", SPLIT, {"id": "id", "delay": 6}),
+    "a cell without events": (ADJUSTED, DATA.assign(status=DATA.status * (1 - DATA.x * DATA.sex)), {}),
+    "a target without events": (ADJUSTED, DATA.assign(status=DATA.status * (DATA.x | DATA.sex)), {"delay": 2}),
     "carried on": (ADJUSTED, DATA, {"extend": True, "times": [9, 60]}),
 }
 
@@ -112,11 +114,12 @@ VARIANTS = {
 def test_derivatives_and_whole_curve_covariance(method, formula, data, options):
     options = {"method": method, "times": TIMES} | options
     check_influence(formula, data, {"x": 0}, weight=DATA.w, people=range(0, 60, 10), **options)
-    whole = Options.of(options | {"times": None, "cluster": "family", "weights": "w"})
-    problem, estimator = prepare(formula, data, {"x": 0}, whole)
-    risks, sample = estimator.risks(problem.times, None), problem.frame.sample
-    direct = [sandwich(risks.influence(row), sample) for row in np.eye(len(problem.times))]
-    np.testing.assert_allclose(risk_covariance(risks, sample), direct, atol=1e-14)
+    for cluster in (None, "family"):
+        whole = Options.of(options | {"times": None, "cluster": cluster, "weights": "w"})
+        problem, estimator = prepare(formula, data, {"x": 0}, whole)
+        risks, sample = estimator.risks(problem.times, None), problem.frame.sample
+        direct = [sandwich(risks.influence(row), sample) for row in np.eye(len(problem.times))]
+        np.testing.assert_allclose(risk_covariance(risks, sample), direct, atol=1e-14)
 
 
 @both

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyaf.api.cells import run_out
 from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
-from pyaf.api.methods.cox import _check_strata, fit_problem
+from pyaf.api.methods.cox import check_strata, fit_problem
 from pyaf.api.weight_models import HOPELESS, Exposure, censoring_formula, exposure_formula, fit_censoring
 from pyaf.arrays import Floats
 from pyaf.data.columns import Factor
@@ -54,7 +54,7 @@ def _fit(problem: Problem, robust: bool) -> Estimator:
         )
     fit = fit_problem(problem)
     observed, changed = frame.predictors, problem.counterfactual.predictors
-    _check_strata(problem, fit, observed, changed)
+    check_strata(problem, fit, observed, changed)
     check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
     outcome = Hazard.of_cox(fit, observed)
 
