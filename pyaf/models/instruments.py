@@ -111,7 +111,7 @@ def g_estimate(
     others = False
     if len(psi) == 1:
         sums = [index[:, 0] @ outcome.without(structural[:, 0] * at / reach)[0] for at in _SCAN]
-        others = np.count_nonzero(np.diff(np.array(sums) > 0)) > 1
+        others = int(np.count_nonzero(np.diff(np.array(sums) > 0))) > 1
     return Solution(psi, index * free[:, None], -(index.T * slope) @ structural, stages, cross, others)
 
 

@@ -69,7 +69,7 @@ class _State:
             self.loglik += end.sign * data.mass @ (end.event * data.transform.log_slope(h) - data.transform(h))
             first, second = data.transform.loss_derivatives(h, end.event)
             self.terms.append((end, h, end.sign * first, end.sign * second))
-        pull = sum(data.collect(end, risk * first) for end, _, first, _ in self.terms)
+        pull = np.sum([data.collect(end, risk * first) for end, _, first, _ in self.terms], axis=0)
         self.expected = jumps * window_sums(pull, data.jump, data.sets.bounds[data.home + 1])
 
     @cached_property

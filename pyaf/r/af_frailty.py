@@ -12,8 +12,8 @@ from pyaf.api.methods.transformed import fit_frailty_frame
 from pyaf.arrays import Floats, Ints
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
-from pyaf.data.formula.syntax import deparse, function_of, names_in
-from pyaf.data.frame import Frame, Sampling, build_frame
+from pyaf.data.formula.syntax import deparse
+from pyaf.data.frame import Frame
 from pyaf.data.outcomes import outcome_roles
 from pyaf.errors import OptionError
 from pyaf.models.diagnostics import check_fit
@@ -27,6 +27,7 @@ from pyaf.r.logistic_rows import read_rows
 from pyaf.r.logistic_variance import covariance_of_total, figures
 from pyaf.r.paf_curve import unexposed
 from pyaf.r.printing import call_text
+from pyaf.r.recomputed import makes_factor
 from pyaf.r.same_rows import reordering
 from pyaf.risk.base import as_excess
 from pyaf.risk.transformed import FrailtyModel, TransformedRisks
@@ -44,8 +45,7 @@ def AFparfrailty(object: Parfrailty, data: Any, exposure: str, times: Any = None
     if clusterid is not None and not (isinstance(clusterid, str) and clusterid == object.clusterid):
         raise OptionError(f"clusterid must be {object.clusterid!r}, the column that the model was fitted with.")
     frame, fit, grid = object.frame, object.model, _times(times, object.frame)
-    given = build_frame(object.formula, data, Sampling(cluster=object.clusterid), foreign=lambda _: frame.design)
-    order = pd.unique(fit.data.cluster[reordering(frame.table, given.table)])
+    order = pd.unique(fit.data.cluster[reordering(frame, data)])
     scenario = unexposed(frame, [exposure])
     rows, recomputed = read_rows(frame, fit.data.frequency, scenario, None)
     check_fit(fit.regression, frame.design.names, rows.observed.x, rows.changed.x)
@@ -108,8 +108,5 @@ def _fields(fit: FrailtyFit, pair: list[Predictors], times: Floats, order: Ints 
 
 def _r_stops(frame: Frame, exposure: str, clusterid: str) -> bool:
     """A factor as the exposure or around it, or cluster ids that are text."""
-    wrapped = any(
-        function_of(v) in ("factor", "as.factor") and exposure in names_in(v) for v in frame.formula.variables
-    )
     text = getattr(frame.table.column(clusterid), "kind", None) == "text"
-    return wrapped or text or isinstance(frame.table.column(exposure), Factor)
+    return makes_factor(frame, [exposure]) or text or isinstance(frame.table.column(exposure), Factor)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -13,7 +14,6 @@ from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import Name, deparse, names_in, parse
 from pyaf.data.formula.terms import term_label
 from pyaf.data.responses import outcome_name
-from pyaf.data.table import Table
 from pyaf.errors import DataError, ModelError, OptionError, warn
 from pyaf.r.af_result import AF
 from pyaf.r.af_summary import G_ESTIMATION, TWO_STAGE
@@ -34,7 +34,7 @@ def AFivglm(object: Ivglm, data: Any) -> AF:
         raise OptionError(f"object must be a fit of pyaf.r.ivglm, not a {type(object).__name__}.")
     inputs = object.inputs
     _check(object)
-    order = reordering(inputs.table, Table.of(data))
+    order = reordering(replace(next(iter(inputs.fits.values()))[0].frame, table=inputs.table), data)
     met = _triggered(object, order)
     stops = _r_stops(object)
     triggered = [] if stops else met
@@ -44,7 +44,7 @@ def AFivglm(object: Ivglm, data: Any) -> AF:
         return _figures(object, solve(_IN_THE_FIT & set(defects)), defects, order)
 
     found = compute(*triggered)
-    native = _native(object)
+    native = native_call(object)
     findings = assess(
         "AFivglm",
         {defect: compute(defect) if len(triggered) > 1 else None for defect in triggered},
@@ -167,7 +167,7 @@ def _g_fields(fit: Ivglm) -> tuple[dict[str, Any], dict[str, str]]:
     return fields, {name: call for name, call in calls.items() if call}
 
 
-def _native(fit: Ivglm) -> NativeCall | None:
+def native_call(fit: Ivglm) -> NativeCall | None:
     """The native call that fits the same models, if there is one."""
     inputs, models = fit.inputs, {name: model for name, (model, _) in fit.inputs.fits.items()}
     first, exposure = next(iter(models.values())), deparse(Name(inputs.exposure))

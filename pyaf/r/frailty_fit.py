@@ -12,11 +12,13 @@ from pyaf.api.methods.transformed import fit_frailty_frame
 from pyaf.api.specification import Specification
 from pyaf.arrays import Floats
 from pyaf.data.frame import Frame, Sampling, build_frame
+from pyaf.data.table import Table
 from pyaf.errors import OptionError, check_choice, listing, warn
 from pyaf.inference.intervals import normal_quantile
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.frailty import COEFFICIENTS, FrailtyFit
 from pyaf.options import Options
+from pyaf.r.arguments import without_dot
 from pyaf.r.coefficient_print import PrintedSummary, format_tests, with_tests
 from pyaf.r.defects import KnownDefectWarning
 from pyaf.r.fields import Fields
@@ -99,7 +101,8 @@ def parfrailty(formula: str, data: Any, clusterid: str | None = None, init: Any 
     """
     if not isinstance(clusterid, str):
         raise OptionError("parfrailty needs clusterid, the name of the column of the groups that share a frailty.")
-    frame = build_frame(formula, data, Sampling(cluster=clusterid), snapshot=True)
+    table = Table.of(data)
+    frame = build_frame(without_dot(formula, table), table, Sampling(cluster=clusterid), snapshot=True)
     if frame.sample.clusters == 1:
         raise OptionError(f"{clusterid!r} marks only one cluster, so no frailty can be estimated.")
     if frame.formula.offsets:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,12 +23,12 @@ from pyaf.models.newton import invert
 from pyaf.r.coefficient_print import PrintedSummary, format_tests, with_tests
 from pyaf.r.defects import DEFECTS, THRESHOLD, KnownDefectWarning
 from pyaf.r.fields import Fields
+from pyaf.r.fitted_rows import match_rows
 from pyaf.r.glm_fit import Glm
 from pyaf.r.iv_equations import Equations, Inputs, is_canonical, spread
 from pyaf.r.logistic_rows import read_clusters
 from pyaf.r.logistic_variance import covariance_of_total
 from pyaf.r.printing import call_text, format_numbers
-from pyaf.r.same_rows import fingerprints
 
 _DEFAULTS = {"formula": "~1", "ctrl": False, "vcov_fit": True}
 
@@ -202,14 +204,14 @@ def _modifiers(formula: str, table: Table) -> Frame:
 
 
 def _rows(model: Glm, table: Table, name: str) -> Ints:
-    """Where a fit's rows are in the data: at the same positions, or else, as in R, under the same row names."""
-    fitted = model.frame.table
-    names = [column for column in fitted.names if column != "(weights)"]
-    hashes, index = fingerprints(table, names), table.series(names[0]).index
-    named = index.get_indexer(fitted.series(names[0]).index) if index.is_unique else fitted.positions
-    for rows in (fitted.positions, named):
-        if rows.min() >= 0 and rows.max() < len(table) and np.array_equal(hashes[rows], fingerprints(fitted, names)):
-            return np.asarray(rows)
+    """Where a fit's rows are in the data: as in R under the same row names, or else at the same positions."""
+    fitted, column = model.frame.table, model.frame.table.names[0]
+    index, candidates = table.series(column).index, [fitted]
+    if index.is_unique and (named := index.get_indexer(fitted.series(column).index)).min() >= 0:
+        candidates.insert(0, Table({name: fitted.series(name) for name in fitted.names}, named))
+    for candidate in candidates:
+        with suppress(DataError):
+            return match_rows(replace(model.frame, table=candidate), table).positions
     raise DataError(f"{name.replace('.', '_')} was not fitted on these data. Fit every model on the same table.")
 
 

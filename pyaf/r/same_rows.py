@@ -1,30 +1,20 @@
-"""Find a fit's rows in the data that are passed along with it."""
+"""Data that must be those of a fit, though perhaps in another order."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
-import pandas as pd
 
 from pyaf.arrays import Ints
-from pyaf.data.columns import Factor
-from pyaf.data.table import Table
+from pyaf.data.frame import Frame
 from pyaf.errors import DataError
+from pyaf.r.fitted_rows import match_rows
 
 
-def fingerprints(table: Table, names: list[str]) -> Ints:
-    """A hash of each row's values, whatever the types that store them."""
-    columns = {name: table.column(name) for name in names}
-    plain = {name: c.labels() if isinstance(c, Factor) else c + 0.0 for name, c in columns.items()}
-    return np.asarray(pd.util.hash_pandas_object(pd.DataFrame(plain), index=False))
-
-
-def reordering(fitted: Table, given: Table) -> Ints:
-    """For each given row, the fitted row that it is. The data must be the same but for their order."""
-    names = [name for name in fitted.names if name in given]
-    if len(fitted) == len(given) and len(names) == len(fitted.names):
-        old, new = fingerprints(fitted, names), fingerprints(given, names)
-        order = np.empty(len(new), np.intp)
-        order[np.argsort(new, kind="stable")] = np.argsort(old, kind="stable")
-        if np.array_equal(old[order], new):
-            return order
-    raise DataError("These are not the data that the model was fitted on. Pass those, or fit the model again.")
+def reordering(frame: Frame, data: Any) -> Ints:
+    """The frame's rows in the order that they have in `data`, which may hold no other complete row."""
+    found = match_rows(frame, data)
+    if found.partial:
+        raise DataError("These are not the data that the model was fitted on: rows were added. Fit the model again.")
+    return np.argsort(found.positions)

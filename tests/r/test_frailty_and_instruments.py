@@ -101,6 +101,7 @@ def test_frailty_input_at_which_r_stops(formula, data):
         ({"times": [0, 1]}, "above 0"),
         ({"clusterid": "d"}, "must be 'id'"),
         ({"data": FRAILTY[:200]}, "not the data"),
+        ({"data": FRAILTY.iloc[[*range(481), 0]]}, "rows were added"),
         ({"data": FRAILTY.assign(z=-FRAILTY.z)}, "not the data"),
         ({"object": FORMULA}, "fit of pyaf.r.parfrailty"),
     ],

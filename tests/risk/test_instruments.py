@@ -147,6 +147,8 @@ def test_a_weak_instrument(ivsim):
 def test_an_association_model_without_the_instrument(ivsim):
     with pytest.warns(pyaf.PyafWarning, match="association_model lacks 'z'"):
         figures(ivsim, "y ~ x", **LOGIT | {"association_model": "y ~ x + l"})
+    with pytest.warns(pyaf.PyafWarning, match="association_model lacks 'half'"):
+        pyaf.attributable_fraction("y ~ x", ivsim.assign(half=ivsim.id % 2), {"x": 0}, by="half", **LOGIT)
 
 
 @pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
@@ -183,3 +185,11 @@ def test_an_association_model_without_the_instrument(ivsim):
 def test_refusals(formula, options, message):
     with pytest.raises(pyaf.PyafError, match=message):
         figures(study(600), formula, **options)
+
+
+def test_several_solutions():
+    """The equation is a cubic in exp(-psi), with the roots 1/2, 1 and 2."""
+    cells = [(0, 0, 1, 20), (1, 1, 1, 70), (0, 2, 1, 70), (1, 3, 1, 20), (0, 0, 0, 500), (1, 2, 0, 500)]
+    data = pd.DataFrame(cells, columns=["z", "x", "y", "n"])
+    with pytest.warns(pyaf.PyafWarning, match="several solutions"):
+        figures(data, "y ~ x", frequency="n", **G | {"instrument_model": "z ~ 1"})

@@ -95,7 +95,7 @@ def _estimator(
     se = np.sqrt(np.diag(sandwich(influence, sample)))  # estimating equations have no model-based one
     table = pd.DataFrame({"coefficient": solution.parameters, "se": se, "robust_se": se}, pd.Index(names, name="term"))
     details = {"Instrument strength": f"F = {f:.1f}"}
-    return Estimator(description, risks, table, details, events=round(sample.frequency @ y))
+    return Estimator(description, risks, table, details, events=int(sample.frequency @ y))
 
 
 def _g_estimation(problem: Problem) -> Estimator:
@@ -149,7 +149,7 @@ def _association(problem: Problem, y: Floats, needed: set[str]) -> Stage | None:
     side = _side_model(problem, "association_model", "")
     if side.left not in ((), (problem.frame.formula.response,)):
         raise FormulaError(f"association_model must have the outcome, {outcome_name(problem.frame)}, on its left.")
-    if absent := sorted(needed - set(side.covariates)):
+    if absent := sorted({*needed, *filter(None, [options.by])} - set(side.covariates)):
         warn(
             f"association_model lacks {listing(absent)}. The estimate is biased unless that adds nothing to the model."
         )
