@@ -66,8 +66,8 @@ or with a false assumption. Several figures are for several times or quantities.
 def benchmarks():
     yield """# Benchmarks
 
-Each table is one run of its command, with pyaf and R side by side on the same data. R's times leave out moving the data.
-Peak memory is that of a whole Python process, data included."""
+Each table is one run of its command, with pyaf and R side by side on the same data. R's times leave out moving the
+data. Peak memory is that of a whole Python process, data included."""
     for name, found in stored("benchmarks").items():
         yield f"## {name.replace('_', ' ').capitalize()}"
         yield purpose(f"validation.benchmarks.{name}")
@@ -90,9 +90,9 @@ This table is written by running each combination. "yes" means that it meets an 
 result of repeated rows. "no" means that it is refused with a message, never ignored."""
     head = table(["", *combinations.ANALYSES], [])
     yield "\n".join([head, *map(combinations.row, combinations.FEATURES)])
-    yield """A few pairs of options are refused too. A `target` does not go with `by`, `among` or the bootstrap, and a `subcohort` does not
-go with other weights, clusters or the bootstrap. Attributable survival does not go with `since` or `cause`, and the shares
-of factors do not go with `by`."""
+    yield """A few pairs of options are refused too. A `target` does not go with `by`, `among` or the bootstrap, and a
+`subcohort` does not go with other weights, clusters or the bootstrap. Attributable survival does not go with `since` or
+`cause`, and the shares of factors do not go with `by`."""
 
 
 def entry(prefix, name, member):

@@ -14,11 +14,13 @@ import pandas as pd
 
 from pyaf.api.case_cohort import CaseCohort, SampledRows
 from pyaf.api.foreign import adopt
+from pyaf.api.methods.base import coefficient_table
 from pyaf.api.specification import Specification
 from pyaf.api.survey import Survey, describe_survey, subpopulation_rows
 from pyaf.api.target import Target
 from pyaf.data.frame import Extras, Frame, Sampling, build_frame
 from pyaf.errors import DataError, OptionError
+from pyaf.models.cox import fit_cox
 from pyaf.options import Options
 
 
@@ -84,7 +86,14 @@ def _from_fit(model: Any, data: Any, options: Options) -> Source:
             f"The model was fitted on {spec.rows:,} rows, but these data have {len(frame.table):,} usable ones. "
             "Pass the data that it was fitted on, or pass the formula to fit anew."
         )
-    return Source(frame, merged, spec.coefficients)
+    if spec.foreign is None or merged.method != "cox" or merged.frequency is None or spec.coefficients is None:
+        return Source(frame, merged, spec.coefficients)
+    # To Efron's rule in lifelines a counted row is one heavy event; here it is several tied ones.
+    fit = fit_cox(
+        frame.follow_up, frame.predictors, frame.sample.by_row(frame.sample.mass), ties=merged.ties or "efron"
+    )
+    check_same_fit(spec.coefficients, coefficient_table(frame.design.names, fit.maximum, fit.maximum.covariance))
+    return Source(frame, merged)
 
 
 def _merge(spec: Specification, options: Options) -> Options:

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -67,7 +68,7 @@ class Factor:
 
     def used_levels(self) -> tuple[str, ...]:
         counts = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
-        return tuple(level for level, count in zip(self.levels, counts, strict=True) if count)
+        return self.levels if counts.all() else tuple(compress(self.levels, counts.tolist()))
 
     def labels(self) -> list[str | None]:
         return list(np.array([*self.levels, None], dtype=object)[self.codes])

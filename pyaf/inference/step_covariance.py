@@ -81,7 +81,7 @@ def _plain_product(one: Part, other: Part, weight: Floats, size: int) -> Floats:
     rise_a, rise_b = (part.compensator[step] for part, step in zip((one, other), steps, strict=True))
     left, right = (part.loading[:, step] * (step >= 0) for part, step in zip((one, other), steps, strict=True))
     first, last = np.minimum(a.index, b.index), np.maximum(a.index, b.index)
-    total = np.cumsum(np.bincount(last, square * a.step * b.step, size + 1)[:size])
+    total = np.cumsum(np.bincount(last, square * a.step * b.step, size + 1)[:size], dtype=float)
     total += rise_a * rise_b * covering_sums(square * a.release * b.release, None, first, size)
     for early, late, rise in ((a, b, rise_b), (b, a, rise_a)):
         rows = np.flatnonzero(early.index < late.index)

@@ -27,7 +27,7 @@ from pyaf.models.diagnostics import check_fit
 from pyaf.models.families import Family, find_family
 from pyaf.models.newton import Control
 from pyaf.options import Options
-from pyaf.r.arguments import subset_mask
+from pyaf.r.arguments import subset_mask, without_dot
 from pyaf.r.fields import Fields
 from pyaf.r.reweighting import reweighted_fit
 from pyaf.report.summary import Summary, decimals
@@ -189,7 +189,7 @@ def glm(
         if not isinstance(offset, str):
             raise OptionError('offset must be a column or an expression such as "log(time)", in a string.')
         formula = f"{formula} + offset({deparse(parse(offset))})"
-    frame = build_frame(formula, table, Sampling(weights=weights), subset=rows, snapshot=True)
+    frame = build_frame(without_dot(formula, table), table, Sampling(weights=weights), subset=rows, snapshot=True)
     if start is not None:
         start = np.atleast_1d(np.asarray(start, float))
         if start.shape != (len(frame.design.names),) or not np.isfinite(start).all():

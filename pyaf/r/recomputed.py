@@ -25,14 +25,14 @@ def recomputed(frame: Frame, table: Table, forgotten: Callable[[Node], bool]) ->
     design = frame.design
     if not isinstance(design, FormulaDesign):
         return design.replay(table)
-    kept = {text: state for text, state in design._learnt.items() if not forgotten(parse(text))}
+    kept = {text: state for text, state in design.learnt.items() if not forgotten(parse(text))}
     values = {}
     try:
         for node in frame.formula.variables:
             try:
                 values[node] = evaluate(node, table, dict(kept))
             except FormulaError:
-                values[node] = _of_constant(node, evaluate(node, table, design._learnt))
+                values[node] = _of_constant(node, evaluate(node, table, design.learnt))
         return design.assemble(values, table)
     except (DataError, FormulaError):
         return None

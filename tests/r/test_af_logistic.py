@@ -250,3 +250,8 @@ def test_the_fitters_say_what_went_wrong():
 def test_refusals(call, error, message):
     with pytest.raises(error, match=message):
         call(matched(6))
+
+
+def test_a_dot_takes_in_the_column_of_weights_as_in_r():
+    data = pyaf.example("veteran").assign(y=lambda data: data.time > 80)[["y", "age", "karno"]]
+    assert list(pyaf.r.glm("y ~ .", "binomial", data, weights="karno").coefficients.index)[1:] == ["age", "karno"]

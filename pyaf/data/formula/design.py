@@ -98,7 +98,7 @@ class FormulaDesign:
         baseline: bool,
         keep_empty_levels: bool = False,
     ) -> None:
-        self.formula, self._learnt = formula, learnt
+        self.formula, self.learnt = formula, learnt
         self._variables = list(dict.fromkeys([*(v for term in formula.terms for v in term), *formula.offsets]))
         self.columns = tuple(dict.fromkeys(name for v in self._variables for name in names_in(v)))
         self.levels = {
@@ -164,7 +164,7 @@ class FormulaDesign:
         return cross([categories(values[variable]) for variable in self.formula.strata])
 
     def replay(self, table: Table) -> Predictors:
-        return self.assemble({v: evaluate(v, table, self._learnt) for v in self._variables}, table)
+        return self.assemble({v: evaluate(v, table, self.learnt) for v in self._variables}, table)
 
     def assemble(self, values: Mapping[Node, Value], table: Table) -> Predictors:
         """Build the predictors from the evaluated variables."""
