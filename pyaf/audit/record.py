@@ -38,10 +38,10 @@ class Run:
     variables: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, least, most in (("seconds", 0, 1e6), ("gibibytes", 0, 1e6)):
+        for name, least in (("seconds", 1), ("gibibytes", 2)):  # in less memory R may not even start
             limit = getattr(self, name)
-            if isinstance(limit, bool) or not isinstance(limit, int | float) or not least < limit <= most:
-                raise OptionError(f"The limit in {name} must be above 0 and at most {most:,.0f}, not {limit!r}.")
+            if isinstance(limit, bool) or not isinstance(limit, int | float) or not least <= limit <= 1e6:
+                raise OptionError(f"The limit in {name} must be from {least} to 1,000,000, not {limit!r}.")
         if self.directory is not None and not self.directory.is_dir():
             raise OptionError(f"The folder {str(self.directory)!r} does not exist.")
         if isinstance(self.arguments, str) or not all(isinstance(word, str) for word in self.arguments):

@@ -205,6 +205,7 @@ def test_cross_check_with_every_function(tmp_path, monkeypatch):
         ("Surv(t, d) ~ x", {"function": "paf", "cluster": "id"}, "no counterpart of cluster"),
         ("Surv(t, d) ~ x", {"function": "AFparfrailty"}, "cluster must be the name"),
         ("Surv(t, d) ~ x", {"seconds": 0}, "limit in seconds"),
+        ("Surv(t, d) ~ x", {"gibibytes": 0.1}, "limit in gibibytes"),
         ("Surv(t, d) ~ x", {"replicates": 1}, "at least 2 replicates"),
     ],
 )
