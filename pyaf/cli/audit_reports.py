@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pyaf.cli.inputs import Once
-from pyaf.report.saving import check_target, write_whole
 from pyaf.errors import OptionError
+from pyaf.report.saving import check_target, write_whole
 
 if TYPE_CHECKING:
     from pyaf.audit.result import Audit
