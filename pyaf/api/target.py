@@ -70,8 +70,6 @@ class Target:
     def standardise(self, problem: Problem, estimator: Estimator, scenario: Any) -> Estimator:
         frame, details = problem.frame, {**estimator.details, "Population": self.description}
         absent = [name for name in frame.design.columns if name in frame.table and name not in self.table]
-        if problem.options.method == "poisson" and frame.predictors.offset is not None:
-            raise OptionError("Rates per person-time cannot be averaged over a target's people. Use Surv() and times.")
         if absent or estimator.risks_outside is None:
             if absent:
                 note(f"The target has no {listing(absent)}: within its groups these are taken to be as in the study.")

@@ -4,33 +4,19 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Iterable, Iterator, Sequence
-from html import escape
+from collections.abc import Iterator
 
 import numpy as np
 
 from pyaf.audit.result import NOT_CHECKED, REPRODUCED, VERDICTS, Audit, Check, Estimates
 from pyaf.audit.terminal import FORMS, estimates_table
 from pyaf.r.catalogue import DEFECTS
+from pyaf.report.html import Markup, document, table, tag
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1b1f24; background: #fff; max-width: 62rem; margin: 2rem auto;
-  padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem; margin-bottom: .2rem } h2 { font-size: 1.2rem; margin-top: 2.2rem }
-h3 { font-size: 1rem; margin-bottom: .2rem } section { border-top: 1px solid #d0d7de; margin-top: 2rem }
-.scroll { overflow-x: auto } table { border-collapse: collapse; margin: .6rem 0; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: .25rem .7rem; border-bottom: 1px solid #e4e8ec; vertical-align: top;
-  overflow-wrap: break-word }
-.numbers th, .numbers td { text-align: right; white-space: nowrap }
 .comparisons { font-size: 13px; white-space: nowrap } .comparisons :is(th, td) { padding: .15rem .5rem }
-code, pre { font: 13px/1.45 ui-monospace, monospace } td code { overflow-wrap: anywhere }
-pre { background: #f6f8fa; padding: .6rem .8rem; white-space: pre-wrap; margin: .4rem 0 }
-img { max-width: 100% } .headline { font-size: 1.15rem; margin-top: 0 }
 .verdict { padding: .1rem .5rem; border-radius: .3rem; font-weight: 600; white-space: nowrap }
 .v0 { background: #d8f3dc } .v1 { background: #ffe8b3 } .v2 { background: #ffd0cc } .v3 { background: #e2e5e9 }
-.gap { border-left: 4px solid #c4302b; padding: .4rem .8rem; background: #fff5f4; white-space: pre-wrap }
-@media print { section, tr, img { break-inside: avoid } body { margin: 0; font-size: 12px } }
 """
 _MEANINGS = (
     "R's figures agree with pyaf's mirror of the R function, and are within 1% of the right ones.",
@@ -41,96 +27,71 @@ _MEANINGS = (
 _LINES = {"theirs": ("#D55E00", 3.0, "solid"), "mirror": ("black", 1.0, "dotted"), "right": ("#0072B2", 1.3, "solid")}
 
 
-class Markup(str):
-    """Text that is HTML already. `_tag` escapes every other string."""
-
-
-def _tag(name: str, /, *content: str, **attributes: str) -> Markup:
-    opening = "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
-    inner = "".join(part if isinstance(part, Markup) else escape(part) for part in content)
-    return Markup(f"<{name}{opening}>" + ("" if name in ("img", "meta") else f"{inner}</{name}>"))
-
-
-def _table(heads: Iterable[str], rows: Iterable[Sequence[str]], kind: str = "text") -> Markup:
-    head = _tag("thead", _tag("tr", *(_tag("th", cell, scope="col") for cell in heads)))
-    body = _tag("tbody", *(_tag("tr", *(_tag("td", cell) for cell in row)) for row in rows))
-    return _tag("div", _tag("table", head, body, class_=kind), class_="scroll")
-
-
 def _badge(verdict: str, text: str) -> Markup:
-    return _tag("span", text, class_=f"verdict v{VERDICTS.index(verdict)}")
+    return tag("span", text, class_=f"verdict v{VERDICTS.index(verdict)}")
 
 
 def page(audit: Audit) -> str:
-    head = _tag(
-        "head",
-        _tag("meta", charset="utf-8"),
-        _tag("meta", **{"http-equiv": "Content-Security-Policy"}, content=_POLICY),
-        _tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        _tag("title", audit.title),
-        _tag("style", Markup(_STYLE)),
-    )
-    sections = [_tag("section", *_section(k, check), id=f"call-{k}") for k, check in enumerate(audit.checks, 1)]
-    body = _tag("body", *_overview(audit), *sections, _tag("section", *_provenance(audit)))
-    return f"<!DOCTYPE html>\n{_tag('html', head, body, lang='en')}\n"
+    sections = [tag("section", *_section(k, check), id=f"call-{k}") for k, check in enumerate(audit.checks, 1)]
+    return document(audit.title, *_overview(audit), *sections, tag("section", *_provenance(audit)), style=_STYLE)
 
 
 def _overview(audit: Audit) -> Iterator[Markup]:
-    yield _tag("h1", audit.title)
-    yield _tag("p", audit.headline, class_="headline")
-    yield from (_tag("p", gap, class_="gap") for gap in audit.gaps)
+    yield tag("h1", audit.title)
+    yield tag("p", audit.headline, class_="headline")
+    yield from (tag("p", gap, class_="gap") for gap in audit.gaps)
     rows = [
         (
-            _tag("a", str(number), href=f"#call-{number}"),
+            tag("a", str(number), href=f"#call-{number}"),
             _badge(check.verdict, check.label),
             {None: "", True: "changes", False: "stands"}[check.conclusion_changes],
             check.function,
-            _tag("code", check.formula),
+            tag("code", check.formula),
             " > ".join(check.place),
         )
         for number, check in enumerate(audit.checks, 1)
     ]
     if rows:
-        yield _table(("Call", "Verdict", "Conclusion", "Function", "Model", "Place"), rows)
+        yield table(("Call", "Verdict", "Conclusion", "Function", "Model", "Place"), rows)
 
 
 def _section(number: int, check: Check) -> Iterator[Markup]:
-    yield _tag("h2", f"{number}. {check.function} ", _badge(check.verdict, check.label))
-    yield _tag("pre", "".join(f"# {line}\n" for line in check.place), check.call)
-    yield _tag("p", check.reason)
+    yield tag("h2", f"{number}. {check.function} ", _badge(check.verdict, check.label))
+    yield tag("pre", "".join(f"# {line}\n" for line in check.place), check.call)
+    yield tag("p", check.reason)
     if check.biting:
-        yield _tag("ul", *(_tag("li", f"{name}: {DEFECTS[name].effect}".replace("`", "")) for name in check.biting))
-    yield from (_tag("p", note) for note in check.notes)
+        yield tag("ul", *(tag("li", f"{name}: {DEFECTS[name].effect}".replace("`", "")) for name in check.biting))
+    yield from (tag("p", note) for note in check.notes)
     if check.estimates is not None:
         table = estimates_table(check)
-        yield _table(table, zip(*table.values(), strict=True), "numbers")
+        yield table(table, zip(*table.values(), strict=True), "numbers")
         if check.estimates.times is not None or check.verdict not in (REPRODUCED, NOT_CHECKED):
             yield _plot(check)
     if check.comparisons:
-        yield _tag("h3", "Comparisons")
+        yield tag("h3", "Comparisons")
         heads = ("Quantity", "Values", "Furthest apart", check.source, "pyaf", "Difference", "Tolerance", "Agrees")
         rows = []
         for one in check.comparisons:
             figures = f"{one.theirs:.7g}", f"{one.ours:.7g}", f"{one.difference:.2g}"
-            agrees = "yes" if one.agrees else _tag("strong", f"no ({one.differing:,})")
+            agrees = "yes" if one.agrees else tag("strong", f"no ({one.differing:,})")
             rows.append((one.quantity, f"{one.values:,}", one.where, *figures, one.tolerance, agrees))
-        yield _table(heads, rows, "comparisons")
+        yield table(heads, rows, "comparisons")
     for form, code in check.translation.items():
-        yield _tag("h3", f"The {form} form: {FORMS[form]}")
-        yield _tag("pre", code)
+        yield tag("h3", f"The {form} form: {FORMS[form]}")
+        yield tag("pre", code)
 
 
 def _provenance(audit: Audit) -> Iterator[Markup]:
-    yield _tag("h2", "What the verdicts mean")
-    yield _table(("Verdict", "Meaning"), ((_badge(v, v), text) for v, text in zip(VERDICTS, _MEANINGS, strict=True)))
-    yield _tag("p", "The right figure assumes that the model and the design are right; the audit does not judge them.")
-    yield _tag("h2", "Scripts, data and versions")
-    yield _tag("p", "This page holds no individual-level data. A hash of data covers the columns that a call read.")
-    hashes = [(name, "", _tag("code", sha256)) for name, sha256 in audit.files.items()]
+    yield tag("h2", "What the verdicts mean")
+    yield table(("Verdict", "Meaning"), ((_badge(v, v), text) for v, text in zip(VERDICTS, _MEANINGS, strict=True)))
+    yield tag("p", "The right figure assumes that the model and the design are right; the audit does not judge them.")
+    yield tag("h2", "Scripts, data and versions")
+    yield tag("p", "This page holds no individual-level data. A hash of data covers the columns that a call read.")
+    hashes = [(name, "", tag("code", sha256)) for name, sha256 in audit.files.items()]
     for table in {table.sha256: table for check in audit.checks for table in check.tables}.values():
-        hashes.append((table.file_name, f"{table.rows:,} rows: {', '.join(table.names)}", _tag("code", table.sha256)))
-    yield _table(("File", "Content", "SHA-256"), hashes)
-    yield _tag("p", ", ".join(f"{name} {version}" for name, version in audit.versions.items()))
+        hashes.append((table.file_name, f"{table.rows:,} rows: {', '.join(table.names)}", tag("code", table.sha256)))
+    yield table(("File", "Content", "SHA-256"), hashes)
+    yield tag("p", ", ".join(f"{name} {version}" for name, version in audit.versions.items()))
 
 
 def _usual_range(curve: Estimates) -> tuple[float, float] | None:
@@ -183,4 +144,4 @@ def _plot(check: Check) -> Markup:
     drawing = io.BytesIO()
     with rc_context({"svg.hashsalt": "pyaf", "svg.fonttype": "none"}):  # the same audit gives the same page
         figure.savefig(drawing, format="svg", metadata={"Date": None})
-    return _tag("img", src=f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}", alt=quantity)
+    return tag("img", src=f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}", alt=quantity)

@@ -108,7 +108,8 @@ _ALL = (
         "The model was fitted with `subset`, or `data` was reordered after the fit.",
         "After `subset`, `AFglm` and `AFclogit` average over all rows, which gives a wrong estimate, and `AFcoxph` "
         "stops. After reordering, the scores of a survival or instrumental-variable model are paired with other rows "
-        "and the standard error changes.",
+        "and the standard error changes. `AFcoxph` also reads the fit's data again by name, so reassigning that name "
+        "after the fit changes the standard error; only an audit of the script can see that.",
         "Everything is computed on the fitted rows.",
     ),
     Defect(

@@ -47,10 +47,18 @@ def standardised(
     `size` is the share of a subject that a row stands for, where subjects have several rows.
     `model_based` takes the pair's gradient (columns, 2) in the coefficients to what replaces the influence values.
     """
-    (mean, slope), (new_mean, new_slope) = fit.predict(fit.predictors), fit.predict(changed)
-    values, influence, loading = _average(np.array([mean, mean - new_mean]), size, mass, target)
-    gradient = as_excess(np.column_stack([(loading * slope) @ fit.predictors.x, (loading * new_slope) @ changed.x]))
+    values, influence, gradient = predicted(fit, fit.predictors, changed, mass, target, size)
     return values, influence + fit.influence(gradient) if model_based is None else model_based(gradient)
+
+
+def predicted(
+    fit: GlmFit, observed: Predictors, changed: Predictors, mass: Floats, target: Floats, size: Floats | float = 1.0
+) -> tuple[Floats, Floats, Floats]:
+    """For any rows: the pair, their influence at fixed coefficients, and the pair's gradient in these."""
+    (mean, slope), (new_mean, new_slope) = fit.predict(observed), fit.predict(changed)
+    values, influence, loading = _average(np.array([mean, mean - new_mean]), size, mass, target)
+    gradient = np.column_stack([(loading * slope) @ observed.x, (loading * new_slope) @ changed.x])
+    return values, influence, as_excess(gradient)
 
 
 def from_cases(

@@ -192,7 +192,6 @@ def test_a_band_lies_between_the_pointwise_interval_and_bonferronis():
         ({"target": DATA, "by": "sex"}, "does not go with by"),
         ({"target": DATA, "variance": "bootstrap"}, "does not go with the bootstrap"),
         ({"target": DATA, "target_shares": "w", "target_weights": "w"}, "either as a table"),
-        ({"target": DATA, "method": "poisson", "formula": "status ~ x + offset(log(time))"}, "Rates per person-time"),
         ({"target_size": 10}, "goes with target"),
         ({"subcohort": "sex", "weights": "w"}, "sets its own weights"),
         ({"subcohort": "count"}, "must be 0/1"),

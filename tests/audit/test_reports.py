@@ -1,11 +1,8 @@
 """The command and its reports, from stored records."""
 
 import json
-import os
 import re
 import runpy
-import shutil
-import subprocess
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
@@ -18,7 +15,7 @@ import pyaf
 from pyaf.audit import audit_script, read_table
 from pyaf.audit.tables import StoredTable
 from pyaf.cli import main
-from validation.harness import unavailable
+from validation.browser import rendered
 
 FINE, CURVE, DEFECT = "04_with.R:6", "04_with.R:9", "09_case_control.R:15"
 DIFFERS, UNCHECKED, ODD = "13_mistakes.R:12", "13_mistakes.R:8", "14_odd_names.R:10"
@@ -196,13 +193,8 @@ def test_page(excerpt):
 
 
 def test_page_in_chromium(excerpt, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or unavailable("no Chromium", "chromium")
     page = tmp_path / "audit.html"
     # Without the page's policy, so that only the escaping keeps the column's name from running.
     html = audit_script(excerpt(ODD, CURVE, DEFECT), replicates=0).to_html()
     page.write_text(re.sub(r'<meta http-equiv="Content-Security-Policy".*?>', "", html), encoding="utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync dump-dom" + " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    shown = subprocess.run([*command, page.as_uri()], capture_output=True, encoding="utf-8", timeout=180, check=True)
-    check_page(shown.stdout)
+    check_page(rendered(page))

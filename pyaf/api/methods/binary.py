@@ -11,6 +11,7 @@ import pandas as pd
 
 from pyaf.api.methods.base import Estimator, Method, Problem, Units, coefficient_table
 from pyaf.arrays import Floats, Ints
+from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
 from pyaf.data.responses import matched_sets, read_binary, read_count
 from pyaf.data.sample import Sample
@@ -97,8 +98,19 @@ def _cohort(problem: Problem, name: str) -> Estimator:
     size = 1.0 if person is None else 1 / np.bincount(person)[person]
     pair = partial(binary.standardised, fit, changed, mass, size=size, model_based=model_based)
     estimator = _estimator(problem, f"{name.capitalize()} model standardisation", fit, y, pair, units)
+    if person is None:
+        estimator = replace(estimator, risks_outside=partial(_risks_outside, fit, frame))
     counts = y.max() > 1 or frame.sample.size < len(y)
     return replace(estimator, details={"Risk": "the expected number of events per subject"}) if counts else estimator
+
+
+def _risks_outside(
+    fit: GlmFit, frame: Frame, times: Floats | None, observed: Predictors, changed: Predictors, mass: Floats
+) -> Risks:
+    check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
+    values, own, gradient = binary.predicted(fit, observed, changed, mass, np.ones(len(mass)))
+    influence = np.vstack([fit.influence(gradient), own])
+    return PointwiseRisks(None, values[None], lambda _: influence)
 
 
 def _model_based(fit: GlmFit, gradient: Floats) -> Floats:
