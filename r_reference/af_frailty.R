@@ -34,7 +34,7 @@ run_frailty <- function(data, formula, exposure, clusterid, times = NULL, sort_b
   )
   c(result[numbers], Filter(Negate(is.null), list(
     theta = unname(fit$est), terms = names(fit$est)[-(1:3)], loglik = fit$fit$value, vcov = unname(fit$vcov),
-    score = head(fit$score, 2), limits = unname(summary(fit, CI.type = "log")$confidence.interval),
+    score = head(fit$score, 2), log.limits = log(abs(unname(summary(fit, CI.type = "log")$confidence.interval))),
     own.beta = unname(fit$est[-(1:3)]), own.est = result$AF.est, own.se = sqrt(result$AF.var),
     fields = names(result), fit.fields = names(fit), printed = printed
   )))

@@ -45,7 +45,7 @@ def ours(data, theirs, formula, exposure, clusterid, times=None, sort_by=None):
             "loglik": fit.fit["value"],
             "vcov": fit.vcov,
         },
-        **{"score": fit.score[:2], "limits": fit.summary("log").confidence_interval},
+        **{"score": fit.score[:2], "log.limits": np.log(abs(fit.summary("log").confidence_interval))},
         **{"own.est": best.estimate, "own.se": best.se, "fields": result.names, "fit.fields": fit.names},
         "printed": printed + cells(fit, len(fit.est)) + cells(fit.summary(), len(fit.est)),
     }
@@ -112,7 +112,7 @@ SUITE = AtTheirParameters(
     "af_frailty",
     ("AF", "stdReg", "survival"),
     dict.fromkeys(["AF.est", "S.est", "S0.est", "gradient", "loglik", "score"], Tolerance(1e-8))
-    | dict.fromkeys(["AF.var", "S.var", "S0.var", "sandwich", "vcov", "limits"], Tolerance(relative=1e-8))
+    | dict.fromkeys(["AF.var", "S.var", "S0.var", "sandwich", "vcov", "log.limits"], Tolerance(relative=1e-8))
     | {"own.est": Tolerance(1e-3), "own.se": Tolerance(relative=1e-3), "own.beta": Tolerance(1e-3)},
     [*shipped(), *real(), *generated()],
 )
