@@ -88,8 +88,8 @@ def _provenance(audit: Audit) -> Iterator[Markup]:
     yield tag("h2", "Scripts, data and versions")
     yield tag("p", "This page holds no individual-level data. A hash of data covers the columns that a call read.")
     hashes = [(name, "", tag("code", sha256)) for name, sha256 in audit.files.items()]
-    for table in {table.sha256: table for check in audit.checks for table in check.tables}.values():
-        hashes.append((table.file_name, f"{table.rows:,} rows: {', '.join(table.names)}", tag("code", table.sha256)))
+    for data in {data.sha256: data for check in audit.checks for data in check.tables}.values():
+        hashes.append((data.file_name, f"{data.rows:,} rows: {', '.join(data.names)}", tag("code", data.sha256)))
     yield table(("File", "Content", "SHA-256"), hashes)
     yield tag("p", ", ".join(f"{name} {version}" for name, version in audit.versions.items()))
 
