@@ -1,11 +1,15 @@
-"""method="cox": standardisation over a Cox model."""
+"""method="cox": standardisation over a Cox model, or over one for each competing cause."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from pyaf.api.follow_up import baseline_predictors
 from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
+from pyaf.api.transitions import check_single_ending, competing_transitions
 from pyaf.arrays import Floats
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
@@ -18,6 +22,7 @@ from pyaf.models.newton import Control
 from pyaf.models.proportional import drift_test, kaplan_meier_scale
 from pyaf.risk.base import Risks
 from pyaf.risk.cox import cox_risks
+from pyaf.risk.cox_causes import incidence_risks
 from pyaf.risk.cox_delay import delayed_risks
 
 _People = tuple[Predictors, Predictors, Sample]
@@ -66,35 +71,68 @@ def check_proportional(problem: Problem) -> dict[str, str]:
     return {"Hazards test": f"proportionality of {exposure}: chi-square {statistic:.2f} on {df} df, {shown}"}
 
 
+def _fit_competing(frame: Frame, ties: str) -> dict[str, CoxFit]:
+    """The model of each cause but that of interest, by name."""
+    if frame.competing is None:
+        return {}
+    transitions = competing_transitions(frame)
+    check_single_ending(frame, transitions)
+    return {one.name: fit_frame(replace(frame, outcome=one.follow_up), ties) for one in transitions[1:]}
+
+
 def _fit(problem: Problem) -> Estimator:
     frame, options, sample = problem.frame, problem.options, problem.frame.sample
     observed, changed = baseline_predictors(frame, problem.counterfactual)
+    ties = options.ties or "efron"
+    competing = problem.once(f"competing causes, {ties}", lambda: _fit_competing(frame, ties))
     fit = fit_problem(problem)
-    check_strata(problem, fit, observed, changed)
-    check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
+    fits = [fit, *competing.values()]
+    terms = [frame.design.names, *([f"{cause}: {term}" for term in frame.design.names] for cause in competing)]
+
+    def check(old: Predictors, new: Predictors) -> None:
+        check_strata(problem, fit, old, new)
+        for one, names in zip(fits, terms, strict=True):
+            check_fit(one.maximum, names, old.x, new.x)
+
+    check(observed, changed)
+    _check_competing_strata(frame, competing)
 
     def risks(times: Floats | None, target: Floats | None, people: _People = (observed, changed, sample)) -> Risks:
         assert times is not None
+        if competing:
+            return incidence_risks(fits, *people, times, options.origin, target, options.delay)
         if options.delay is not None:
             return delayed_risks(fit, *people, times, options.delay, options.origin, target)
         return cox_risks(fit, *people, times, options.origin, target)
 
     def risks_outside(times: Floats | None, theirs: Predictors, new: Predictors, mass: Floats) -> Risks:
         """They join the sample as people without rows."""
-        check_strata(problem, fit, theirs, new)
-        check_fit(fit.maximum, frame.design.names, theirs.x, new.x)
+        check(theirs, new)
         weight, person = np.concatenate([sample.mass, mass]), sample.by_row(np.arange(sample.size))
         people = observed.followed_by(theirs), changed.followed_by(new), Sample(weight, weight * 0 + 1, person=person)
         return risks(times, (np.arange(len(weight)) >= sample.size) * 1.0, people)
 
-    robust = sandwich(sample.person_sums(fit.influence()), sample)
+    tables = [
+        coefficient_table(names, one.maximum, sandwich(sample.person_sums(one.influence()), sample))
+        for one, names in zip(fits, terms, strict=True)
+    ]
     return Estimator(
-        f"Cox model standardisation, {(options.ties or 'efron').title()} ties",
+        f"Cox model standardisation{', competing causes' * bool(competing)}, {ties.title()} ties",
         risks,
-        coefficient_table(frame.design.names, fit.maximum, robust),
+        pd.concat(tables) if competing else tables[0],
         risks_outside=risks_outside,
-        most_times=None if options.delay is None else 100,
+        most_times=100 if competing or options.delay is not None else None,
     )
+
+
+def _check_competing_strata(frame: Frame, competing: dict[str, CoxFit]) -> None:
+    strata = frame.predictors.strata
+    for cause, fit in competing.items():
+        if strata is not None and (eventless := np.diff(fit.sets.bounds) == 0).any():
+            warn(
+                f"Nobody has {cause} in the stratum {listing(np.array(strata.levels)[eventless], 5)}. That hazard is "
+                "taken as 0 there, without any uncertainty. Merge strata or causes."
+            )
 
 
 def check_strata(problem: Problem, fit: CoxFit, observed: Predictors, changed: Predictors) -> None:
@@ -120,6 +158,5 @@ def check_strata(problem: Problem, fit: CoxFit, observed: Predictors, changed: P
         )
 
 
-METHODS = {
-    "cox": Method(_fit, frozenset({"ties", "origin", "delay", "check_hazards"}), follow_up=True, proportional=True)
-}
+_OPTIONS = frozenset({"ties", "origin", "delay", "cause", "censored", "check_hazards"})
+METHODS = {"cox": Method(_fit, _OPTIONS, follow_up=True, proportional=True)}
