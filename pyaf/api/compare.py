@@ -52,7 +52,7 @@ def compare_methods(
     scenario: Mapping[str, Any],
     *,
     methods: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
-    measure: str = "attributable_fraction",
+    measure: str = "attributable-fraction",
     **options: Any,
 ) -> Comparison:
     """The same analysis by several methods, at a few round times unless `times` is given.
@@ -151,7 +151,7 @@ def compare_scenarios(
     data: Any,
     scenarios: Mapping[str, Mapping[str, Any]],
     *,
-    measure: str = "attributable_fraction",
+    measure: str = "attributable-fraction",
     population: str | None = None,
     **options: Any,
 ) -> Comparison:
@@ -180,7 +180,7 @@ def compare_sizes(
     scenario: Callable[[float], Mapping[str, Any]],
     sizes: Sequence[float],
     *,
-    measure: str = "attributable_fraction",
+    measure: str = "attributable-fraction",
     population: str | None = None,
     **options: Any,
 ) -> Comparison:

@@ -12,6 +12,7 @@ from pyaf.audit.result import NOT_CHECKED, REPRODUCED, VERDICTS, Audit, Check, E
 from pyaf.audit.terminal import FORMS, estimates_table
 from pyaf.r.catalogue import DEFECTS
 from pyaf.report.html import Markup, document, table, tag
+from pyaf.report.summary import html_table
 
 _STYLE = """
 .comparisons { font-size: 13px; white-space: nowrap } .comparisons :is(th, td) { padding: .15rem .5rem }
@@ -63,8 +64,7 @@ def _section(number: int, check: Check) -> Iterator[Markup]:
         yield tag("ul", *(tag("li", f"{name}: {DEFECTS[name].effect}".replace("`", "")) for name in check.biting))
     yield from (tag("p", note) for note in check.notes)
     if check.estimates is not None:
-        table = estimates_table(check)
-        yield table(table, zip(*table.values(), strict=True), "numbers")
+        yield html_table(estimates_table(check))
         if check.estimates.times is not None or check.verdict not in (REPRODUCED, NOT_CHECKED):
             yield _plot(check)
     if check.comparisons:

@@ -118,7 +118,7 @@ _ALL = (
         ("AFivglm",),
         "Every two-stage fit.",
         "The derivative has the wrong sign and is paired with the last coefficient, so the standard error is wrong, "
-        "often by half.",
+        "by as much as a factor of two either way.",
         "The derivative is paired with the exposure's coefficient, with its own sign.",
     ),
     Defect(

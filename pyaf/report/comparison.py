@@ -22,7 +22,9 @@ _EVIDENT = {"group": ("Population",), "factor": ("Estimand",), "method": ("Hazar
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(summary.Summarised):
-    """`results` maps each label to its result, and `key` says what the labels are, such as "group".
+    """Several labelled results, as of subgroups, scenarios, methods or factors.
+
+    `results` maps each label to its result, and `key` says what the labels are, such as "group".
 
     `tests` has the test that all are equal, and `differences` sets each against the first, at the times that
     the summary shows. `failures` says why a label has no result. `positions` are the labels as numbers, if they are.

@@ -46,28 +46,40 @@ _SCALES = {
 
 def methods_section(results: Sequence[Result]) -> tuple[str, list[str]]:
     """The paragraph for the results of one analysis or comparison, and the references that it numbers."""
-    first, topics = results[0], {topic for result in results for topic in result.topics or ["table"]}
+    first, topics = (
+        results[0],
+        {topic for result in results for topic in result.topics or ["table"] * (result.formula is None)},
+    )
     references = [text for text, uses in REFERENCES.items() if topics.intersection(uses.split())]
 
     def each(field: str) -> str:
         return "; ".join(dict.fromkeys(str(getattr(result, field)) for result in results))
 
     cited = f" [{', '.join(str(k + 1) for k in range(len(references)))}]" if references else ""
+    model = "" if first.formula is None else f", with the model {first.formula}"
+    details = dict(first.details)
     sentences = [
         f"We estimated the {first.measure.name.lower()} ({first.measure.definition}) with {each('scenario')}.",
-        f"The method was: {each('method')}{cited}.",
+        f"The estimator was {_clauses(each('method'))}{cited}{model}.",
     ]
-    if first.formula is not None:
-        sentences.append(f"The model was {first.formula}.")
-    sentences += [f"{name}: {text}." for name, text in first.details.items()]
     if first.subjects is not None:
         events = "" if first.events is None else f" with {first.events:,} events"
-        left_out = f"; rows left out: {first.dropped}" if first.dropped.rows else ""
-        sentences.append(f"The analysis used {first.subjects:,} subjects{events}{left_out}.")
+        left_out = f", after leaving out rows that could not be used: {first.dropped}" if first.dropped.rows else ""
+        sentences.append(f"The analysis included {first.subjects:,} subjects{events}{left_out}.")
+    if test := details.pop("Hazards test", None):
+        sentences.append(f"We used a score test to check the {test.replace(': ', ' (', 1)}).")
+    sentences += [f"{name}: {text}." for name, text in details.items()]
+    source = each("variance").replace("influence values, ", "influence functions for ")
     sentences += [
-        f"Standard errors came from: {each('variance')}.",
-        f"We computed {100 * first.level:g}% confidence intervals {_SCALES.get(first.interval, first.interval)}.",
-        "A causal reading assumes no unmeasured confounding, and that the scenario changes nothing else.",
-        f"We used pyaf {__version__}.",
+        f"Standard errors were based on {'the ' * source.startswith('bootstrap')}{source}, and {100 * first.level:g}% "
+        f"confidence intervals were computed {_SCALES.get(first.interval, first.interval)}.",
+        "A causal interpretation assumes no unmeasured confounding, and that the scenario changes nothing else.",
+        f"Analyses were done with pyaf {__version__}.",
     ]
     return " ".join(sentences), references
+
+
+def _clauses(method: str) -> str:
+    """'Cox model, Efron ties' reads as 'Cox model (Efron ties)'."""
+    name, comma, rest = method.partition(", ")
+    return f"{name} ({rest})" if comma and not {";", "("} & set(method) else method

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from pyaf.arrays import Floats, Ints
@@ -79,7 +78,7 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
 
 def _label(axis: Axis, result: Result, band: bool) -> None:
     if result.measure.kind != "count":
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(lambda value, _: f"{100 * round(value, 12) + 0:g}%".replace("-", "\N{MINUS SIGN}"))
     kind = "simultaneous band" if "Band" in result.details else "CI"
     axis.set_label_text(result.measure.name + (f" ({100 * result.level:g}% {kind})" if band else ""))
 
