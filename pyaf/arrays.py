@@ -35,6 +35,14 @@ def group_sums(group: Ints, values: Floats, size: int) -> Floats:
     return sums.T.reshape(size, *values.shape[1:])
 
 
+def gram(columns: Floats, weight: Floats) -> Floats:
+    """The sum of weight x z z' over the rows, for `columns` shaped (columns, rows)."""
+    total = np.zeros((len(columns), len(columns)))
+    for rows in blocks(len(weight), 8192):
+        total += (columns[:, rows] * weight[rows]) @ columns[:, rows].T
+    return total
+
+
 def stable_order(codes: Ints) -> Ints:
     """A stable argsort of codes below 2^31. Sorting them with their position attached is several times faster."""
     keys = (codes.astype(np.int64) << 32) | np.arange(len(codes))

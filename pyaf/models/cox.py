@@ -1,9 +1,4 @@
-"""The Cox engine: start-stop rows, strata, weights, counts, offsets, and Efron's or Breslow's ties.
-
-At a jump with d events, Efron's rule has d denominators S0 - f E0, f = 0, 1/d, ..., where S0 sums
-weight x risk score over the risk set and E0 over the events; each carries the events' mean weight.
-Breslow's rule is f = 0 throughout. S1 and E1 are the same sums of the covariates.
-"""
+"""The Cox engine: start-stop rows, strata, weights, counts, offsets, and Efron's or Breslow's ties."""
 
 from __future__ import annotations
 
@@ -12,35 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, blocks, expand_ranges, group_sums
+from pyaf.arrays import Floats, Ints, gram, group_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
-from pyaf.errors import DataError, OptionError
+from pyaf.errors import DataError
+from pyaf.models.denominators import Denominators, Jumps
 from pyaf.models.newton import Control, Maximum, maximise
 from pyaf.models.risk_sets import RiskSets
 
 TIES = ("efron", "breslow")
-MAX_EFRON_EVENTS = 50_000_000
-
-
-@dataclass(frozen=True)
-class _Jumps:
-    """Sums over a jump's denominators D of mean weight x the term shown.
-
-    The last three exist only at the jumps with tied events.
-    """
-
-    log_denominator: Floats  # log D
-    hazard: Floats  # 1 / D
-    square: Floats  # 1 / D^2
-    hazard_f: Floats  # f / D
-    square_f: Floats  # f / D^2
-    square_ff: Floats  # f^2 / D^2
-
-    def times(self, factor: Floats, tied: Ints) -> _Jumps:
-        """Each jump's sums multiplied by its factor."""
-        sums = list(vars(self).values())
-        return _Jumps(*(one * factor for one in sums[:3]), *(one * factor[tied] for one in sums[3:]))
 
 
 @dataclass(frozen=True)
@@ -50,31 +25,17 @@ class _Point:
     information: Floats
     risk: Floats  # by row: exp(centred linear predictor)
     exposure: Floats  # by row: the baseline hazard that it lived through
-    jumps: _Jumps
+    jumps: Jumps
     s1: Floats  # (columns, jumps)
     e1: Floats  # (columns, tied jumps)
 
 
-class _Likelihood:
+class _Likelihood(Denominators):
     def __init__(
         self, z: Floats, offset: Floats | None, sets: RiskSets, mass: Floats, frequency: Floats, efron: bool
     ) -> None:
-        self.z, self.offset, self.sets, self.mass = z, offset, sets, mass
-        self.events = np.flatnonzero(sets.event)
-        self.event_jump = sets.stop[self.events] - 1
-        self.event_mass = np.bincount(self.event_jump, mass[self.events], sets.size)
-        self.observed = mass * sets.event
-        count = np.bincount(self.event_jump, frequency[self.events], sets.size).astype(np.intp)
-        is_tied = (count > 1) & efron
-        self.tied = np.flatnonzero(is_tied)
-        self.tied_rows = self.events[is_tied[self.event_jump]]
-        self.tied_group = (np.cumsum(is_tied) - 1)[sets.stop[self.tied_rows] - 1]
-        count = count[self.tied]
-        if count.sum() > MAX_EFRON_EVENTS:
-            raise OptionError(f"Efron's rule is limited to {MAX_EFRON_EVENTS:,} tied events. Use ties='breslow'.")
-        self.share_group, rank = expand_ranges(np.zeros_like(count), count)
-        self.share = rank / count[self.share_group]
-        self.mean_mass = self.event_mass[self.tied] / count
+        super().__init__(sets, mass, frequency, efron)
+        self.z, self.offset, self.observed = z, offset, mass * sets.event
 
     def __call__(self, beta: Floats) -> _Point:
         z, sets, tied, rows = self.z, self.sets, self.tied, self.tied_rows
@@ -82,7 +43,7 @@ class _Likelihood:
         loglik = float(self.observed @ eta)
         risk = np.exp(eta, out=eta)
         weighted = self.mass * risk
-        jumps = self._jumps(sets.at_risk(weighted), group_sums(self.tied_group, weighted[rows], len(tied)))
+        jumps = self.jumps(sets.at_risk(weighted), group_sums(self.tied_group, weighted[rows], len(tied)))
         s1 = np.empty((len(z), sets.size))
         for out, column in zip(s1, z, strict=True):
             out[:] = sets.at_risk(column * weighted)
@@ -93,38 +54,13 @@ class _Likelihood:
         information = self.information(expected, jumps, s1, e1)
         return _Point(loglik, z @ (self.observed - expected), information, risk, exposure, jumps, s1, e1)
 
-    def exposure(self, jumps: _Jumps) -> Floats:
+    def exposure(self, jumps: Jumps) -> Floats:
         exposure = self.sets.while_at_risk(jumps.hazard)
         exposure[self.tied_rows] -= jumps.hazard_f[self.tied_group]
         return exposure
 
-    def information(self, expected: Floats, jumps: _Jumps, s1: Floats, e1: Floats) -> Floats:
-        mixed = (s1[:, self.tied] * jumps.square_f) @ e1.T
-        return _gram(self.z, expected) - _gram(s1, jumps.square) + mixed + mixed.T - _gram(e1, jumps.square_ff)
-
-    def _jumps(self, s0: Floats, e0: Floats) -> _Jumps:
-        hazard = self.event_mass / s0
-        log_denominator, square = self.event_mass * np.log(s0), hazard / s0
-        group, f, tied = self.share_group, self.share, self.tied
-
-        def total(terms: Floats) -> Floats:
-            return np.bincount(group, terms, len(tied)) * self.mean_mass
-
-        inverse = 1 / (s0[tied][group] - f * e0[group])
-        log_denominator[tied], hazard[tied], square[tied] = (
-            -total(np.log(inverse)),
-            total(inverse),
-            total(inverse**2),
-        )
-        scaled = f * inverse
-        return _Jumps(log_denominator, hazard, square, total(scaled), total(scaled * inverse), total(scaled**2))
-
-
-def _gram(columns: Floats, weight: Floats) -> Floats:
-    total = np.zeros((len(columns), len(columns)))
-    for rows in blocks(len(weight), 8192):
-        total += (columns[:, rows] * weight[rows]) @ columns[:, rows].T
-    return total
+    def information(self, expected: Floats, jumps: Jumps, s1: Floats, e1: Floats) -> Floats:
+        return self.less_means(gram(self.z, expected), jumps, s1, e1)
 
 
 @dataclass(frozen=True)
@@ -248,15 +184,10 @@ def _means(x: Floats, mass: Floats, stratum: Ints | None) -> Floats:
     return group_sums(stratum, (x.T * mass).T, len(totals)) / np.where(totals > 0, totals, 1)[:, None]
 
 
-def _scores(model: _Likelihood, point: _Point, jumps: _Jumps, martingale: Floats) -> tuple[Floats, Floats]:
+def _scores(model: _Likelihood, point: _Point, jumps: Jumps, martingale: Floats) -> tuple[Floats, Floats]:
     """The score residuals (rows, columns), and the slope of each jump of the hazard."""
-    risk, tied, rows = point.risk, model.tied, model.tied_rows
-    slope, event_mean = point.s1 * jumps.square, point.s1 * jumps.hazard
-    slope[:, tied] -= point.e1 * jumps.square_f
-    event_mean[:, tied] -= point.e1 * jumps.hazard_f
-    event_mean /= model.event_mass
-    # Under Efron's rule a tied event is only partly in the risk set of its own jump.
-    unused = point.s1[:, tied] * jumps.square_f - point.e1 * jumps.square_ff
+    risk, rows = point.risk, model.tied_rows
+    slope, event_mean, unused = model.means(jumps, point.s1, point.e1)
     scores = model.z * martingale
     for j, score in enumerate(scores):
         score += risk * model.sets.while_at_risk(slope[j])
