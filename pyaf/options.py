@@ -94,19 +94,18 @@ class Options:
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Options:
         """Check the user's keywords. None means the default."""
-        kinds = {option.name: option.metadata["kind"] for option in fields(cls)}
         for name in keywords:
-            if name not in kinds:
-                raise OptionError(f"There is no option {name!r}. {suggest(name, kinds, 'options')}")
-        options = cls(**{k: _checked(k, kinds[k], value) for k, value in keywords.items() if value is not None})
+            if name not in _KINDS:
+                raise OptionError(f"There is no option {name!r}. {suggest(name, _KINDS, 'options')}")
+        options = cls(**{k: _checked(k, _KINDS[k], value) for k, value in keywords.items() if value is not None})
         if not 0 < options.level < 1:
             raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {options.level:g}.")
         if options.share is not None and not 0 <= options.share <= 1:
             raise OptionError(f"share must lie between 0 and 1, such as 0.5, not {options.share:g}.")
         if options.population_size is not None and options.population_size <= 0:
             raise OptionError(f"population_size must be positive, not {options.population_size:g}.")
-        for name in (name for name, kind in kinds.items() if kind == "column" and name not in _COLUMN_OR_VALUES):
-            if not isinstance(getattr(options, name), str | None):
+        for name, value in keywords.items():
+            if _KINDS[name] == "column" and name not in _COLUMN_OR_VALUES and not isinstance(value, str | None):
                 raise OptionError(f"{name} must be the name of one column.")
         options._check_variance()
         return options
@@ -120,12 +119,15 @@ class Options:
 
     def formulas(self) -> list[str]:
         """The formulas of the side models. A row that is incomplete in one is dropped from all."""
-        found = [getattr(self, option.name) for option in fields(self) if option.metadata["kind"] == "formula"]
-        return [text if "~" in text else f"{text} ~ 1" for text in found if text is not None]
+        found = [getattr(self, name) for name in self.given() if _KINDS[name] == "formula"]
+        return [text if "~" in text else f"{text} ~ 1" for text in found]
 
     def given(self) -> list[str]:
         """The options that are not None."""
         return [name for name, value in vars(self).items() if value is not None]
+
+
+_KINDS = {option.name: option.metadata["kind"] for option in fields(Options)}
 
 
 def _checked(name: str, kind: str | tuple[str, ...], value: Any) -> Any:

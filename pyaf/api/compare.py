@@ -19,6 +19,7 @@ from pyaf.api.methods.base import Method
 from pyaf.api.sources import extras_of, sampling_of
 from pyaf.data.columns import format_number
 from pyaf.data.outcomes import FollowUp
+from pyaf.data.scenario import apply_scenario
 from pyaf.errors import ModelError, OptionError, PyafError, ScenarioError, check_choice, collect_notes, listing, warn
 from pyaf.inference import measures
 from pyaf.inference.measures import Measure
@@ -70,6 +71,7 @@ def compare_methods(
         raise OptionError("compare_methods takes neither method nor by. List the methods in methods=.")
     with collect_notes() as common:
         sources = open_sources(model, data, shared)
+        applied = apply_scenario(sources[0].frame, scenario) if len(sources) == 1 else scenario
     frame = sources[0].frame
     timed = isinstance(frame.outcome, FollowUp)
     if methods is None:
@@ -87,7 +89,7 @@ def compare_methods(
             try:
                 same = _same_rows(own, shared)
                 ready = [replace(one, options=own) for one in sources] if same else open_sources(model, data, own)
-                result = analyse_sources(own_measure, ready, scenario, notes, variant)
+                result = analyse_sources(own_measure, ready, applied if same else scenario, notes, variant)
             except PyafError as error:
                 failures[label] = str(error)
                 continue

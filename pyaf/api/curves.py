@@ -15,7 +15,7 @@ from pyaf.arrays import Floats, Mask, spread_out
 from pyaf.data.columns import Factor
 from pyaf.data.formula.factors import categories
 from pyaf.data.frame import Frame
-from pyaf.data.scenario import apply_scenario
+from pyaf.data.scenario import Counterfactual, apply_scenario
 from pyaf.errors import DataError, OptionError, listing, note
 from pyaf.inference.curves import Curve, MeasuredCurve
 from pyaf.inference.measures import Measure
@@ -38,7 +38,7 @@ class Setup:
     fits: dict[str, Any] = field(default_factory=dict)
 
     def fit(self, scenario: Any, **checks: bool) -> tuple[Problem, Estimator]:
-        """`checks` go to `apply_scenario`."""
+        """`checks` go to `apply_scenario`, unless the scenario has been applied to this frame already."""
         problem, estimator = self._fit(scenario, **checks)
         scenario = problem.counterfactual.scenario
         estimator = with_quantile_error(estimator, scenario, self.frame, self.options, self._refit)
@@ -58,7 +58,9 @@ class Setup:
         return self._fit(scenario, check_range=False, must_change=False)[1]
 
     def _fit(self, scenario: Any, **checks: bool) -> tuple[Problem, Estimator]:
-        counterfactual = apply_scenario(self.frame, scenario, **checks)
+        counterfactual = (
+            scenario if isinstance(scenario, Counterfactual) else apply_scenario(self.frame, scenario, **checks)
+        )
         problem = Problem(self.frame, counterfactual, self.options, self.times, self.fits)
         return problem, self.method.fit(problem)
 

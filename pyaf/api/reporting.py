@@ -42,7 +42,10 @@ class Findings:
 
     @cached_property
     def _at_risk(self) -> AtRisk | None:
-        return self._at_risk_among(None)
+        frame, key = self.fitted.problem.frame, ("at risk", self.fitted.problem.options.origin, self._grid is None)
+        if key not in frame.cache:
+            frame.cache[key] = self._at_risk_among(None)
+        return frame.cache[key]
 
     @cached_property
     def _missing(self) -> Mask:
