@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,32 @@ from pyaf.inference.variance import sandwich
 from pyaf.models.concordance import concordance
 from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
+from pyaf.models.exact_ties import fit_exact_ties
 from pyaf.models.newton import Control, invert
 from pyaf.options import Options
 from pyaf.r.arguments import subset_mask, without_dot
 from pyaf.r.fields import Fields
 from pyaf.report.summary import Summary, decimals
+
+
+class _ExactModel(CoxModel):
+    """A fit by the exact likelihood, which has no influence values."""
+
+    @property
+    def specification(self) -> Specification:
+        if self.frame.follow_up.event.sum() > self.fit.sets.size:
+            _refuse_exact("an attributable fraction")
+        return replace(super().specification, options=replace(self.options, ties="breslow"))  # nothing is tied
+
+    def covariance(self, robust: bool = False) -> pd.DataFrame:
+        return super().covariance() * (np.nan if robust else 1)
+
+    def proportional_hazards(self) -> pd.DataFrame:
+        _refuse_exact("the test of proportional hazards")
+
+
+def _refuse_exact(what: str) -> NoReturn:
+    raise OptionError(f"ties='exact' does not go with {what}. Use ties='efron'.")
 
 
 class Coxph(Fields):
@@ -132,14 +153,15 @@ def coxph(
     id: Any = None,
     cluster: Any = None,
 ) -> Coxph:
-    """Fit a Cox model as R does. `ties` (or its old name `method`) is "efron", the default, or "breslow".
+    """Fit a Cox model as R does. `ties` (or its old name `method`) is "efron", the default, "breslow" or "exact".
 
     `weights`, `id` and `cluster` are column names or vectors. `control` may set "eps" and "iter.max".
+    "exact" is the discrete (conditional logistic) likelihood; as in R it takes no weights and has no robust variance.
     """
     if ties and method and ties != method:
         raise OptionError(f"ties={ties!r} and method={method!r} are two names for one option. Give one of them.")
     ties = ties or method or "efron"
-    check_choice("ties", ties, TIES)
+    check_choice("ties", ties, [*TIES, "exact"])
     table = Table.of(data)
     formula, rows = without_dot(formula, table), subset_mask(subset, table)
 
@@ -158,14 +180,19 @@ def coxph(
     start = np.zeros(len(frame.design.names)) if init is None else np.atleast_1d(np.asarray(init, float))
     if start.shape != (len(frame.design.names),) or not np.isfinite(start).all():
         raise OptionError(f"init needs one finite value for each of {listing(frame.design.names)}.")
-    fit = fit_frame(frame, ties, _control(control or {}), start)
+    if ties != "exact":
+        fit = fit_frame(frame, ties, _control(control or {}), start)
+    elif robust or (weight != 1).any():
+        _refuse_exact("weights, clusters or a robust variance")
+    else:
+        fit = fit_exact_ties(frame.follow_up, frame.predictors, _control(control or {}), start)
     if fit.maximum.aliased.any() and not singular_ok:
         raise ModelError(f"The model is singular in {listing(compress(frame.design.names, fit.maximum.aliased))}.")
     if not fit.maximum.converged and fit.maximum.iterations > 1:
         warn(f"The fit did not converge in {fit.maximum.iterations} iterations; a coefficient may be infinite.")
     check_fit(replace(fit.maximum, converged=True), frame.design.names)
     options = Options(method="cox", ties=ties, weights=weights, cluster=cluster, id=id)
-    return Coxph(CoxModel(frame, fit, options, rows), robust, start)
+    return Coxph((_ExactModel if ties == "exact" else CoxModel)(frame, fit, options, rows), robust, start)
 
 
 def _control(control: Mapping[str, float]) -> Control:

@@ -2,7 +2,17 @@
 
 from pyaf.simulation.cohort import Cohort, Confounder
 from pyaf.simulation.performance import Performance, simulate
+from pyaf.simulation.permutation import permutation_algorithm
 from pyaf.simulation.reproduction import Reproduction
 from pyaf.simulation.studies import reproduce, study_names
 
-__all__ = ["Cohort", "Confounder", "Performance", "Reproduction", "reproduce", "simulate", "study_names"]
+__all__ = [
+    "Cohort",
+    "Confounder",
+    "Performance",
+    "Reproduction",
+    "permutation_algorithm",
+    "reproduce",
+    "simulate",
+    "study_names",
+]

@@ -1,0 +1,145 @@
+"""Hazard ratios from a nested case-control sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from pyaf.arrays import Floats, Ints, Mask
+from pyaf.data.frame import Extras, Frame, build_frame
+from pyaf.data.outcomes import FollowUp
+from pyaf.data.responses import matched_sets, read_binary
+from pyaf.errors import DataError, FormulaError, ModelError, OptionError, check_choice, collect_notes, note, warn
+from pyaf.exposure.nested.arguments import read_switch
+from pyaf.exposure.nested.likelihoods import fit_sets
+from pyaf.inference.intervals import normal_quantile
+from pyaf.models.cox import TIES
+from pyaf.models.diagnostics import check_fit
+from pyaf.models.newton import Maximum
+from pyaf.options import Options
+from pyaf.report.summary import Summarised, Summary, decimals
+
+LIKELIHOODS = {
+    "exact": "exact conditional likelihood",
+    "firth": "exact conditional likelihood with Firth's penalty",
+    "efron": "Efron's approximation",
+    "breslow": "Breslow's approximation",
+}
+
+
+@dataclass(frozen=True)
+class SampledSets:
+    """The usable rows of a sample, each with its set (numbered from 0) and whether it is a case there."""
+
+    frame: Frame
+    case: Mask
+    sets: Ints
+
+    @classmethod
+    def of(cls, formula: str, data: Any, extras: Extras | None = None) -> SampledSets:
+        if not isinstance(formula, str):
+            raise FormulaError(f"The formula must be a string, not {type(formula).__name__}. It comes before the data.")
+        frame = build_frame(formula, data, extras=extras, snapshot=True)
+        if isinstance(frame.outcome, FollowUp) or frame.formula.cluster or not frame.design.names:
+            raise FormulaError("Write the model as case ~ exposure + strata(set), without Surv() or cluster().")
+        return cls(frame, read_binary(frame) == 1, matched_sets(frame)[0])
+
+    @property
+    def cases(self) -> Ints:
+        """By set."""
+        return np.bincount(self.sets, self.case).astype(int)
+
+    def fit(self, likelihood: str) -> Maximum:
+        cases = self.cases
+        idle = np.count_nonzero((cases == 0) | (cases == np.bincount(self.sets)))
+        if idle == len(cases):
+            raise DataError("No set has both a case and a control. Check the outcome and the sets.")
+        if idle:
+            note(f"{idle:,} of the {len(cases):,} sets lack a case or a control.")
+        if likelihood in TIES and cases.max() > 1:
+            warn(
+                f"{np.count_nonzero(cases > 1):,} of the {len(cases):,} sets have several cases. There "
+                f"{LIKELIHOODS[likelihood]} biases the hazard ratios towards 1, most with few controls and many tied "
+                "events. Use ties='exact', or sample one case per set."
+            )
+        return fit_sets(likelihood, self.case, self.frame.predictors, self.sets)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class NestedModel(Summarised):
+    """What `nested_cox` returns. `likelihood` is "exact", "firth", "efron" or "breslow"."""
+
+    sample: SampledSets
+    maximum: Maximum
+    likelihood: str
+    level: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def coefficients(self) -> pd.Series:
+        """Log hazard ratios under R's names; NaN where a column is aliased."""
+        values = np.where(self.maximum.aliased, np.nan, self.maximum.parameters)
+        return pd.Series(values, pd.Index(self.sample.frame.design.names, name="term"), name="coefficient")
+
+    @property
+    def loglik(self) -> Floats:
+        """At coefficients of 0 and at the estimate; with Firth's correction, the penalty included."""
+        return np.array([self.maximum.null_loglik, self.maximum.loglik])
+
+    def covariance(self) -> pd.DataFrame:
+        """The inverse information. It holds although people recur across sets."""
+        return pd.DataFrame(self.maximum.covariance, self.coefficients.index, self.coefficients.index)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns coefficient, se, hazard_ratio, its Wald limits lower and upper, and p."""
+        beta = self.coefficients
+        se = np.sqrt(np.abs(np.diag(self.maximum.covariance))) + 0 * beta
+        with np.errstate(over="ignore"):
+            ratio, lower, upper = (np.exp(beta + k * normal_quantile(self.level) * se) for k in (0, -1, 1))
+        columns = {"coefficient": beta, "se": se, "hazard_ratio": ratio, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns | {"p": 2 * ndtr(-(beta / se).abs())})
+
+    @property
+    def specification(self) -> NoReturn:
+        raise ModelError("A nested case-control sample has its own fraction. Use pyaf.exposure.nested_fraction.")
+
+    def summary(self) -> Summary:
+        table, frame, cases = self.to_frame(), self.sample.frame, self.sample.cases
+        facts = {
+            "Model": frame.formula.text,
+            "Method": LIKELIHOODS[self.likelihood],
+            "Interval": f"{100 * self.level:g}%, Wald",
+            "Sets": f"{len(cases):,}, with {cases.sum():,} cases and {len(frame.table) - cases.sum():,} controls",
+            "Rows dropped": str(frame.dropped),
+        }
+        columns = {name.replace("_", " "): decimals(table[name].to_numpy()) for name in table.columns[:-1]}
+        columns["p"] = ["-" if np.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.4f}" for p in table["p"]]
+        notes = [f"Note: {text}" for text in self.notes]
+        return Summary("Nested case-control study", facts, {"term": list(table.index), **columns}, notes)
+
+
+def nested_cox(
+    formula: str, data: Any, *, ties: str = "exact", firth: bool = False, level: float = 0.95
+) -> NestedModel:
+    """Estimate the cohort's hazard ratios from a sample of its risk sets, as in "case ~ exposure + strata(set)".
+
+    ties: "exact" (conditional logistic regression), "efron" or "breslow". With one case per set they are the same.
+        With several, the last two are biased, and warn.
+    firth: penalise the exact likelihood, which reduces small-sample bias and keeps estimates finite under separation.
+    """
+    check_choice("ties", ties, ["exact", *TIES])
+    level = Options.of({"level": level}).level
+    if read_switch("firth", firth) and ties != "exact":
+        raise OptionError(f"Firth's correction cannot remove the bias of ties={ties!r}. Use it with ties='exact'.")
+    likelihood = "firth" if firth else ties
+    with collect_notes() as notes:
+        sample = SampledSets.of(formula, data)
+        maximum = sample.fit(likelihood)
+        check_fit(maximum, sample.frame.design.names)
+        if maximum.diverging.any():
+            note("firth=True gives finite estimates under separation.")
+    return NestedModel(sample, maximum, likelihood, level, tuple(notes))
