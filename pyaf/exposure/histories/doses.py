@@ -64,7 +64,7 @@ class Doses:
     def tidy(self) -> Doses:
         """Without empty runs, and with equal neighbours joined."""
         runs = self[(self.dose > 0) & (self.stop > self.start)]
-        last = (runs.next_start != runs.stop) | (np.roll(runs.dose, -1) != runs.dose)
+        last = (np.roll(runs._keys[0], -1) != runs._keys[1]) | (np.roll(runs.dose, -1) != runs.dose)
         return replace(runs[np.roll(last, 1)], stop=runs.stop[last])
 
     def above(self, threshold: float) -> Doses:

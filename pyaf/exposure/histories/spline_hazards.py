@@ -9,7 +9,7 @@ import numpy as np
 
 from pyaf.arrays import Floats, Ints
 from pyaf.data.frame import Frame
-from pyaf.exposure.histories.doses import Doses
+from pyaf.exposure.histories.doses import FOREVER, Doses
 from pyaf.exposure.histories.spline_fit import SplineFit
 from pyaf.exposure.histories.tiles import Grid
 from pyaf.risk.base import PointwiseRisks
@@ -57,7 +57,8 @@ class SplineHazards:
 
     def at_risk(self, times: Floats, target: Floats) -> PointwiseRisks:
         """One time after another, so that the memory does not grow with their number."""
-        steps, weight = np.ceil(times * (1 - 1e-13)).astype(np.int64), self.frame.sample.by_row(target)
+        steps = np.ceil(np.minimum(times * (1 - 1e-13), FOREVER)).astype(np.int64)
+        weight = self.frame.sample.by_row(target)
         values = np.concatenate([self.at(step).total(weight).values for step in steps])
         values[values[:, 0] == 0] = np.nan
         return PointwiseRisks(times, values, lambda k: self.at(steps[k]).total(weight).influence(np.ones(1)))
