@@ -1,0 +1,128 @@
+"""The fraction of the final events by each time that is due to the intermediate exposure."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pyaf.api.analysis import investigate
+from pyaf.api.curves import EVERYBODY, Fitted, Setup, scenario_lines
+from pyaf.api.imputations import imputed_tables
+from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
+from pyaf.arrays import Floats
+from pyaf.data.scenario import Counterfactual
+from pyaf.errors import OptionError, check_choice, collect_notes, listing
+from pyaf.exposure.intermediate.final_event import Terms
+from pyaf.exposure.intermediate.risks import intermediate_risks
+from pyaf.exposure.intermediate.subjects import Subjects, open_cohort
+from pyaf.exposure.intermediate.support import check_final, check_levels, supported_end
+from pyaf.exposure.intermediate.transitions import MODELS, TRANSITIONS, choose_terms, fit_final, fit_onset, transitions
+from pyaf.inference import measures
+from pyaf.inference.variance import sandwich
+from pyaf.models.diagnostics import check_fit
+from pyaf.options import BOOTSTRAP_OPTIONS, Options
+from pyaf.risk.base import Risks
+
+MEASURES = {
+    "attributable_fraction": measures.ATTRIBUTABLE_FRACTION,
+    "prevented_fraction": measures.PREVENTED_FRACTION,
+    "attributable_survival": measures.ATTRIBUTABLE_SURVIVAL,
+    "attributable_cases": measures.ATTRIBUTABLE_CASES,
+}
+OPTIONS = frozenset(
+    {"times", "since", "by", "share", "population_size", "ties", "weights", "frequency", "cluster", "survey_strata"}
+    | {"subpopulation", "imputation", "level", "interval", "simultaneous", "small_sample", "variance"}
+    | set(BOOTSTRAP_OPTIONS)
+)
+MOST_TIMES = 100
+_ASSUMPTIONS = (
+    "given the covariates at entry, those who become exposed would otherwise have had the hazard of the still "
+    "unexposed (no time-varying confounding); the hazard after the exposure depends on time since entry, not since "
+    "the exposure (Markov); censoring is independent; "
+)
+_SHAPES = {
+    "time-dependent": "the covariates act proportionally, and the exposure has one hazard ratio for everybody",
+    "illness-death": "the covariates and the exposure act proportionally",
+    "separate-baselines": "the covariates act proportionally on each transition",
+}
+
+
+class _NeverExposed(Setup):
+    """The scenario removes a transition and edits no column, so there is nothing to replay."""
+
+    def _fit(self, scenario: Any, **checks: bool) -> tuple[Problem, Estimator]:
+        unchanged = Counterfactual(self.frame.table, self.frame.predictors, (), "the exposure never occurring")
+        problem = Problem(self.frame, unchanged, self.options, self.times, self.fits)
+        return problem, self.method.fit(problem)
+
+
+def _plan(measure: measures.Measure, setup: Setup) -> Fitted:
+    return scenario_lines(measure, {}, _NeverExposed(**vars(setup)))
+
+
+def _fit(model: str, terms: Terms, exposure: str, problem: Problem) -> Estimator:
+    subjects, ties = Subjects.of(problem.frame), problem.options.ties or "efron"
+    frame = subjects.frame
+    check_levels(subjects)
+    final = fit_final(subjects, terms, ties)
+    check_final(final)
+    assert problem.times is not None
+    end = supported_end(subjects, problem.times, problem.options.times is not None, terms.separate)
+    onset, sample = fit_onset(subjects, ties, events_first=True)
+    names = [f"{name} ({TRANSITIONS[0]})" for name in frame.design.names]
+    check_fit(onset.maximum, names)
+    hazards, samples = transitions(onset, final, frame.predictors), (sample, final.sample, final.sample)
+
+    def risks(times: Floats | None, target: Floats | None) -> Risks:
+        assert times is not None
+        return intermediate_risks(hazards, samples, subjects.onset == 0, times, target)
+
+    first = coefficient_table(names, onset.maximum, sandwich(sample.person_sums(onset.influence()), sample))
+    details = {
+        "Exposure": f"{exposure}, seen in {frame.sample.frequency @ subjects.exposed:,.0f} subjects",
+        "Assumptions": _ASSUMPTIONS + _SHAPES[model],
+    }
+    if len(terms.cuts):
+        details["Assumptions"] += f" between the times {', '.join(f'{cut:g}' for cut in terms.cuts)}"
+    description = f"{MODELS[model]}, standardised over the covariates, {ties.title()} ties"
+    table = pd.concat([final.table(), first])
+    return Estimator(description, risks, table, details, most_times=MOST_TIMES, end=end, topic="intermediate")
+
+
+def intermediate_fraction(
+    formula: str,
+    data: Any,
+    exposure: str,
+    *,
+    model: str = "separate-baselines",
+    measure: str = "attributable_fraction",
+    intervals: int | None = None,
+    cuts: Any = None,
+    **options: Any,
+) -> Any:
+    """A(t) = 1 - F*(t)/F(t), where F* is the risk of the final event had the exposure never occurred.
+
+    F is the risk in an illness-death model, and F* that with the hazard of the unexposed throughout. Both are averaged
+    over the covariates at entry. Returns a `Result`, or with `by` a `Comparison`.
+
+    formula, exposure, model, intervals, cuts: as in `intermediate_cox`. The default model assumes nothing about how
+        the exposure's effect changes over time.
+    measure: "attributable_fraction", "prevented_fraction", "attributable_survival" or "attributable_cases".
+    options: times, since, by, share, population_size, ties, weights, frequency, cluster, survey_strata, subpopulation,
+        imputation, level, interval, simultaneous, small_sample, variance, replicates, seed, workers and scheduler, as
+        in `attributable_fraction`.
+    """
+    check_choice("measure", measure, MEASURES)
+    chosen = Options.of(options)
+    if unused := sorted(set(chosen.given()) - OPTIONS):
+        raise OptionError(f"intermediate_fraction does not use {listing(unused)}. Leave it out.")
+    with collect_notes() as notes:
+        sources = [open_cohort(formula, table, exposure, chosen) for table in imputed_tables(data, chosen) or [data]]
+        terms = choose_terms(Subjects.of(sources[0].frame, quiet=True), model, intervals, cuts)
+        method = Method(partial(_fit, model, terms, exposure), OPTIONS, follow_up=True)
+        findings = investigate(partial(_plan, MEASURES[measure]), sources, notes, method)
+        if chosen.by is None:
+            return findings.results()[EVERYBODY]
+        return findings.comparison("group", f"by {chosen.by}", first=1)
