@@ -13,26 +13,34 @@ predicted <- function(fit, data, times) {
 }
 
 # The sum over censoring times, with subjects x times matrices. The exposure is x, and the scenario sets it to 0.
-run_definition <- function(data, terms, exposure_model, censoring_model, times, ties = "efron", weights = NULL) {
+# With an origin, those at risk then are weighted by a logistic model to stand for everybody.
+run_definition <- function(data, terms, exposure_model, censoring_model, times, ties = "efron", weights = NULL,
+                           origin = NULL) {
   data$mass <- if (is.null(weights)) 1 else data[[weights]]
   censored <- data$status == 0
-  data$clock <- data$time + 1e-5 * censored # events come first
+  data$present <- if (is.null(origin)) TRUE else data$entry <= origin & data$time > origin
+  data$clock <- (data$time + 1e-5 * censored) * data$present # events come first
   last <- if (grepl("strata", censoring_model)) ave(data$clock, data$site, FUN = max) else max(data$clock)
-  data$lost <- censored & data$clock < last
+  data$lost <- censored & data$present & data$clock < last
   cox <- function(left, right) {
     coxph(as.formula(paste(left, right)), data, weights = mass, ties = ties, model = TRUE, eps = 1e-11)
   }
-  outcome <- cox("Surv(time, status) ~", terms)
+  outcome <- cox(if (is.null(origin)) "Surv(time, status) ~" else "Surv(entry, time, status) ~", terms)
+  logistic <- function(formula) fitted(glm(as.formula(formula), quasibinomial, data, weights = mass, epsilon = 1e-13))
+  at_origin <- if (is.null(origin)) 1 else data$present / logistic(paste("present", censoring_model))
+  modelled <- function(data, times) {
+    predicted(outcome, data, times) / if (is.null(origin)) 1 else predicted(outcome, data, c(origin, origin))[, 1]
+  }
   censoring <- cox("Surv(clock, lost)", censoring_model)
-  exposed <- fitted(glm(as.formula(exposure_model), quasibinomial, data, weights = mass, epsilon = 1e-13))
+  exposed <- logistic(exposure_model)
   balance <- (data$x == 0) / (1 - exposed)
   u <- sort(unique(data$clock[data$lost]))
   k <- predicted(censoring, data, u)
   martingale <- outer(data$clock, u, "==") - outer(data$clock, u, ">=") * (1 - k / cbind(1, k[, -length(u)]))
-  augmentation <- (martingale / (k * predicted(outcome, data, u))) %*% outer(u, times, "<=")
-  w <- outer(data$clock, times, ">") / predicted(censoring, data, times)
-  q <- w + predicted(outcome, data, times) * augmentation
-  unexposed <- predicted(outcome, transform(data, x = 0), times)
+  augmentation <- (martingale / (k * modelled(data, u))) %*% outer(u, times, "<=")
+  w <- at_origin * outer(data$clock, times, ">") / predicted(censoring, data, times)
+  q <- w + modelled(data, times) * (at_origin * augmentation + 1 - at_origin)
+  unexposed <- modelled(transform(data, x = 0), times)
   risk <- function(survival) 1 - colSums(data$mass * survival) / sum(data$mass)
   list(
     ipw_risk = risk(w), ipw_scenario_risk = risk(balance * w),

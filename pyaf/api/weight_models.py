@@ -1,8 +1,8 @@
-"""The models behind inverse probability weights: who has the scenario's exposure, and who stays under observation."""
+"""The models behind inverse probability weights: who has the scenario's exposure, and who is under observation."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,15 +17,15 @@ from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import Name, deparse, names_in
 from pyaf.data.formula.terms import Formula, parse_formula, term_label
 from pyaf.data.frame import Frame
-from pyaf.data.outcomes import Ranks
+from pyaf.data.outcomes import FollowUp, Ranks
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, ScenarioError, listing
 from pyaf.models.cox import fit_cox
-from pyaf.models.glm import fit_glm
+from pyaf.models.glm import GlmFit, fit_glm
 from pyaf.models.newton import Maximum
 from pyaf.models.risk_sets import RiskSets
 from pyaf.risk.weighting import exit_clock
-from pyaf.risk.working_models import Arrivals, ExposureWeights, Hazard
+from pyaf.risk.working_models import Arrivals, ExposureWeights, Hazard, Presence
 
 MAX_TARGET_LEVELS = 50
 HOPELESS = 1e6  # a weight that only separation gives
@@ -72,24 +72,50 @@ def censoring_formula(problem: Problem) -> Formula:
     return given or _formula(list(map(term_label, main.terms)))
 
 
-def fit_censoring(frame: Frame, formula: Formula, ties: str) -> tuple[Hazard, Factor | None]:
-    """A Cox model of censoring, or Kaplan-Meier curves if it has no covariates; and its strata.
+def fit_censoring(
+    frame: Frame, followed: FollowUp, present: Mask, formula: Formula, ties: str
+) -> tuple[Hazard, Factor | None]:
+    """A Cox model of the censoring of those `present`, or Kaplan-Meier curves if it has no covariates; and its strata.
 
     Those who remain at a stratum's last time are all censored there whatever their covariates, so that jump is left
     out: it says nothing about the coefficients, and no weight needs it.
     """
     predictors, sample = _predictors(frame, formula, "censoring_model", baseline=True), frame.sample
     stratum = np.zeros(sample.size, np.intp) if predictors.strata is None else predictors.strata.codes
-    clock = exit_clock(frame.follow_up)
+    clock = exit_clock(followed)
     last = np.zeros(stratum.max() + 1, np.intp)
     np.maximum.at(last, stratum, clock)
-    censored = ~frame.follow_up.event & (clock < last[stratum])
+    censored = present & ~followed.event & (clock < last[stratum])
     follow_up = Ranks(np.arange(clock.max() + 1.0), None, clock).follow_up(censored)
     if not censored.any() or (not predictors.x.shape[1] and predictors.offset is None):
         return Hazard.product_limit(RiskSets.of(follow_up, stratum), stratum, sample.mass), predictors.strata
     fit = fit_cox(follow_up, predictors, sample.weight, sample.frequency, ties=ties)
     _check_converged(fit.maximum, "censoring_model")
     return Hazard.of_cox(fit, predictors), predictors.strata
+
+
+def fit_presence(frame: Frame, present: Mask, formula: Formula) -> Presence | None:
+    """Who is at risk at the origin, by the terms of the censoring model; None if everybody is."""
+    if present.all():
+        return None
+    predictors = replace(_predictors(frame, formula, "censoring_model", baseline=False), offset=None)
+    fit = fit_glm(~present, predictors, frame.sample.mass)
+    _check_converged(fit.maximum, "censoring_model")
+    if (hopeless := _hopeless(fit, present)).any():
+        raise ModelError(
+            f"By the terms of censoring_model, {frame.table.where(hopeless)} had no chance of being at risk at the "
+            "origin, so the weights blow up. Choose another origin, simplify censoring_model, or use method='cox'."
+        )
+    return Presence(present, fit, _odds(fit) * present)
+
+
+def _hopeless(fit: GlmFit, standing_in: Mask) -> Mask:
+    """Without separation, an odd extreme value among those who are stood in for gives nobody a weight."""
+    return (fit.eta > np.log(HOPELESS)) & (standing_in | fit.maximum.diverging.any())
+
+
+def _odds(fit: GlmFit) -> Floats:
+    return np.exp(np.minimum(fit.eta, np.log(HOPELESS)))
 
 
 def _without(frame: Frame, exposures: set[str]) -> Formula:
@@ -197,13 +223,12 @@ class Exposure:
         people = np.flatnonzero(arriving | there)
         fit = fit_glm(~there[people], self.predictors[people], frame.sample.mass[people])
         _check_converged(fit.maximum, "exposure_model")
-        # Without separation, an odd extreme value among those who move gives nobody a weight.
         hopeless = np.zeros(len(there), bool)
-        hopeless[people] = (fit.eta > np.log(HOPELESS)) & (there[people] | fit.maximum.diverging.any())
+        hopeless[people] = _hopeless(fit, there[people])
         if hopeless.any():
             raise ModelError(
                 f"By exposure_model, {frame.table.where(hopeless)} had no chance of {self.describe(level)}, so the "
                 "weights blow up. Look for extreme values there, merge categories or remove terms in exposure_model, "
                 "leave such subjects out, or extrapolate with method='cox'."
             )
-        return Arrivals(level, people, fit, np.exp(np.minimum(fit.eta, np.log(HOPELESS))) * (there * scale)[people])
+        return Arrivals(level, people, fit, _odds(fit) * (there * scale)[people])

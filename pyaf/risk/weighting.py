@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, blocks, group_sums, prefix_sums, split_groups, suffix_sums
+from pyaf.arrays import Floats, Ints, Mask, blocks, group_sums, prefix_sums, split_groups, suffix_sums
 from pyaf.data.outcomes import FollowUp
 from pyaf.risk import interpolation
 from pyaf.risk.base import Risks
@@ -23,9 +23,13 @@ _NODES_AT_ONCE = 7
 
 @dataclass(frozen=True)
 class Cohort:
-    """The clock of `censoring` reads 2k at the k-th distinct time's events, and 2k + 1 at its censorings."""
+    """The clock of `censoring` reads 2k at the k-th distinct time's events, and 2k + 1 at its censorings.
+
+    Only those `present` at the origin are followed; `follow_up` ends there for the others.
+    """
 
     follow_up: FollowUp
+    present: Mask
     mass: Floats
     censoring: Hazard
 
@@ -147,7 +151,7 @@ class _Residuals:
         self._path = np.stack([hazard[self._passed[0]], cohort.censoring.cumulative(self._strata[1])[self._passed[1]]])
         self._rates = np.stack([outcome.risk[people], cohort.censoring.risk[people]])
         stop = 2 * (outcome.sets.stop[people] - span.start) - outcome.sets.event[people]
-        self._sums = ExponentialSums(self._rates, stop, self._path)
+        self._sums = ExponentialSums(self._rates, stop * cohort.present[people], self._path)
 
     def _factors(self, wanted: Floats) -> Iterator[tuple[Ints, Floats, Floats]]:
         """S_i at the steps flagged in `wanted`, as sums of products: (steps, survival at nodes, basis)."""

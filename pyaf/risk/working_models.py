@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, group_sums, prefix_sums, suffix_sums
+from pyaf.arrays import Floats, Ints, Mask, group_sums, prefix_sums, suffix_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.models.cox import CoxFit
 from pyaf.models.glm import GlmFit
@@ -27,6 +27,7 @@ class Hazard:
     event_influence: Floats
     variance: Floats
     regression: tuple[CoxFit, Floats] | None = None  # the fit, and its centred covariates
+    first: Ints | None = None  # each stratum's first jump that counts in L, if there is an origin
 
     @classmethod
     def of_cox(cls, fit: CoxFit, predictors: Predictors) -> Hazard:
@@ -43,8 +44,14 @@ class Hazard:
         event_influence = np.concatenate([[0], own])[sets.stop * sets.event]
         return cls(sets, stratum, np.ones(len(mass)), np.log1p(events * own), event_influence, own * events / at_risk)
 
+    def after(self, origin: float) -> Hazard:
+        """The survival of those who are free of the event at the origin."""
+        bounds = self.sets.bounds
+        earlier = np.diff(prefix_sums(self.sets.times <= origin * (1 + 1e-13))[bounds])
+        return replace(self, first=bounds[:-1] + earlier.astype(np.intp))
+
     def span(self, stratum: int) -> slice:
-        return slice(*self.sets.bounds[stratum : stratum + 2])
+        return slice((self.sets.bounds if self.first is None else self.first)[stratum], self.sets.bounds[stratum + 1])
 
     def cumulative(self, stratum: int) -> Floats:
         """L after 0, 1, 2... of a stratum's jumps."""
@@ -94,21 +101,48 @@ class Arrivals:
 
 
 @dataclass(frozen=True)
+class Presence:
+    """A logistic model of not being at risk at the origin. Those who are at risk stand in for `odds` of the others."""
+
+    present: Mask
+    fit: GlmFit
+    odds: Floats
+
+
+@dataclass(frozen=True)
 class ExposureWeights:
-    """`scenario` makes people's outcomes represent `target` under the scenario: U/pi if all become unexposed."""
+    """`scenario` makes people's outcomes represent `target` under the scenario: U/pi if all become unexposed.
+
+    Without `presence`, everybody is at risk from the start.
+    """
 
     target: Floats
     scenario: Floats
     arrivals: tuple[Arrivals, ...]
+    presence: Presence | None = None
+
+    @property
+    def at_origin(self) -> Floats:
+        """1/P(at risk at the origin) for those who are, and 0 for the others."""
+        return np.ones(len(self.target)) if self.presence is None else self.presence.present + self.presence.odds
+
+    @property
+    def _balance(self) -> Floats:
+        return np.column_stack([self.target, self.target - self.scenario])
 
     @property
     def pair(self) -> Floats:
         """The weights that give (F, F - F*), shaped (people, 2)."""
-        return np.column_stack([self.target, self.target - self.scenario])
+        return self._balance * self.at_origin[:, None]
 
     def influence(self, outcome: Floats, mass: Floats) -> Floats:
         """The influence on the sum of mass x pair x outcome, at fixed outcomes."""
         total = self.pair * outcome[:, None]
+        if self.presence is not None:
+            fit = self.presence.fit
+            for column, balance in zip(total.T, self._balance.T, strict=True):
+                column += fit.influence((mass * outcome * balance * self.presence.odds) @ fit.predictors.x)
+        outcome = outcome * self.at_origin
         for model in self.arrivals:
             gradient = (mass[model.people] * outcome[model.people] * model.odds) @ model.fit.predictors.x
             total[model.people, 1] -= model.fit.influence(gradient)

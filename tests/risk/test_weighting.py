@@ -15,6 +15,7 @@ both = pytest.mark.parametrize("method", ["ipw", "dr"])
 
 DATA, TIMES = cohort(3, 300, distinct_times=40), [4, 9.5, 20]
 FORMULA = "Surv(time, status) ~ x + age"
+ENTRY = {"formula": "Surv(entry, time, status) ~ x + age", "origin": 3}
 
 
 def fraction(data=DATA, formula=FORMULA, scenario=None, method="dr", times=TIMES, **options):
@@ -85,6 +86,8 @@ VARIANTS = {
     "strata": (FORMULA + " + strata(site)", {"x": 0}, {"censoring_model": "~ age + strata(sex)"}),
     "recoding": (FORMULA + " + grade", {"grade": {"high": "mid", "mid": "low"}}, {}),
     "joint": (FORMULA + " + sex", {"x": 0, "sex": False}, {"target": DATA.x.to_numpy(float)}),
+    "origin": (FORMULA, {"x": 0}, {"origin": 3, "target": DATA.x.to_numpy(float)}),
+    "entry": (ENTRY["formula"] + " + strata(site)", {"x": 0}, {"origin": 3, "frequency": "count"}),
     "many times": (FORMULA, {"x": 0}, {"times": np.arange(0.5, 30)}),
 }
 
@@ -159,6 +162,55 @@ def test_saturated_measures_give_the_weighted_kaplan_meier(method, function, opt
     np.testing.assert_allclose(found[["estimate", "se"]], expected[["estimate", "se"]], rtol=1e-7)
 
 
+@both
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        ("attributable_fraction", {"weights": "w"}),
+        ("attributable_fraction", {"since": 4, "by": "sex"}),
+        ("attributable_survival_time", {"cluster": "family"}),
+    ],
+)
+def test_saturated_models_follow_those_at_risk_at_the_origin(method, function, options):
+    """Late entrants count in the shares of the cells only, as if they had left before the origin."""
+    late, formula = DATA.entry > 3, "Surv(entry, time, status) ~ strata(x, sex)"
+    early = DATA.assign(entry=DATA.entry.mask(late, 0), time=DATA.time.mask(late, 1), status=DATA.status * ~late)
+    found, expected = (
+        getattr(pyaf, function)(formula, data, {"x": 0}, method=name, origin=3, times=[9.5, 20], **options).to_frame()
+        for name, data in ((method, DATA), ("wkm", early))
+    )
+    assert late.any() and expected.se.gt(0).all()
+    np.testing.assert_allclose(found[["estimate", "se"]], expected[["estimate", "se"]], rtol=1e-7)
+
+
+@both
+def test_age_as_the_time_scale(method):
+    aged = DATA.assign(entry=40, time=DATA.time + 40)
+    for origin in (None, 30, 40):
+        same(fraction(aged, ENTRY["formula"], None, method, np.add(TIMES, 40), origin=origin), fraction(method=method))
+    plain = fraction(method=method, **ENTRY)
+    assert plain.details["At the origin"].startswith(f"{len(DATA.query('entry <= 3 < time'))} at risk")
+    assert any("who enter later" in line for line in plain.notes)
+    scaled = DATA.assign(entry=DATA.entry * 0.1, time=DATA.time * 0.1).sample(frac=1, random_state=1)
+    same(fraction(scaled, ENTRY["formula"], None, method, np.divide(TIMES, 10), origin=0.3), plain)
+    repeated = DATA.loc[DATA.index.repeat(DATA["count"])]
+    same(fraction(method=method, frequency="count", **ENTRY), fraction(repeated, method=method, **ENTRY))
+
+
+@both
+def test_few_at_risk_at_the_origin_are_reported(method):
+    data = DATA.assign(entry=np.where(DATA.index % 25 == 0, 0, DATA.time - 0.5))
+    with pytest.warns(pyaf.PyafWarning, match="weights blow up.*at risk at the origin"):
+        fraction(data, "Surv(entry, time, status) ~ x", method=method, origin=0.25, times=[4])
+
+
+@both
+def test_no_estimate_if_none_of_the_unexposed_is_at_risk_at_the_origin(method):
+    data = DATA.query("entry > 3 or x == 1").assign(status=1)
+    with pytest.warns(pyaf.PyafWarning, match="At time 3 the group with x = 0 runs out"):
+        assert np.isnan(fraction(data, method=method, censoring_model="~ 1", **ENTRY).estimate).all()
+
+
 def test_a_survivor_whom_the_outcome_model_rules_out():
     """Few times are computed exactly, and many by an interpolation that such a person would spoil."""
     data = DATA.assign(extra=4.5 * (DATA.index == DATA.time.idxmax()))
@@ -224,7 +276,7 @@ def test_sound_weights_and_harmless_separation_are_not():
         ),
         ({"scenario": {"age": lambda age: age - 0.05}}, "Nobody was observed with age = .*categories"),
         ({"scenario": {"x": lambda x: x * (x.index % 2)}}, "follow from the old one alone"),
-        ({"formula": "Surv(entry, time, status) ~ x"}, "delayed entry"),
+        ({"formula": "Surv(entry, time, status) ~ x"}, "delayed entry.*origin="),
         ({"data": split(DATA.assign(entry=0), [5]), "formula": "Surv(entry, time, status) ~ x", "id": "id"}, "one row"),
         ({"formula": "Surv(time, status) ~ x + offset(w)", "method": "ipw"}, "offset"),
         ({"exposure_model": "age"}, "needs a '~'"),
@@ -237,7 +289,8 @@ def test_sound_weights_and_harmless_separation_are_not():
         ({"censoring_model": "~ time"}, "cannot depend on the outcome"),
         ({"by": "sex"}, "Add sex to the formula"),
         ({"formula": FORMULA + " + sex", "exposure_model": "~ age", "target": DATA[["sex"]]}, "balance each group"),
-        ({"origin": 2}, "does not use origin"),
+        ({**ENTRY, "data": DATA.assign(status=DATA.status * (DATA.entry > 3))}, "Nobody who is at risk at origin=3"),
+        ({**ENTRY, "data": DATA.query("entry > 3 or x == 0")}, "no chance of being at risk at the origin"),
         ({"delay": 2}, "does not use delay"),
         ({"cause": 1}, "does not use cause"),
     ],

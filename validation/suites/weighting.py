@@ -13,9 +13,9 @@ from validation.harness import Case, Suite, Tolerance
 
 
 def definition(data, terms, **options):
-    found = {}
+    found, formula = {}, f"Surv({'entry, ' * ('origin' in options)}time, status) ~ {terms}"
     for method in ("ipw", "dr"):
-        result = pyaf.attributable_fraction(f"Surv(time, status) ~ {terms}", data, {"x": 0}, method=method, **options)
+        result = pyaf.attributable_fraction(formula, data, {"x": 0}, method=method, **options)
         found |= {f"{method}_risk": result.risk, f"{method}_scenario_risk": result.scenario_risk}
     return found
 
@@ -57,6 +57,7 @@ MODELS = {
     "weights": models("x + age + dose.mg", "age + smoking", "x + sex", weights="w"),
     "strata": models("x + age + strata(site)", "age + site", "x + age + strata(site)"),
     "censoring-strata": models("x + age", "age", "age + strata(site)"),
+    "entry": models("x + age + dose.mg", "age", "x + age", origin=1, weights="w"),
 }
 CASES = [
     Case(

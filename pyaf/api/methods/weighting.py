@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,10 +11,11 @@ import numpy as np
 from pyaf.api.cells import run_out
 from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
 from pyaf.api.methods.cox import check_strata, fit_problem
-from pyaf.api.weight_models import HOPELESS, Exposure, censoring_formula, exposure_formula, fit_censoring
-from pyaf.arrays import Floats
+from pyaf.api.piecewise_model import start_of
+from pyaf.api.weight_models import HOPELESS, Exposure, censoring_formula, exposure_formula, fit_censoring, fit_presence
+from pyaf.arrays import Floats, Mask
 from pyaf.data.columns import Factor
-from pyaf.data.frame import Frame
+from pyaf.data.outcomes import FollowUp
 from pyaf.errors import DataError, FormulaError, ModelError, note, warn
 from pyaf.inference.variance import sandwich
 from pyaf.models.diagnostics import check_fit
@@ -22,7 +23,7 @@ from pyaf.risk import interpolation
 from pyaf.risk.base import Risks
 from pyaf.risk.cox import cox_risks
 from pyaf.risk.weighting import Cohort, RobustRisks, WeightedRisks
-from pyaf.risk.working_models import ExposureWeights, Hazard
+from pyaf.risk.working_models import ExposureWeights, Hazard, Presence
 
 MOST_TIMES = 50
 LARGE_WEIGHT = 20  # a weight is large beyond this, if it also exceeds one part in this many of the cohort
@@ -30,26 +31,26 @@ LARGE_WEIGHT = 20  # a weight is large beyond this, if it also exceeds one part 
 
 def _fit(problem: Problem, robust: bool) -> Estimator:
     frame, options = problem.frame, problem.options
-    entry = frame.follow_up.entry
-    if frame.sample.size < len(frame.table) or (entry is not None and entry.any()):
-        raise DataError(
-            f"method={options.method!r} needs one row per person, followed from time 0. With delayed entry or "
-            "several rows per person use method='cox' or 'wkm'."
-        )
+    followed, present = _from_origin(problem)
     if frame.formula.offsets and not robust:
         raise FormulaError("method='ipw' has no outcome model to add an offset() to. Remove it.")
     formulas = exposure_formula(problem), censoring_formula(problem)
     exposure = Exposure.of(problem, formulas[0])
-    censoring, strata = problem.once("censoring", lambda: fit_censoring(frame, formulas[1], options.ties or "efron"))
-    cohort = Cohort(frame.follow_up, frame.sample.mass, censoring)
-    weighting = _Weighting(problem, exposure, cohort, strata)
+    ties = options.ties or "efron"
+    presence = problem.once("presence", lambda: fit_presence(frame, present, formulas[1]))
+    censoring, strata = problem.once("censoring", lambda: fit_censoring(frame, followed, present, formulas[1], ties))
+    cohort = Cohort(followed, present, frame.sample.mass, censoring)
+    weighting = _Weighting(problem, exposure, presence, cohort, strata)
     details = {"Exposure model": formulas[0].text, "Censoring model": formulas[1].text}
+    if presence is not None:
+        counts = frame.sample.frequency
+        details["At the origin"] = f"{counts @ present:,.0f} at risk, weighted to stand for all {counts.sum():,.0f}"
     if not robust:
         return Estimator(
             "Inverse probability weighting",
             partial(weighting.risks, partial(WeightedRisks, cohort)),
             details=details,
-            quadrature=partial(_between_exits, frame.follow_up.ranks.times),
+            quadrature=partial(_between_exits, followed.ranks.times),
             most_times=MOST_TIMES,
         )
     fit = fit_problem(problem)
@@ -57,19 +58,48 @@ def _fit(problem: Problem, robust: bool) -> Estimator:
     check_strata(problem, fit, observed, changed)
     check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
     outcome = Hazard.of_cox(fit, observed)
+    outcome = outcome if options.origin is None else outcome.after(options.origin)
 
     def estimate(weights: ExposureWeights, times: Floats) -> Risks:
-        _check_outliers(frame, outcome, times)
-        modelled = cox_risks(fit, observed, changed, frame.sample, times, None, weights.target)
+        _check_outliers(problem, outcome, present, times)
+        modelled = cox_risks(fit, observed, changed, frame.sample, times, options.origin, weights.target)
         return RobustRisks(cohort, weights, outcome, modelled, times)
 
     return Estimator(
-        f"Doubly robust: weighting and a Cox model, {(options.ties or 'efron').title()} ties",
+        f"Doubly robust: weighting and a Cox model, {ties.title()} ties",
         partial(weighting.risks, estimate),
         coefficient_table(frame.design.names, fit.maximum, sandwich(fit.influence(), frame.sample)),
         details,
         most_times=MOST_TIMES,
     )
+
+
+def _from_origin(problem: Problem) -> tuple[FollowUp, Mask]:
+    """The follow-up of those at risk at the origin, and who they are. For the others it ends at the origin."""
+    frame, options, follow_up = problem.frame, problem.options, problem.frame.follow_up
+    if frame.sample.size < len(frame.table):
+        raise DataError(f"method={options.method!r} needs one row per person. With several use method='cox' or 'wkm'.")
+    start = start_of(frame, options)
+    entered = np.ones(frame.sample.size, bool) if follow_up.entry is None else follow_up.entry <= start * (1 + 1e-13)
+    if options.origin is None:
+        if not entered.all():
+            raise DataError(
+                f"With delayed entry, method={options.method!r} follows those who are at risk at one time. Name a time "
+                "at which many are with origin=, or use method='cox' or 'wkm'."
+            )
+        return follow_up, entered
+    present = entered & (follow_up.exit > start * (1 + 1e-13))
+    if not (event := follow_up.event & present).any():
+        raise DataError(
+            f"Nobody who is at risk at origin={options.origin:g} has the event, and method={options.method!r} follows "
+            "only them. Choose another origin, or use method='cox' or 'wkm'."
+        )
+    if not entered.all():
+        note(
+            f"The weights follow only those at risk at the origin. Of the {frame.sample.frequency @ ~entered:,.0f} who "
+            f"enter later, the follow-up is {'used in the Cox model alone' if options.method == 'dr' else 'not used'}."
+        )
+    return FollowUp(None, np.where(present, follow_up.exit, start), event), present
 
 
 def _between_exits(exits: Floats, end: float) -> tuple[Floats, Floats]:
@@ -91,6 +121,7 @@ class _Restated:
 class _Weighting:
     problem: Problem
     exposure: Exposure
+    presence: Presence | None
     cohort: Cohort
     strata: Factor | None
 
@@ -98,7 +129,7 @@ class _Weighting:
         self, estimate: Callable[[ExposureWeights, Floats], Risks], times: Floats | None, target: Floats | None
     ) -> Risks:
         assert times is not None and self.problem.times is not None
-        weights, options = self.exposure.weights(target), self.problem.options
+        weights, options = replace(self.exposure.weights(target), presence=self.presence), self.problem.options
         end, who = self._end(weights)
         missing = run_out(times, end, who, options, "Use earlier times, method='cox'")
         usable = np.minimum(times, min(end, times[~missing].max(initial=0)))
@@ -127,13 +158,14 @@ class _Weighting:
             first = int(np.where(last < 0, np.inf, last).argmin())
             ends.append((last[first], f"the censoring stratum {self.strata.levels[first]!r}"))
         ends.append((exit[weights.target > 0].max(), "the cohort" if weights.target.all() else "a subgroup"))
-        return (exit.max(), "the cohort") if self._complete else min(ends)
+        all_seen = min(ends)[0] > exit[~self.cohort.present].max(initial=-1)  # no group is empty from the origin on
+        return (exit.max(), "the cohort") if self._complete and all_seen else min(ends)
 
     @property
     def _complete(self) -> bool:
         """Whether everybody is followed to their event or to the end, so that no group can be lost from view."""
         follow_up = self.cohort.follow_up
-        return bool((follow_up.event | (follow_up.exit == follow_up.exit.max())).all())
+        return bool((follow_up.event | ~self.cohort.present | (follow_up.exit == follow_up.exit.max())).all())
 
     def _check_weights(self, weights: ExposureWeights, time: float) -> None:
         """Look at the weights that people have, and at those they would have had if they had been observed."""
@@ -150,28 +182,40 @@ class _Weighting:
         chance = np.zeros(len(mass))
         for arrivals in weights.arrivals:
             chance[arrivals.people] = np.maximum(chance[arrivals.people], np.logaddexp(0, arrivals.fit.eta))
-        stands_in = np.log(np.maximum(weights.scenario, 1))
+        absence = np.zeros(len(mass)) if self.presence is None else np.logaddexp(0, self.presence.fit.eta)
+        stands_in = np.log(np.maximum(np.maximum(weights.scenario, 1) * weights.at_origin, 1))
         limit = np.log(max(LARGE_WEIGHT, frame.sample.frequency.sum() / LARGE_WEIGHT))
-        large, unseen = stands_in + actual > limit, (chance + potential > limit) & (weights.target > 0)
+        total = chance + absence + potential
+        large, unseen = stands_in + actual > limit, (total > limit) & (weights.target > 0)
         if mass @ unseen > 0.01 * (mass @ (weights.target > 0)):
             large |= unseen
         if large.any():
-            worst = np.where(large, chance + potential, 0).argmax()
-            cause, remedy = (
-                ("having the scenario's exposure", "Simplify exposure_model, or leave such subjects out")
-                if chance[worst] > potential[worst]
-                else (f"staying uncensored to time {time:g}", "Use earlier times, or simplify censoring_model")
+            worst = np.where(large, total, 0).argmax()
+            size, cause, remedy = max(
+                (
+                    chance[worst],
+                    "having the scenario's exposure",
+                    "Simplify exposure_model, or leave such subjects out",
+                ),
+                (absence[worst], "being at risk at the origin", "Choose another origin, or simplify censoring_model"),
+                (
+                    potential[worst],
+                    f"staying uncensored to time {time:g}",
+                    "Use earlier times, or simplify censoring_model",
+                ),
             )
             (note if self.problem.options.times is None else warn)(
                 f"The weights blow up: {frame.table.where(large)} had little chance of {cause}, down to "
-                f"{np.exp(-max(chance[worst], potential[worst])):.1g}. A few people then stand for many, and the "
+                f"{np.exp(-size):.1g}. A few people then stand for many, and the "
                 f"interval may be too narrow. {remedy}; method='cox' needs no weights."
             )
 
 
-def _check_outliers(frame: Frame, outcome: Hazard, times: Floats) -> None:
+def _check_outliers(problem: Problem, outcome: Hazard, present: Mask, times: Floats) -> None:
     """The residuals divide by S_i: it must not underflow, nor fall below the error of interpolating many times."""
-    lived = outcome.risk * outcome.sets.while_at_risk(outcome.jumps * (outcome.sets.times <= times[-1]))
+    frame, origin, events = problem.frame, problem.options.origin, outcome.sets.times
+    counted = (events <= times[-1]) & (origin is None or events > origin)
+    lived = outcome.risk * outcome.sets.while_at_risk(outcome.jumps * counted) * present
     if (extreme := lived > (500 if len(times) <= interpolation.NODES else 20)).any():
         raise ModelError(
             f"By the Cox model, {frame.table.where(extreme)} had no chance of surviving so long (a cumulative hazard "
@@ -180,7 +224,7 @@ def _check_outliers(frame: Frame, outcome: Hazard, times: Floats) -> None:
         )
 
 
-_OPTIONS = frozenset({"exposure_model", "censoring_model", "ties"})
+_OPTIONS = frozenset({"exposure_model", "censoring_model", "ties", "origin"})
 METHODS = {
     "ipw": Method(partial(_fit, robust=False), _OPTIONS, follow_up=True),
     "dr": Method(partial(_fit, robust=True), _OPTIONS, follow_up=True),
