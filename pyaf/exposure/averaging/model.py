@@ -1,0 +1,133 @@
+"""The result of averaging over Cox models."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import compress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.data.frame import Frame
+from pyaf.exposure.averaging.fractions import averaged_measure
+from pyaf.exposure.averaging.posterior import evidence, given_inclusion, mixture
+from pyaf.exposure.averaging.space import ModelSpace
+from pyaf.exposure.averaging.submodel import Retained
+from pyaf.inference.intervals import limits, normal_quantile
+from pyaf.options import Options
+from pyaf.report.summary import Summarised, Summary, decimals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MODELS_SHOWN = 5
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AveragedCox(Summarised):
+    """Cox models with their posterior probabilities. `search` says in words how they were found."""
+
+    frame: Frame
+    options: Options
+    space: ModelSpace
+    retained: Retained
+    search: str
+    notes: tuple[str, ...] = ()
+
+    @property
+    def inclusion(self) -> pd.DataFrame:
+        """Each candidate's prior and posterior probability of being in the model, and that evidence in words."""
+        probability = np.minimum(self.retained.probability @ self.retained.models, 1)
+        columns = {"prior": self.space.prior, "probability": probability, "evidence": evidence(probability)}
+        return pd.DataFrame(columns, pd.Index(self.space.candidates, name="term"))
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """The models in the window, best first: their candidates, BIC (without the prior) and probability."""
+        retained = self.retained
+        terms = [tuple(compress(self.space.candidates, model)) for model in retained.models]
+        return pd.DataFrame({"terms": terms, "bic": retained.bic, "probability": retained.probability}, self._ranks)
+
+    @property
+    def model_coefficients(self) -> pd.DataFrame:
+        """The log hazard ratios of each of `models`; NaN where it lacks the term."""
+        values = np.where(self.retained.columns, self.retained.estimates, np.nan)
+        return pd.DataFrame(values, self._ranks, list(self.frame.design.names))
+
+    @property
+    def _ranks(self) -> pd.Index:
+        return pd.RangeIndex(1, len(self.retained.bic) + 1, name="model")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each coefficient's posterior mean and standard deviation, overall and given that its term is included.
+
+        `lower` and `upper` bound the hazard ratio. They are missing for a term that no model in the window has.
+        """
+        retained = self.retained
+        parts = retained.probability, retained.estimates, retained.variances
+        (mean, sd), (mean_in, sd_in) = mixture(*parts), given_inclusion(*parts, retained.columns)
+        lower, upper = limits(mean, np.where(np.isnan(sd_in), np.nan, sd), normal_quantile(self.options.level), "wald")
+        with np.errstate(over="ignore"):
+            ratios = {"hazard_ratio": np.exp(mean), "lower": np.exp(lower), "upper": np.exp(upper)}
+        columns = {"inclusion": np.minimum(retained.probability @ retained.columns, 1), "coefficient": mean, "se": sd}
+        columns |= ratios | {"coefficient_if_included": mean_in, "se_if_included": sd_in}
+        return pd.DataFrame(columns, pd.Index(self.frame.design.names, name="term"))
+
+    def fraction(
+        self,
+        scenario: Mapping[str, Any],
+        *,
+        measure: str = "attributable_fraction",
+        population: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """A measure estimated in each model and averaged, as a `Result` (with `by`, a `Comparison`).
+
+        `measure` names any of pyaf's measures, and `population` is that of "attributable_hazard" and
+        "prevented_hazard", which alone allow covariates that change over time. The options are times, since, origin,
+        extend, delay, share, among, by, population_size, level, interval, simultaneous and check_hazards.
+        """
+        return averaged_measure(self, scenario, measure, population, options)
+
+    def summary(self) -> Summary:
+        table, sample, best = self.to_frame(), self.frame.sample, self.models.head(MODELS_SHOWN)
+        facts = {
+            "Largest model": self.frame.formula.text,
+            "Forced": ", ".join(self.space.forced) or "nothing",
+            "Prior": self._prior_in_words(),
+            "Models": f"{len(self.retained.bic):,} averaged ({self.search})",
+            "Ties": str(self.options.ties).title(),
+            "Interval": f"{100 * self.options.level:g}%, for the hazard ratio",
+            "Subjects": f"{sample.frequency.sum():,.0f}",
+            "Events": f"{sample.by_row(sample.frequency) @ self.frame.follow_up.event:,.0f}",
+            "Rows dropped": str(self.frame.dropped),
+        }
+        inclusion, free = table["inclusion"].to_numpy(), self.space.members.any(axis=0)
+        cells = {"term": list(table.index), "inclusion": [f"{value:.3f}" for value in inclusion]}
+        cells["evidence"] = np.where(free, evidence(inclusion), "(forced)").tolist()
+        for name in ("coefficient", "se", "hazard_ratio", "lower", "upper"):
+            cells[name.replace("_", " ")] = decimals(table[name].to_numpy())
+        ranking = {
+            "model": [str(rank) for rank in best.index],
+            "probability": [f"{value:.3f}" for value in best["probability"]],
+            "BIC": [f"{value:.2f}" for value in best["bic"]],
+            "candidates": [" + ".join(terms) or "(none)" for terms in best["terms"]],
+        }
+        paragraphs = [f"Note: {note}" for note in self.notes]
+        if ((inclusion > 0) & (inclusion < 0.95)).any():
+            paragraphs.insert(0, "Where inclusion is far from 1, the estimate is shrunk and its interval is crude.")
+        return Summary("Averaged Cox models", facts, cells, paragraphs, {"The most probable models": ranking})
+
+    def _prior_in_words(self) -> str:
+        prior = self.space.prior
+        if (prior == prior[0]).all():
+            return f"{prior[0]:g} for each candidate"
+        return ", ".join(f"{name} {value:g}" for name, value in zip(self.space.candidates, prior, strict=True))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Show which terms each model has. A model is as wide as it is probable."""
+        from pyaf.exposure.averaging.plot import plot_models
+
+        return plot_models(self, ax)
