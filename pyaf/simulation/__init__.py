@@ -1,6 +1,7 @@
 """Simulation studies: cohorts with known true values, studies of your own estimators, and published studies rerun."""
 
 from pyaf.simulation.cohort import Cohort, Confounder
+from pyaf.simulation.illness_death import IllnessDeathCohort, LogLogistic, Weibull
 from pyaf.simulation.performance import Performance, simulate
 from pyaf.simulation.permutation import permutation_algorithm
 from pyaf.simulation.reproduction import Reproduction
@@ -9,8 +10,11 @@ from pyaf.simulation.studies import reproduce, study_names
 __all__ = [
     "Cohort",
     "Confounder",
+    "IllnessDeathCohort",
+    "LogLogistic",
     "Performance",
     "Reproduction",
+    "Weibull",
     "permutation_algorithm",
     "reproduce",
     "simulate",

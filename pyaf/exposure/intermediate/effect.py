@@ -21,17 +21,7 @@ from pyaf.report.summary import Summarised, Summary, decimals
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ESTIMATES = {
-    "coefficient",
-    "se",
-    "robust_se",
-    "hazard_ratio",
-    "lower",
-    "upper",
-    "p",
-    "imperfect",
-    "relative_difference",
-}
+_ESTIMATES = {"coefficient", "se", "robust_se", "hazard_ratio", "lower", "upper", "imperfect", "relative_difference"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,6 +135,7 @@ class IntermediateEffect(Summarised):
         if terms.separate or (terms.interaction and len(observed_profiles(self.final.frame)[1]) > MAX_PROFILES):
             return {}
         ratios = self.hazard_ratios().drop(columns=["se", "median_time", "exposed_events", "unexposed_events"])
+        ratios["p"] = ["-" if np.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.4f}" for p in ratios["p"]]
         return {f"Hazard ratio of the exposure, with {100 * self.level:g}% limits": ratios}
 
     def summary(self) -> Summary:

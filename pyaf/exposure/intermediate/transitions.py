@@ -40,10 +40,10 @@ def fit_final(subjects: Subjects, terms: Terms, ties: str) -> FinalEvent:
     frame, rows = subjects.frame, subjects.rows()
     robust = frame.sampling.weights is not None or frame.sample.cluster is not None
     if terms.separate and (strata := frame.predictors.strata) is not None:
-        sides = (strata.codes[rows.person[side]] for side in (rows.exposed, ~rows.exposed))
-        if len(lacking := np.setxor1d(*sides)):
+        stratum = strata.codes[rows.person]
+        if len(lacking := np.setxor1d(stratum[rows.exposed], stratum[~rows.exposed])):
             raise DataError(
-                f"The stratum {listing(np.array(strata.levels)[lacking], 5)} has no exposed time, or no unexposed time, "
+                f"The stratum {listing(np.array(strata.levels)[lacking], 5)} lacks exposed or unexposed time, "
                 "so it cannot have both baselines. Merge strata."
             )
     return FinalEvent.of(frame, terms, rows, replace(frame.sample, person=rows.person), robust, ties)
