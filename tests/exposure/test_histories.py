@@ -166,6 +166,9 @@ def test_order_types_and_units_do_not_matter(overlap):
 
     dated = people.assign(zero=0).assign(**{k: lambda d, k=k: dates(d, k) for k in ("zero", "entry", "exit")})
     check(dated, filled.assign(date=dates(filled, "date").dt.date), origin="zero")
+    zoned = dated.assign(**{k: dated[k].dt.tz_localize("Europe/Paris") for k in ("zero", "entry", "exit")})
+    in_utc = dates(filled, "date").dt.tz_localize("Europe/Paris").dt.tz_convert("UTC")
+    check(zoned, filled.assign(date=in_utc), origin="zero")
 
 
 def test_rows_take_a_second_drug():

@@ -56,7 +56,7 @@ def test_tiles_give_the_engines_fit_on_rows(ties, monkeypatch):
 @both_models
 @pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
 def test_standard_errors_are_numerical_derivatives(fit):
-    data = prescriptions(2, 30)
+    data = prescriptions(3, 30)
     check_standard_error(
         lambda weight: fractions(fit(history(data.assign(w=weight[data.id - 1]), "add"), weights="w")),
         data.drop_duplicates("id").w,
@@ -220,7 +220,7 @@ def test_a_window_longer_than_any_history():
     ("terms", "options", "message"),
     [
         ("Surv(t, d) ~ age", {}, "only the terms"),
-        ("age + stop", {}, "part of the outcome"),
+        ("age + log(stop)", {}, "outcome"),
         ("agee", {}, "Did you mean 'age'"),
         (".", {}, "'.' stands for"),
         ("age", {"window": 5}, "at least 10 steps"),

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import cycle, product
 
 import numpy as np
+import pandas as pd
 
 from pyaf import exposure
 from pyaf.exposure.histories.doses import OVERLAPS
@@ -17,7 +18,7 @@ from validation.harness import Case, Suite, Tolerance
 def prescriptions(seed, n=120, days=80):
     """One table with a row for each prescription, in days. Doses overlap, times are tied, and some enter late."""
     rng = np.random.default_rng(seed)
-    people = exposure.example_prescriptions(n, days=days, seed=seed)[0][["id", "age", "sex"]]
+    people = pd.DataFrame({"id": np.arange(n) + 1, "age": rng.integers(50, 86, n), "sex": rng.choice(["f", "m"], n)})
     exit = np.minimum(rng.integers(15, 2 * days, n), days)
     people = people.assign(entry=rng.integers(0, 15, n) * (rng.random(n) < 0.3), exit=exit, w=rng.integers(2, 9, n) / 4)
     people["event"] = (rng.random(n) < np.where(exit < days, 0.9, 0.05)).astype(int)

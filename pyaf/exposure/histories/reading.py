@@ -82,7 +82,8 @@ def exposure_history(
         raise OptionError("Without stop or duration each dose holds until the next, so leave overlap and grace out.")
     if not len(people):
         raise DataError("The table of people has no rows.")
-    clock = _Clock(holds_dates(people.series(exit)), None if step is None else number("step", step, 1e-9))
+    step, ends = None if step is None else number("step", step, 1e-9), people.series(exit)
+    clock = _Clock(holds_dates(ends), step, getattr(ends.dtype, "tz", None))
     with collect_notes() as notes:
         person, ids = pd.factorize(_ids(people, id, "people"))
         zero = _origins(people, person, clock, entry, origin)
@@ -113,6 +114,7 @@ def exposure_history(
 class _Clock:
     dates: bool
     step: float | None
+    zone: Any
 
     def read(self, table: Table, name: str) -> Floats:
         if holds_dates(table.series(name)) != self.dates and table.series(name).notna().any():
@@ -120,6 +122,9 @@ class _Clock:
                 f"The exit holds {'dates' if self.dates else 'no dates'}, but {name!r} does{' not' * self.dates}. "
                 "Make all times dates (with pandas.to_datetime), or all numbers."
             )
+        if isinstance((series := table.series(name)).dtype, pd.DatetimeTZDtype):
+            # By the clock on the wall, since with summer time two midnights are not whole days apart.
+            table = table.replace({name: series.dt.tz_convert(self.zone or series.dt.tz).dt.tz_localize(None)})
         return _numbers(table, name)
 
     def steps(self, time: Floats, table: Table, name: str) -> Ints:
