@@ -13,9 +13,9 @@ from pyaf.audit.program import Program, Variable
 from pyaf.audit.recording import Call, Model
 from pyaf.audit.tables import StoredTable
 from pyaf.data.columns import Factor, from_series
-from pyaf.data.formula.syntax import names_in, quote_name
-from pyaf.data.formula.terms import parse_formula, term_label
+from pyaf.data.formula.syntax import quote_name
 from pyaf.errors import DataError, OptionError
+from pyaf.r.af_iv import native_call
 from pyaf.r.native_call import NativeCall
 
 # More times than these are probably the subjects' own, so they go with the data and stay out of the reports.
@@ -121,7 +121,11 @@ def native_program(call: Call, advised: NativeCall | None = None, extend: bool =
     """It leaves the result in `native`, and uses the fitted rows. `advised` is the mirror's own counterpart."""
     assert call.table is not None
     table, where = call.table, None
-    if advised is not None and not data_changed(call) and set(advised.variables) <= {"rows"}:
+    if advised is not None and (data_changed(call) or not set(advised.variables) <= {"rows"}):
+        advised = None
+    if advised is None and call.function == "AFivglm" and call.model is not None:
+        table, advised = call.model.table, _instrumental(call.model)
+    if advised is not None:
         formula, scenario, keywords = advised.model, dict(advised.scenario), dict(advised.keywords)
         if advised.rows is not None:
             where = "(used)"
@@ -129,7 +133,7 @@ def native_program(call: Call, advised: NativeCall | None = None, extend: bool =
     else:
         if call.model is not None:
             table, where = call.model.table, call.model.arguments.get("subset")
-        formula, exposures, keywords = _instrumental(call) if call.function == "AFivglm" else _standardised(call)
+        formula, exposures, keywords = _standardised(call)
         scenario = {name: unexposed(table, name) for name in exposures}
     program = Program()
     data = replace(program.read("data", table), where=where)
@@ -165,27 +169,11 @@ def _standardised(call: Call) -> tuple[str, list[str], dict[str, Any]]:
     return formula, call.exposures, keywords | {"small_sample": None if function == "paf" else True}
 
 
-def _instrumental(call: Call) -> tuple[str, list[str], dict[str, Any]]:
-    assert call.model is not None
-    given, parts = call.model.arguments, call.model.parts
-    keywords = {"cluster": given.get("clusterid"), "small_sample": True}
-    if any({"weights", "subset", "offset"} & part.arguments.keys() for part in parts.values()):
-        raise OptionError("The models have their own weights, subsets or offsets.")
-    if given["estmethod"] == "ts":
-        first, second = parts["fitX.LZ"], parts["fitY.LX"]
-        keywords |= {"method": "two-stage", "exposure_model": first.formula, "link": second.arguments["link"]}
-        exposure = _response_names(first.formula)[0]
-        return second.formula, [exposure], keywords | {"control_function": given["ctrl"] or None}
-    if "fitZ.L" not in parts or "X" not in given:
-        raise OptionError("The native G-estimator needs a model of the instrument (fitZ.L).")
-    association = parts["fitY.LZX"].formula if given.get("link") == "logit" else None
-    outcome = quote_name(given["Y"] if association is None else _response_names(association)[0])
-    exposure, modifiers = quote_name(given["X"]), parse_formula(call.model.formula)
-    terms = [exposure] * modifiers.intercept + [f"{exposure}:{term_label(term)}" for term in modifiers.terms]
-    keywords |= {"method": "g-estimation", "link": given.get("link"), "instrument_model": parts["fitZ.L"].formula}
-    return f"{outcome} ~ {' + '.join(terms)}", [given["X"]], keywords | {"association_model": association}
-
-
-def _response_names(formula: str) -> list[str]:
-    response = parse_formula(formula).response
-    return [] if response is None else list(names_in(response))
+def _instrumental(model: Model) -> NativeCall:
+    """Which native call fits the same models as `ivglm` depends on the fit, so the mirror is asked."""
+    program = Program()
+    _fit(program, "fit", model)
+    advised = native_call(program.run()["fit"])
+    if advised is None or not set(advised.variables) <= {"rows"}:
+        raise OptionError("The native library does not fit these models.")
+    return advised

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaf.arrays import Floats, Ints, Mask, blocks, covering_sums, window_sums
+from pyaf.arrays import Floats, Ints, Mask, covering_sums, gram, window_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import DataError
@@ -190,10 +190,7 @@ def fit_piecewise(cells: Cells, predictors: Predictors, mass: Floats) -> Piecewi
         rate = _ratio(events, s0)
         expected = risk * cells.integrals(rate)
         fitted = mass * expected
-        information = np.zeros((len(z), len(z)))
-        for rows in blocks(len(fitted), 8192):
-            information += (z[:, rows] * fitted[rows]) @ z[:, rows].T
-        information -= (mean * events) @ mean.T
+        information = gram(z, fitted) - (mean * events) @ mean.T
         loglik = observed @ eta - events[used] @ (np.log(s0[used] / person_time) + 1)
         return _Point(float(loglik), z @ (observed - fitted), information, risk, rate, mean, expected)
 

@@ -22,13 +22,13 @@ from pyaf.options import Options
 from pyaf.r.af_result import AF
 from pyaf.r.af_summary import FRAILTY
 from pyaf.r.defects import NativeCall, assess
+from pyaf.r.fitted_rows import reordering
 from pyaf.r.frailty_fit import Parfrailty
 from pyaf.r.logistic_rows import read_rows
 from pyaf.r.logistic_variance import covariance_of_total, figures
 from pyaf.r.paf_curve import unexposed
 from pyaf.r.printing import call_text
 from pyaf.r.recomputed import makes_factor
-from pyaf.r.same_rows import reordering
 from pyaf.risk.base import as_excess
 from pyaf.risk.transformed import FrailtyModel, TransformedRisks
 

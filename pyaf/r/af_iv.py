@@ -18,11 +18,11 @@ from pyaf.errors import DataError, ModelError, OptionError, warn
 from pyaf.r.af_result import AF
 from pyaf.r.af_summary import G_ESTIMATION, TWO_STAGE
 from pyaf.r.defects import Figures, NativeCall, assess
+from pyaf.r.fitted_rows import reordering
 from pyaf.r.glm_fit import Glm
 from pyaf.r.iv_equations import Equations, Inputs, is_canonical
 from pyaf.r.iv_fit import Ivglm
 from pyaf.r.logistic_variance import covariance_of_total
-from pyaf.r.same_rows import reordering
 from pyaf.risk.instruments import changed_outcome
 
 _IN_THE_FIT = frozenset({"D15", "D16"})

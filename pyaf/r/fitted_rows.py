@@ -69,6 +69,14 @@ def match_rows(frame: Frame, data: Any) -> FittedRows:
     )
 
 
+def reordering(frame: Frame, data: Any) -> Ints:
+    """The frame's rows in the order that they have in `data`, which may hold no other complete row."""
+    found = match_rows(frame, data)
+    if found.partial:
+        raise DataError("These are not the data that the model was fitted on: rows were added. Fit the model again.")
+    return np.argsort(found.positions)
+
+
 def _comparable(table: Table, fitted: Table, name: str) -> Floats:
     """A column as numbers that are equal where the values are, missing ones included."""
     column, model = table.column(name), fitted.column(name)

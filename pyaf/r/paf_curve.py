@@ -16,7 +16,7 @@ from pyaf.data.formula.syntax import function_of, names_in
 from pyaf.data.frame import Frame
 from pyaf.data.scenario import apply_scenario
 from pyaf.data.table import Table
-from pyaf.errors import ScenarioError, suggest
+from pyaf.errors import OptionError, ScenarioError, suggest
 from pyaf.inference.intervals import limits
 from pyaf.inference.variance import risk_covariance
 from pyaf.models.cox import CoxFit
@@ -83,7 +83,11 @@ class Paf(Fields):
         return f"{self.to_frame()}\n\n{self.fit_cox}"
 
 
-plot_paf = Paf.plot
+def plot_paf(x: Paf, *arguments: Any, **keywords: Any) -> Axes:
+    """R's `plot.paf`: the same as `x.plot(conf_int, lty, col, ylim, xlab, ylab)`."""
+    if not isinstance(x, Paf):
+        raise OptionError(f"x must be a result of pyaf.r.paf, not a {type(x).__name__}. Others have a plot() method.")
+    return x.plot(*arguments, **keywords)
 
 
 def unexposed(frame: Frame, columns: Sequence[str]) -> dict[str, Any]:
