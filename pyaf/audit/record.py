@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import codecs
 import hashlib
 import json
 import math
+import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -86,13 +88,15 @@ def record(script: Path, run: Run) -> Recording:
 
 
 def _lines(source: bytes, name: str) -> list[str]:
+    if source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell and Notepad can save it
+        source = source.decode("utf-16", errors="replace").encode()
     if b"\0" in source:
         raise DataError(f"{name!r} is not an R script. If it is one, save it as UTF-8.")
     try:
         text = source.decode("utf-8-sig")
     except UnicodeDecodeError:
         text = source.decode("cp1252", errors="replace")  # as R on Windows saved scripts until 2022
-    return text.replace("\r\n", "\n").split("\n")
+    return re.split(r"\r\n?|\n", text)
 
 
 def _gather(events: Events, files: dict[str, str], gaps: list[str]) -> Recording:

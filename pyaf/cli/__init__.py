@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import io
-import os
 import pkgutil
 import sys
 import warnings
@@ -15,15 +14,20 @@ from typing import Any
 
 from pyaf import __version__
 from pyaf.cli import commands
+from pyaf.cli.outputs import drop_output
+from pyaf.cli.parser import Parser, with_flags
 from pyaf.errors import PyafError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 fine, 1 a comparison failed, 2 bad input."""
+    if sys.stdout is None:
+        print("pyaf: error: Standard output is closed, so the result has nowhere to go.", file=sys.stderr)
+        return 2
     for stream in (sys.stdout, sys.stderr):  # a label that the terminal cannot show must not stop the run
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    parser = argparse.ArgumentParser(prog="pyaf", description="Attributable fractions for epidemiology.")
+    parser = Parser(prog="pyaf", description="Attributable fractions for epidemiology.")
     parser.add_argument("--version", action="version", version=f"pyaf {__version__}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in sorted(module.name for module in pkgutil.iter_modules(commands.__path__)):
@@ -32,17 +36,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = choices.add_parser(name, help=purpose, description=module.__doc__)
         module.configure(command)
         command.set_defaults(run=module.run)
-    arguments = parser.parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = parser.parse_args([*words[1:], "--help"] if words[:1] in ([], ["help"]) else words)
     arguments.warned = set()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = partial(_show_warning, arguments.warned)
+            warnings.showwarning = partial(_show_warning, arguments)
             status = arguments.run(arguments)
             sys.stdout.flush()
             return status
     except PyafError as error:
-        print(f"pyaf: error: {error}", file=sys.stderr)
+        print(f"pyaf: error: {with_flags(str(error), arguments)}", file=sys.stderr)
         return 2
     except MemoryError:
         print(
@@ -51,14 +56,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         return 2
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        drop_output()
         return 0
+    except OSError as error:  # such as a full disk behind standard output
+        where = f" ({error.filename})" if error.filename else ""
+        print(f"pyaf: error: {error.strerror or error}{where}. The output is incomplete.", file=sys.stderr)
+        drop_output()
+        return 2
     except KeyboardInterrupt:
         return 130
 
 
-def _show_warning(shown: set[str], message: Warning | str, *details: Any, **more: Any) -> None:
-    if str(message) in shown:
+def _show_warning(arguments: argparse.Namespace, message: Warning | str, *details: Any, **more: Any) -> None:
+    if str(message) in arguments.warned:
         return
-    shown.add(str(message))
-    print(f"pyaf: warning: {message}", file=sys.stderr)
+    arguments.warned.add(str(message))
+    print(f"pyaf: warning: {with_flags(str(message), arguments)}", file=sys.stderr)

@@ -5,12 +5,11 @@ from __future__ import annotations
 import argparse
 import gzip
 import json
-import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pyaf.cli.inputs import Once
+from pyaf.cli.outputs import drop_output
 from pyaf.errors import OptionError
 from pyaf.report.saving import check_target, write_whole
 
@@ -58,5 +57,5 @@ def finish(audit: Audit, arguments: argparse.Namespace) -> int:
     try:
         print(audit, flush=True)
     except BrokenPipeError:  # a reader that has seen enough, such as `head`, must not turn a failure into a pass
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        drop_output()
     return status

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import re
 from collections.abc import Container
 from dataclasses import fields
@@ -11,20 +12,7 @@ from typing import Any
 from pyaf.errors import OptionError
 from pyaf.options import Options
 
-# The keywords of `pyaf.read`.
-_READER_FLAGS: dict[str, dict[str, Any]] = {
-    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
-    "object": {"metavar": "NAME", "help": "the data set in an R or SAS transport file that holds several"},
-    "encoding": {"help": "the encoding, if it is not Unicode (such as cp1250)"},
-    "delimiter": {"metavar": "MARK", "help": 'what separates the cells, such as ";" or tab'},
-    "decimal": {"metavar": "MARK", "help": 'the decimal mark, "." or ","'},
-    "header_row": {"metavar": "N", "type": int, "help": "the row with the column names, counting from 1"},
-    "date_order": {"choices": ("dmy", "mdy"), "help": "the order of day and month in dates such as 01/02/2020"},
-    "missing": {"action": "append", "metavar": "[COLUMN=]VALUE", "help": "a value that means missing; can be repeated"},
-    "text": {"action": "append", "metavar": "COLUMN", "help": "take a column as categories; can be repeated"},
-    "labels": {"action": argparse.BooleanOptionalAction, "help": "use value labels (default), or their numbers"},
-    "catalog": {"metavar": "FILE", "help": "the sas7bcat file with a SAS data set's value labels"},
-}
+_NUMBER_FORM = "Use a decimal point, no thousands separator, and 0.3 for 30%"
 
 
 class Once(argparse.Action):
@@ -38,11 +26,46 @@ class Once(argparse.Action):
         setattr(namespace, self.dest, values)
 
 
+class Switch(argparse.BooleanOptionalAction):
+    """--flag or --no-flag, but not both."""
+
+    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, values: Any, flag: str | None = None) -> None:
+        before = getattr(namespace, self.dest)
+        super().__call__(parser, namespace, values, flag)
+        if before not in (None, getattr(namespace, self.dest)):
+            parser.error(f"{' and '.join(self.option_strings)} contradict each other. Keep one")
+
+
+def number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.95. {_NUMBER_FORM}") from None
+
+
 def numbers(text: str) -> list[float]:
+    if re.search(r"\d,0\d", text):  # 1,000 would silently be 1 and 0
+        raise argparse.ArgumentTypeError(f"In {text!r} a comma starts another number. {_NUMBER_FORM}")
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers such as 5,10") from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers such as 5,10. {_NUMBER_FORM}") from None
+
+
+# The keywords of `pyaf.read`.
+_READER_FLAGS: dict[str, dict[str, Any]] = {
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "object": {"metavar": "NAME", "help": "the data set in an R or SAS transport file that holds several"},
+    "encoding": {"help": "the encoding, if it is not Unicode (such as cp1250)"},
+    "delimiter": {"metavar": "MARK", "help": 'what separates the cells, such as ";" or tab'},
+    "decimal": {"metavar": "MARK", "help": 'the decimal mark, "." or ","'},
+    "header_row": {"metavar": "N", "type": int, "help": "the row with the column names, counting from 1"},
+    "date_order": {"choices": ("dmy", "mdy"), "help": "the order of day and month in dates such as 01/02/2020"},
+    "missing": {"action": "append", "metavar": "[COLUMN=]VALUE", "help": "a value that means missing; can be repeated"},
+    "text": {"action": "append", "metavar": "COLUMN", "help": "take a column as categories; can be repeated"},
+    "labels": {"action": Switch, "help": "use value labels (default), or their numbers"},
+    "catalog": {"metavar": "FILE", "help": "the sas7bcat file with a SAS data set's value labels"},
+}
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
@@ -69,17 +92,20 @@ def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) 
         if isinstance(kind, tuple):
             how["choices"] = kind
         elif kind == "switch":
-            how["action"] = argparse.BooleanOptionalAction
+            how["action"] = Switch
         elif kind == "column":
             how["metavar"] = "COLUMN"
         elif kind not in ("text", "formula"):
-            how["type"] = {"number": float, "numbers": numbers, "whole": int}[kind]
+            how["type"] = {"number": number, "numbers": numbers, "whole": int}[kind]
         group.add_argument("--" + option.name.replace("_", "-"), help=option.metadata["help"], **how)
 
 
 def load(arguments: argparse.Namespace) -> Any:
     import pyaf
+    from pyaf.data.examples import example_names
 
+    if arguments.file in example_names() and not os.path.exists(arguments.file):
+        raise OptionError(f"There is no file {arguments.file!r}. For the example, write example:{arguments.file}.")
     given = {name: value for name in _READER_FLAGS if (value := getattr(arguments, name)) is not None}
     if arguments.file.startswith("example:"):
         if given:
@@ -107,6 +133,11 @@ def scenario(arguments: argparse.Namespace) -> dict[str, Any]:
     for flag, convert in (("set", str), ("compute", Expression)):
         for text in getattr(arguments, flag):
             column, equals, value = (part.strip() for part in text.partition("="))
+            if equals and column.endswith(("<", ">")):
+                raise OptionError(
+                    f"--{flag} gives a value, and {text!r} is a condition. To bring values down or up to a limit, "
+                    'write as in --compute "bmi=cap(25)" or --compute "steps=floor(5000)".'
+                )
             if not (column and equals and value):
                 raise OptionError(f"--{flag} needs COLUMN=VALUE, as in smoking=never, not {text!r}.")
             if column in changes:

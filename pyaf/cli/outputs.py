@@ -6,9 +6,11 @@ import argparse
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from pyaf.cli.inputs import Once
+from pyaf.cli.parser import with_flags
 from pyaf.cli.progress import working
 from pyaf.errors import OptionError
 from pyaf.report.saving import FORMATS, PLOT_FORMATS, as_csv, as_json, check_target, write_whole
@@ -32,7 +34,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     check_target(arguments.plot, PLOT_FORMATS, arguments.overwrite, *sources)
     for target in files:
         check_target(target, FORMATS, arguments.overwrite, *sources)
-    paths = [os.path.realpath(target) for target in [*files, arguments.plot] if target is not None]
+    paths = [os.path.realpath(os.path.expanduser(target)) for target in [*files, arguments.plot] if target is not None]
     if len(set(paths)) < len(paths):
         raise OptionError("Two outputs have the same name. Give each its own.")
 
@@ -47,6 +49,12 @@ def save_plot(target: str, draw: Callable[[], Any]) -> None:
     figure = draw().figure
     write_whole(target, lambda path: figure.savefig(path, dpi=300))
     pyplot.close(figure)
+
+
+def drop_output() -> None:
+    """Discard what standard output could not take, or Python would try it again, and complain, as it exits."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def answer(analyse: Callable[[], Any], arguments: argparse.Namespace) -> int:
@@ -73,4 +81,4 @@ def show(result: Any, arguments: argparse.Namespace) -> None:
         remarks = [f"Rows dropped: {dropped}"] if dropped and dropped.rows else []
         for text in [*remarks, *getattr(result, "notes", ())]:
             if text not in arguments.warned:
-                print(f"pyaf: note: {text}", file=sys.stderr)
+                print(f"pyaf: note: {with_flags(text, arguments)}", file=sys.stderr)

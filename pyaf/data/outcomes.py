@@ -15,7 +15,7 @@ from pyaf.data.formula.factors import categories
 from pyaf.data.formula.syntax import Call, Constant, Name, Node, deparse, function_of, quote_text
 from pyaf.data.formula.values import Basis, Value
 from pyaf.data.table import Table
-from pyaf.errors import DataError, FormulaError, OptionError, listing, note, suggest
+from pyaf.errors import DataError, FormulaError, OptionError, listing, note, suggest, warn
 
 _CENSORED = ("0", "censored", "censor", "false")
 _SURV_FORMS = "Write Surv(time, event) or Surv(entry, exit, event)."
@@ -80,6 +80,8 @@ def outcome_roles(response: Node | None) -> dict[str, Node]:
         raise FormulaError(f"{deparse(response)} has the wrong number of arguments. {_SURV_FORMS}")
     if kind is not None and (not isinstance(kind, Constant) or kind.value != ["right", "counting"][len(parts) == 3]):
         raise FormulaError(f"Only right-censored follow-up is supported, not type = {deparse(kind)}. {_SURV_FORMS}")
+    if len(parts) == 1:
+        warn(f"{deparse(response)} has no status, so everybody counts as having the event. {_SURV_FORMS}")
     return dict(zip(["entry", "exit", "event"] if len(parts) == 3 else ["exit", "event"], parts, strict=False))
 
 
@@ -141,9 +143,10 @@ def read_status(value: Value, node: Node) -> Floats:
         if ((value == censored) | (value == censored + 1) | missing).all():
             return value - censored
     codes = [f"{code:g}" for code in np.unique(value[~missing])]
+    fix = f"Say which is the event, as in {name} == {codes[-1]}, which censors the rest; or name it with cause=."
     raise DataError(
-        f"The status {name} holds {listing(codes, 6)}, but must be 0/1, 1/2 or logical. Say which is the event, "
-        f"as in {name} == {codes[-1]}."
+        f"The status {name} holds {listing(codes, 6)}, but must be 0/1, 1/2 or logical. "
+        + (fix if len(codes) <= 20 else f"Is it the time? {_SURV_FORMS}")
     )
 
 

@@ -126,13 +126,18 @@ def _edit(table: Table, name: str, value: Any, mass: Floats, every_source: bool)
                 seen = as_factor(old).used_levels()
                 raise ScenarioError(f"Nobody has {name} = {source!r}. {suggest(label(source), seen, 'values')}")
             after[rows] = _code(old, target, name)
-        moves = ", ".join(f"from {label(source)} to {label(target)}" for source, target in value.items())
+        moves = ", ".join(f"from {_named(old, source)} to {_named(old, target)}" for source, target in value.items())
         return _with_values(old, after), f"{name} changed {moves}"
     if callable(value):
         called = getattr(value, "__name__", "<lambda>")
         phrase = f"{name} changed by " + ("the given function" if called == "<lambda>" else f"{called}()")
         return _conform(old, _call(value, table.series(name), name), name), phrase
-    return _with_values(old, np.full(len(table), _code(old, value, name))), f"{name} set to {label(value)}"
+    return _with_values(old, np.full(len(table), _code(old, value, name))), f"{name} set to {_named(old, value)}"
+
+
+def _named(column: Column, value: Any) -> str:
+    """A code is shown by its value label, so that the user sees which level it was."""
+    return str(column.level_for(value)) if isinstance(column, Factor) else label(value)
 
 
 def _with_values(old: Column, values: Any) -> Column:
@@ -143,7 +148,8 @@ def _code(column: Column, value: Any, name: str) -> float:
     """One value in the column's own terms: a level's code, or a number."""
     if np.ndim(value) or isinstance(value, set) or pd.isna(value):
         raise ScenarioError(
-            f"The scenario for {name!r} is {value!r}. Give one value, a mapping of old values to new, or a function."
+            f"The scenario for {name!r} is {f'a whole {type(value).__name__}' if np.ndim(value) else repr(value)}. "
+            "Give one value, a mapping of old values to new, or a function of the column."
         )
     if isinstance(column, Factor):
         text = column.level_for(value)
@@ -159,9 +165,17 @@ def _code(column: Column, value: Any, name: str) -> float:
     if not np.isfinite(number):
         raise ScenarioError(
             f"{name!r} holds numbers from {np.nanmin(column):g} to {np.nanmax(column):g}, so it cannot be {value!r}. "
-            "Give a finite number."
+            + _number_hint(str(value))
         )
     return number
+
+
+def _number_hint(text: str) -> str:
+    if "(" in text:
+        return "A calculation goes into --compute; in Python, give a function or a change such as pyaf.cap(25)."
+    if "=" in text:
+        return "Write one = between a column and its value, and repeat --set for each column."
+    return "Give a finite number" + (", with a decimal point." if "," in text else ".")
 
 
 def _call(function: Any, series: pd.Series, name: str) -> Column:
@@ -228,4 +242,9 @@ def _check_range(name: str, old: Column, new: Column) -> None:
         warn(
             f"The scenario moves {name} to {outside[0]:g} for some subjects, outside "
             f"the observed range {low:g} to {high:g}. The result extrapolates the model."
+        )
+    elif len(between := new[(new > low) & (new < high)]) and not ((old > low) & (old < high)).any():
+        warn(
+            f"{name} is always {low:g} or {high:g}, so nobody is like the scenario's {between[0]:g}. To change only "
+            "some people, give one of the two values, and their part of all with share=."
         )

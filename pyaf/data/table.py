@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -38,7 +40,9 @@ class Table:
             except (ValueError, TypeError) as error:
                 raise DataError(f"The columns do not form a table: {error}.") from None
         if not isinstance(data, pd.DataFrame):
-            hint = " Read a file with pyaf.read(path) first." if isinstance(data, str) else ""
+            hint = " Read a file with pyaf.read(path) first." if isinstance(data, str | os.PathLike) else ""
+            if isinstance(data, str) and re.search(r"\S\s*~", data):
+                hint = " The formula comes first, and then the data."
             raise DataError(f"data must be a pandas or polars data frame, not {type(data).__name__}.{hint}")
         series: dict[str, Any] = {}
         for name, column in data.items():

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pyaf.data import columns
+from pyaf.errors import OptionError, suggest
 from pyaf.report import saving, summary
 from pyaf.report.result import Result, records
 
@@ -39,8 +41,15 @@ class Comparison(summary.Summarised):
     remarks: Sequence[str] = ()
     positions: Sequence[float] | None = None
 
-    def __getitem__(self, label: str) -> Result:
+    def __getitem__(self, name: object) -> Result:
+        """The result with this label; a group that the data code as 1 is found by 1 or "1"."""
+        label = columns.label(name)
+        if label not in self.results:
+            raise OptionError(f"There is no {self.key} {name!r}. {suggest(label, self.results, 'labels')}")
         return self.results[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
 
     def to_frame(self) -> pd.DataFrame:
         """The results' frames one below the other, with the label in the first column."""

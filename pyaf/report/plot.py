@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
 from pyaf.arrays import Floats, Ints
 from pyaf.errors import OptionError
 from pyaf.report.at_risk import AtRisk, round_times
+from pyaf.report.summary import figure
 
 if TYPE_CHECKING:
     from pyaf.report.comparison import Comparison
@@ -23,8 +25,10 @@ FIGURE: dict[str, Any] = {"figsize": (6.5, 4.3), "layout": "constrained"}
 
 
 def new_axes(ax: Axes | None) -> Axes:
-    if ax is not None:
+    if isinstance(ax, Axes):
         return ax
+    if ax is not None:
+        raise OptionError(f"plot() draws on matplotlib axes, not on a {type(ax).__name__}. For a file, use save().")
     from matplotlib import pyplot
 
     return pyplot.subplots(**FIGURE)[1]
@@ -37,6 +41,11 @@ def plain(text: str, width: int = 70) -> str:
 
 def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line: dict[str, Any]) -> Axes:
     """Steps with a band for a whole curve; otherwise points with bars. A second call adds to the same axes."""
+    for name in (name for name in line if not hasattr(Line2D, f"set_{name}")):
+        raise OptionError(
+            f"plot() has no option {name!r}. It takes a line's properties, such as color, linestyle and label. Set "
+            "the rest on the axes that it returns, as in ax.set_xlabel('Years')."
+        )
     ax = new_axes(ax)
     fresh = not ax.has_data()
     line = {"label": plain(result.scenario), **line}
@@ -46,13 +55,8 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
         style = {"drawstyle": "default" if result.smooth else "steps-post", **line}
         (drawn,) = ax.plot(x[rows], result.estimate[rows], **style)
         if band:
-            shade = {
-                "step": None if result.smooth else "post",
-                "color": drawn.get_color(),
-                "alpha": 0.2,
-                "linewidth": 0,
-            }
-            ax.fill_between(x[rows], result.lower[rows], result.upper[rows], **shade)  # type: ignore[arg-type]
+            step = None if result.smooth else "post"
+            _draw_band(ax, x[rows], result.lower[rows], result.upper[rows], step=step, color=drawn.get_color())
     else:
         (drawn,) = ax.plot(x, result.estimate, **{"marker": "o", "linestyle": "none", **line})
         if band:
@@ -64,6 +68,7 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
     _style(ax, result, band, f"Scenario: {result.scenario}")
     if result.times is None:
         ax.set_xticks([])
+        ax.annotate(figure(result, 0), (0, result.estimate[0]), (8, 0), textcoords="offset points", va="center")
         return ax
     ax.set_xlabel("Time")
     if result.at_risk is not None:
@@ -74,6 +79,19 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
         if at_risk:
             _numbers_at_risk(ax, result.at_risk)
     return ax
+
+
+def _draw_band(ax: Axes, x: Floats, lower: Floats, upper: Floats, **shade: Any) -> None:
+    """At the first few events the limits can be wild. They may leave the plot, or they would flatten all the rest."""
+    known = np.isfinite(lower + upper)
+    limits, before = np.stack([lower[known], upper[known]]), ax.dataLim.frozen()
+    ax.fill_between(x, lower, upper, alpha=0.2, linewidth=0, **shade)
+    if known.sum() >= 20:
+        settled = np.append(limits[:, known.sum() // 10 :], 0)
+        room = np.ptp(settled) / 2
+        shown = np.clip([limits.min(), limits.max()], settled.min() - room, settled.max() + room)
+        ax.dataLim.set(before)
+        ax.update_datalim([(x[0], value) for value in shown])
 
 
 def _label(axis: Axis, result: Result, band: bool) -> None:
@@ -101,7 +119,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, band: bool) -> Axes
         ax.spines[["top", "right"]].set_visible(False)
         _label(ax.xaxis, first, band)
         when = "" if first.times is None else f", time {first.times[0]:g}"
-        ax.set_title(plain(comparison.title + when), loc="left", fontsize="medium")
+        ax.set_title(_title(comparison, when), loc="left", fontsize="medium")
         return ax
     drawn = []
     for k, result in enumerate(results):
@@ -116,6 +134,8 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, band: bool) -> Axes
     for _, artists, aside in drawn:
         for artist in artists:
             artist.set_transform(ax.transData + aside)
+        for shade in artists[1:] if first.whole_curve else ():
+            shade.set_alpha(0.4 / max(len(results), 2))  # together the bands are no darker than two
     ax.legend(
         [line for line, *_ in drawn],
         labels,
@@ -124,8 +144,14 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, band: bool) -> Axes
         loc="upper left",
         bbox_to_anchor=(1, 1),
     )
-    ax.set_title(plain(comparison.title), loc="left", fontsize="medium")
+    ax.set_title(_title(comparison), loc="left", fontsize="medium")
     return ax
+
+
+def _title(comparison: Comparison, when: str = "") -> str:
+    """With the scenario, if all results have the same."""
+    scenario, *others = {result.scenario for result in comparison.results.values()}
+    return plain(comparison.title + when) + ("" if others else "\n" + plain(f"Scenario: {scenario}"))
 
 
 def _plot_sizes(comparison: Comparison, sizes: Floats, ax: Axes, band: bool) -> Axes:

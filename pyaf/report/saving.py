@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +22,19 @@ def check_target(target: Any, suffixes: Sequence[str], overwrite: bool, *sources
     """Refuse an output file before any work is done. `sources` are files that may never be replaced."""
     if target is None:
         return
-    path, name = Path(target), repr(str(target))
+    path, name = Path(os.path.expanduser(target)), repr(str(target))
     if path.suffix.lower() not in suffixes:
         raise OptionError(f"The name {name} must end in {' or '.join(suffixes)}.")
     if not os.path.isdir(path.parent):
         raise OptionError(f"The folder {str(path.parent)!r} does not exist. Create it first.")
+    if not os.access(path.parent, os.W_OK):
+        raise OptionError(f"You may not write in the folder {os.path.abspath(path.parent)!r}. Choose another.")
     if not os.path.exists(path):
         return
-    if any(source is not None and os.path.exists(source) and path.samefile(source) for source in sources):
+    if os.path.isdir(path):
+        raise OptionError(f"{name} is a folder. Give the name of a file.")
+    inputs = [os.path.expanduser(source) for source in sources if source is not None]
+    if any(os.path.exists(source) and path.samefile(source) for source in inputs):
         raise OptionError(f"{name} is the input file. Choose another name.")
     if not overwrite:
         raise OptionError(f"{name} exists. Choose another name, or add --overwrite (in Python, overwrite=True).")
@@ -36,15 +42,17 @@ def check_target(target: Any, suffixes: Sequence[str], overwrite: bool, *sources
 
 def write_whole(target: Any, write: Callable[[Path], object]) -> None:
     """Write beside the target and then rename, so that it is never left half written."""
-    path = Path(target)
+    path = Path(os.path.expanduser(target))
     draft = path.with_name(f".pyaf-{os.getpid()}{path.suffix}")
     try:
         write(draft)
         draft.replace(path)
     except OSError as error:
-        raise OptionError(f"Cannot write {str(target)!r}: {error.strerror}.") from None
+        held = " If it is open in another program, close it." * isinstance(error, PermissionError)
+        raise OptionError(f"Cannot write {str(target)!r}: {error.strerror}.{held}") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # on a read-only disk even removing a file that is not there fails
+            draft.unlink()
 
 
 def as_text(cell: Any) -> Any:

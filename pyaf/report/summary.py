@@ -130,14 +130,19 @@ def rows_shown(result: Result) -> tuple[Ints, Floats | None]:
     return np.searchsorted(result.times, times, "right") - 1, times
 
 
-def sentence(result: Result, row: int, time: float | None) -> str:
-    """What one estimate means."""
+def figure(result: Result, row: int) -> str:
+    """One estimate with its interval, as a paper would print it."""
     scale, unit = (1, "") if result.measure.kind == "count" else (100, "%")
     estimate, lower, upper = (scale * values[row] for values in (result.estimate, result.lower, result.upper))
     places = 1 if abs(estimate) >= 1 else 2
     share = f"{estimate:,.{places}f}{unit}"
     if np.isfinite(lower + upper):
         share += f" ({100 * result.level:g}% CI {lower:,.{places}f}{unit} to {upper:,.{places}f}{unit})"
+    return share
+
+
+def sentence(result: Result, row: int, time: float | None) -> str:
+    """What one estimate means."""
     events, at, when = "cases", "", ""
     if time is not None:
         start, at = result.origin if result.since is None else result.since, f" at time {time:.8g}"
@@ -147,7 +152,7 @@ def sentence(result: Result, row: int, time: float | None) -> str:
         )
     if result.prevalent:
         events, when = "cases present", at
-    template = result.measure.meaning if estimate >= 0 else result.measure.reversed_meaning
-    text = template.format(share=share, events=events, when=when, at=at, scenario=result.scenario)
+    template = result.measure.meaning if result.estimate[row] >= 0 else result.measure.reversed_meaning
+    text = template.format(share=figure(result, row), events=events, when=when, at=at, scenario=result.scenario)
     population = result.details.get("Population")
     return text if population is None else f"{text} The population is {population}."

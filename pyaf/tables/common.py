@@ -35,6 +35,7 @@ class Request:
 
     @classmethod
     def of(cls, measure: str, among: str, level: float, interval: str) -> Request:
+        measure = measure.replace("_", "-") if isinstance(measure, str) else measure  # as its function is spelt
         check_choice("measure", measure, _MEASURES)
         check_choice("among", among, ["all", "exposed"])
         chosen, where = _MEASURES[measure], " among the exposed"

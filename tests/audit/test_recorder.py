@@ -8,7 +8,7 @@ import pytest
 
 import pyaf
 from pyaf.audit import audit_script, cross_check
-from pyaf.audit.record import RECORDER, Run, record
+from pyaf.audit.record import RECORDER, Run, _lines, record
 from pyaf.audit.script import audit_recording
 from pyaf.cli import main
 from validation.harness import live_r
@@ -224,3 +224,10 @@ def test_remedies(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     assert main(["audit", str(tmp_path / "a.R")]) == 2
     assert "pip install rpy2==3.5.17" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_script_is_read_as_any_editor_saved_it(encoding, end):
+    lines = ["# Gr\u00f6\u00dfe", "x <- 1"]
+    assert _lines(end.join(lines).encode(encoding), "script.R") == lines

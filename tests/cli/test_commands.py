@@ -2,7 +2,6 @@
 
 import io
 import json
-import shlex
 import subprocess
 import sys
 
@@ -10,28 +9,12 @@ import pandas as pd
 import pytest
 
 import pyaf
-from pyaf.cli import main
 from pyaf.options import MEASURE_NAMES
 from validation.cohorts import cohort
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
 DATA, FORMULA = cohort(1, 200, missing=True), "Surv(time, status) ~ x + smoking + age"
 START = f"cohort.csv --formula '{FORMULA}'"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    DATA.to_csv("cohort.csv", index=False)
-
-    def command(line):
-        try:
-            status = main(shlex.split(line))
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return command
 
 
 def check(run, line, expected):

@@ -35,7 +35,8 @@ def _analyse(arguments: argparse.Namespace) -> Any:
     import pyaf
 
     scenario, keywords = inputs.scenario(arguments), inputs.keywords(arguments) | measures.keywords(arguments)
-    if arguments.sizes is not None and not any(re.search(r"\bSIZE\b", text) for text in arguments.compute):
+    sized = any(re.search(r"\bSIZE\b", text) for text in arguments.compute)
+    if arguments.sizes is not None and not sized:
         raise OptionError('--sizes needs SIZE in the scenario, as in --compute "bmi=shift(-SIZE)".')
 
     def of_size(size: float) -> dict[str, Any]:
@@ -43,10 +44,18 @@ def _analyse(arguments: argparse.Namespace) -> Any:
         return inputs.scenario(argparse.Namespace(**vars(arguments) | {"compute": filled}))
 
     start = arguments.formula, inputs.load(arguments)
+    if sized and arguments.sizes is None and "SIZE" not in start[1]:
+        raise OptionError("Give the values of SIZE, as in --sizes 1,2,5.")
     if arguments.sizes is not None:
         return pyaf.compare_sizes(*start, of_size, arguments.sizes, **keywords)
     if arguments.versus is not None:
         other = inputs.scenario(argparse.Namespace(set=arguments.versus, recode=[], compute=[]))
-        return pyaf.compare_scenarios(*start, {"first": scenario, "second": other}, **keywords)
+        moves = [f"{column} {old} to {new}" for column, old, new in arguments.recode]
+        first, second = ", ".join([*moves, *arguments.set, *arguments.compute]), ", ".join(arguments.versus)
+        if first == second:
+            raise OptionError("--versus repeats the first scenario. Give it another.")
+        return pyaf.compare_scenarios(*start, {first: scenario, second: other}, **keywords)
+    if arguments.method is not None:
+        raise OptionError("--method goes with --versus or --sizes. To compare methods, write as in --methods cox,dr.")
     methods = None if arguments.methods is None else [name.strip() for name in arguments.methods.split(",")]
     return pyaf.compare_methods(*start, scenario, methods=methods, **keywords)

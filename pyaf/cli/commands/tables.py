@@ -15,7 +15,7 @@ _BASES = {
     "person-time": "rates: the time at risk",
 }
 _LEVELS: dict[str, Any] = {"action": inputs.Once, "type": inputs.numbers, "metavar": "X[,X...]"}
-_NUMBER: dict[str, Any] = {"action": inputs.Once, "type": float, "metavar": "X"}
+_NUMBER: dict[str, Any] = {"action": inputs.Once, "type": inputs.number, "metavar": "X"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

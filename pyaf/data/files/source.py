@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bz2
+import difflib
 import gzip
 import io
 import lzma
@@ -109,14 +110,29 @@ def read_bytes(path: Any) -> tuple[str, bytes]:
     name = "standard input" if path == "-" else repr(os.fspath(path))
     try:
         if path == "-":
+            if sys.stdin is None:
+                raise DataError("Standard input is closed. Give the name of a file.")
             return name, _read_within(sys.stdin.buffer, name)
         with open(os.path.expanduser(path), "rb") as file:
             check_size(name, os.fstat(file.fileno()).st_size)
             return name, _read_within(file, name)
     except DataError:
         raise
+    except FileNotFoundError:
+        raise DataError(f"Cannot read {name}: there is no such file. {_where_else(os.fspath(path))}") from None
     except (OSError, ValueError) as error:
         raise DataError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def _where_else(path: str) -> str:
+    if "://" in path:
+        return "pyaf downloads nothing: save the file first."
+    folder, file = os.path.split(os.path.abspath(os.path.expanduser(path)))
+    try:
+        close = difflib.get_close_matches(file, os.listdir(folder)[:5000], n=1)
+    except OSError:
+        return f"Check the folder {folder!r}."
+    return f"Did you mean {os.path.join(os.path.dirname(path), close[0])!r}?" if close else f"It is not in {folder!r}."
 
 
 def check_size(name: str, size: int, packed: int | None = None) -> None:

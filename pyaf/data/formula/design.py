@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -15,11 +16,11 @@ from pyaf.data.columns import Factor
 from pyaf.data.formula.bases import polynomial_contrasts
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.factors import categories, cross
-from pyaf.data.formula.syntax import Node, deparse, names_in
+from pyaf.data.formula.syntax import Name, Node, deparse, names_in
 from pyaf.data.formula.terms import Formula, Term, term_label
 from pyaf.data.formula.values import Basis, Value, numeric
 from pyaf.data.table import Table
-from pyaf.errors import DataError, FormulaError, listing, suggest
+from pyaf.errors import DataError, FormulaError, listing, suggest, warn
 
 MAX_COLUMNS = 2000
 MAX_CELLS = 500_000_000
@@ -122,6 +123,9 @@ class FormulaDesign:
                     reference, constant = False, True
                 self._codings[term].append(self._code(variable, values[variable], reference))
         self._check_width(max(map(len, values.values()), default=0))
+        for variable, levels in self.levels.items():
+            if isinstance(variable, Name) and getattr(values[variable], "kind", None) == "text":
+                _warn_of_numbers(deparse(variable), levels)
         self.term_of = tuple(
             [INTERCEPT] * self._intercept
             + [term_label(term) for term, codings in self._codings.items() for _ in _combinations(codings)]
@@ -181,6 +185,17 @@ class FormulaDesign:
         if self.formula.strata:
             strata = categories(_checked(self._strata(coded), self._strata_levels, "the strata", table))
         return Predictors(x.T, np.sum(offsets, axis=0) if offsets else None, strata)
+
+
+def _warn_of_numbers(name: str, levels: Sequence[str]) -> None:
+    """In a data frame, one word among the ages makes text of the column, and so a category of every age."""
+    words = [level for level in levels if not re.fullmatch(r"\s*-?[\d.,]+\s*", level)]
+    if len(levels) > 10 and len(words) < len(levels) / 5:
+        found = f" (it has {listing(words, 3)})" if words else ""
+        warn(
+            f"{name} holds numbers as text{found}, so each of its {len(levels):,} values is a category. Convert it to "
+            f"numbers first, or write factor({name}) if that is what you mean."
+        )
 
 
 def _levels(factor: Factor, keep_empty: bool) -> tuple[str, ...]:

@@ -22,6 +22,14 @@ from pyaf.errors import FormulaError, suggest, warn
 
 # A column of the same name wins over these.
 _FALLBACKS: dict[str, float | bool] = {"T": True, "F": False, "True": True, "False": False, "pi": np.pi}
+# Habits from other software, and pyaf's own words in the wrong place.
+_INSTEAD = {
+    "c": "For categories write factor()",
+    "ln": "Write log()",
+    "surv": "Follow-up is Surv(time, event), with a capital S, alone before the ~",
+    **dict.fromkeys(["rcs", "pspline", "cr", "s"], "For a spline write as in ns(age, 3)"),
+    **dict.fromkeys(["shift", "cap", "move_to"], "It is a whole scenario, and takes only numbers, as in bmi=cap(25)"),
+}
 
 
 def evaluate(node: Node, table: Table, learnt: dict[str, Any], frequency: Floats | None = None) -> Value:
@@ -49,6 +57,8 @@ class _Evaluator:
             return self.table.column(node.name)
         name = str(function_of(node)).removeprefix("np.")
         if name not in FUNCTIONS and name != "strata":
+            if name.lower() in _INSTEAD:
+                raise FormulaError(f"{name}() cannot be used here. {_INSTEAD[name.lower()]}.")
             known = sorted(known for known in [*FUNCTIONS, "strata"] if known[0].isalpha())
             raise FormulaError(
                 f"{name}() cannot be used in a formula; compute that column first. {suggest(name, known, 'functions')}"
@@ -73,9 +83,10 @@ class _Evaluator:
         positional, named = match_arguments(node, values, [p for p in signature.parameters if p != "memory"])
         # R fills the parameters that were not named, in order, from the arguments without a name.
         if not any(p.kind is p.VAR_POSITIONAL for p in signature.parameters.values()):
-            free = [p for p in signature.parameters if p != "memory" and p not in named]
+            free = [p for p in signature.parameters if p not in ("memory", "na_rm", *named)]
             if len(positional) > len(free):
-                raise FormulaError("there are too many arguments")
+                by_row = f". For each row's own, write p{name}()" if name in ("min", "max") else ""
+                raise FormulaError(f"there are too many arguments{by_row}")
             named, positional = named | dict(zip(free, positional, strict=False)), []
         return function(*first, *positional, **named)
 

@@ -69,6 +69,15 @@ _WORDS = {
     "NA": Constant(None, "NA"),
     "Inf": Constant(float("inf"), "Inf"),
 }
+# What to say of the text at which reading stops, by how it starts.
+_HINTS = {
+    "[\u2018-\u201f]": "Type straight quotes in place of the curly ones.",
+    r"(?i)(and|or|not)\b|[&|]": "Write & for and, | for or, and ! for not.",
+    "=": "Write == to compare, and ~ between the outcome and the terms.",
+    r"\$": "Name the column alone, without its table and the $.",
+    r"[\w,]": "Write it as in R, with + between terms, and put a column name with spaces in backticks.",
+    "": "Write it as in R, and put a column name with spaces or symbols in backticks.",
+}
 
 
 def parse(text: str) -> Node:
@@ -99,10 +108,8 @@ class _Parser:
         rest = self.text[position:].strip()
         if not rest:
             return FormulaError(f"{self.text!r} ends too early. Look for an open bracket or a missing term.")
-        return FormulaError(
-            f"Cannot read {self.text!r} at {rest[:20]!r} (character {position + 1}). Write it as in R, and put "
-            "a column name with spaces or symbols in backticks."
-        )
+        hint = next(hint for start, hint in _HINTS.items() if re.match(start, rest))
+        return FormulaError(f"Cannot read {self.text!r} at {rest[:20]!r} (character {position + 1}). {hint}")
 
     def symbol(self, ahead: int = 0) -> str | None:
         kind, text, _ = self.tokens[self.next + ahead]

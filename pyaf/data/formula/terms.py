@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -34,6 +35,8 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     """Read `response ~ terms`. A dot stands for the `columns` that are not in the response."""
     tree = parse(text)
     if not isinstance(tree, Call) or tree.function != "~":
+        if "~" in text:
+            raise FormulaError(f"In {text!r} the '~' is inside quotes or brackets. Give only: outcome ~ terms.")
         raise FormulaError(f"{text!r} has no '~'. Write the outcome, then '~', then the terms.")
     response = tree.arguments[0] if len(tree.arguments) == 2 else None
     in_response = set(names_in(response)) if response else set()
@@ -47,7 +50,7 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     for term in terms:
         if len(term) > 1 and any(function_of(v) in ("offset", "cluster") for v in term):
             raise FormulaError(f"{term_label(term)}: offset() and cluster() cannot be part of an interaction.")
-        if term == (response,):
+        if len(term) == 1 and term[0] in _outcomes(response):
             raise FormulaError(f"The outcome {term_label(term)} is also among the terms. Remove it there.")
     special = {
         kind: tuple(term[0] for term in terms if len(term) == 1 and function_of(term[0]) == kind)
@@ -68,6 +71,13 @@ def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
         offsets=special["offset"],
         cluster=cluster.arguments[0] if isinstance(cluster, Call) else None,
     )
+
+
+def _outcomes(response: Node | None) -> tuple[Node | None, ...]:
+    """What cannot also be a term. The time of entry can."""
+    if isinstance(response, Call) and function_of(response) == "Surv" and not any(response.keywords):
+        return response, *response.arguments[-2:]
+    return (response,)
 
 
 def term_label(term: Term) -> str:
@@ -104,6 +114,8 @@ class _Algebra:
             if node.text not in ("0", "1"):
                 raise FormulaError(f"{node.text} cannot be a term. Put arithmetic inside I(), as in I(x/10).")
             return node.text, 0
+        if isinstance(node, Call) and node.function == "|" and re.match(r"[01] [|+]", deparse(node)):
+            raise FormulaError(f"({deparse(node)}): pyaf fits no random effects. For groups, write cluster(column).")
         if isinstance(node, Name) or node.function not in ("+", "-", "*", ":", "/", "^", "%in%", "(", "~"):
             return self._variable(node), 1
         if node.function == "~":
