@@ -193,7 +193,8 @@ def _triggered(function: str, model: Glm, rows: Rows, case_control: bool, recomp
 def _r_stops(function: str, model: Glm, table: Table, exposure: str, clusterid: str | None, case_control: bool) -> bool:
     text_ids = clusterid is not None and getattr(table.column(clusterid), "kind", None) == "text"
     return (
-        stops_every_function(model.frame, exposure, model.coefficients)
+        model.had_dot
+        or stops_every_function(model.frame, exposure, model.coefficients)
         or (not case_control and isinstance(model.frame.table.column(exposure), Factor))
         or (function == "AFglm" and text_ids)
         or (function == "AF.cc" and clusterid is not None and model.rank == 2)

@@ -44,6 +44,7 @@ class Glm(Fields):
         *("null.deviance", "iter", "prior.weights", "df.residual", "df.null", "y", "converged", "call", "formula"),
         *("offset", "weights"),
     )
+    had_dot = False  # the frame's formula has it spelt out, but R's AF functions stop at one
 
     def __init__(
         self,
@@ -203,6 +204,7 @@ def glm(
     if not (isinstance(epsilon, int | float) and isinstance(steps, int | float) and epsilon > 0 and steps >= 1):
         raise OptionError("In control, epsilon must be a positive number and maxit at least 1.")
     model = Glm(frame, name, link, weights=weights, subset=rows, control=Control(epsilon, int(steps)), start=start)
+    model.had_dot = "." in names_in(parse(formula))
     maximum = model.fit.maximum
     if maximum.aliased.any() and not singular_ok:
         raise ModelError(f"The model is singular in {listing(compress(frame.design.names, maximum.aliased))}.")
