@@ -161,6 +161,8 @@ def test_a_case_that_loses_its_controls_still_counts():
         ({"id": 3}, OptionError, "one column"),
         ({"data": SINGLE.assign(cohort_row=np.nan)}, DataError, "missing"),
         ({"data": SINGLE.assign(case=0)}, DataError, "No set has both"),
+        ({"data": pd.concat([SINGLE.assign(**{".imp": k}) for k in (1, 2)])}, DataError, "stacked imputations"),
+        ({"scenario": {"age": 1e9}}, ScenarioError, "overflows"),
         ({"model": "case ~ x"}, FormulaError, "Add strata"),
         ({"model": "Surv(time, case) ~ x + strata(set)"}, FormulaError, "without Surv"),
         ({"model": f"{FORMULA} + cluster(family)"}, FormulaError, "cluster"),
@@ -171,12 +173,15 @@ def test_a_case_that_loses_its_controls_still_counts():
         ({"model": nested_cox(FORMULA, SINGLE), "data": GROUPED}, DataError, "fitted on"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The scenario")
 def test_bad_input(changes, error, message):
     with pytest.raises(error, match=message):
         fraction(**changes)
 
 
 def test_refusals_of_the_model():
+    with pytest.raises(ScenarioError, match="the sample and then the scenario"):
+        nested_fraction(nested_cox(FORMULA, SINGLE), {"x": 0})
     with pytest.raises(OptionError, match="cannot remove the bias"):
         nested_cox(FORMULA, SINGLE, ties="efron", firth=True)
     with pytest.raises(OptionError, match="Did you mean 'exact'"):

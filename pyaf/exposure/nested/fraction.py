@@ -15,6 +15,7 @@ from pyaf.api.methods.base import Estimator, Method, Problem
 from pyaf.api.reporting import Findings
 from pyaf.api.sources import check_same_fit, extras_of
 from pyaf.arrays import Floats, Ints, group_sums
+from pyaf.data.columns import Factor
 from pyaf.data.table import Table
 from pyaf.errors import DataError, ModelError, OptionError, ScenarioError, collect_notes, listing, warn
 from pyaf.exposure.nested.arguments import read_switch
@@ -66,7 +67,7 @@ class _Variance(Variance):
 def nested_fraction(
     model: str | NestedModel,
     data: Any,
-    scenario: Mapping[str, Any],
+    scenario: Mapping[str, Any] | None = None,
     *,
     id: str | None = None,
     firth: bool | None = None,
@@ -86,6 +87,8 @@ def nested_fraction(
 
     Returns a `Result`, or with `by` a `Comparison`.
     """
+    if scenario is None:
+        raise ScenarioError("Give the model, the sample and then the scenario, as in (model, sample, {'exposed': 0}).")
     chosen = replace(Options.of(options), design="case-control")
     if unused := [name for name, value in options.items() if name not in OPTIONS and value is not None]:
         raise OptionError(
@@ -103,9 +106,8 @@ def nested_fraction(
         coefficients = fitted.estimator.coefficients
         if isinstance(model, NestedModel):
             check_same_fit(model.coefficients, coefficients)
-        how = "the cases' variation and the model's, " + (
-            "nobody in two sets" if id is None else "people in several sets"
-        )
+        who = "each row a different person" if id is None else "people may recur across sets"
+        how = f"the cases' variation, the inverse information and their covariance; {who}"
         variance = _Variance((), how, covariance_of=fitted.problem.fits["rates"].covariance_of)
         found = analytic([line.curve for line in fitted.lines.values()], variance)
         if (unknown := ~(found.se > 0)).any():
@@ -181,8 +183,9 @@ def _check_not_matched(sample: SampledSets, problem: Problem) -> None:
     member = np.zeros(sample.sets.max() + 1, np.intp)
     member[sample.sets] = np.arange(len(table))
     for name in problem.counterfactual.columns:
-        values = getattr(table.column(name), "codes", table.column(name))
-        if (values == values[member[sample.sets]]).all():
+        column = table.column(name)
+        values = column.codes if isinstance(column, Factor) else column
+        if np.array_equal(values, values[member[sample.sets]]):
             raise ScenarioError(
                 f"{name} is the same for all members of each set, as a matching variable is, so its effect is unknown. "
                 "Change another column."

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from pyaf.api.imputations import MICE_COLUMN
 from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.frame import Extras, Frame, build_frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.responses import matched_sets, read_binary
+from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, check_choice, collect_notes, note, warn
 from pyaf.exposure.nested.arguments import read_switch
 from pyaf.exposure.nested.likelihoods import fit_sets
@@ -43,7 +45,10 @@ class SampledSets:
     def of(cls, formula: str, data: Any, extras: Extras | None = None) -> SampledSets:
         if not isinstance(formula, str):
             raise FormulaError(f"The formula must be a string, not {type(formula).__name__}. It comes before the data.")
-        frame = build_frame(formula, data, extras=extras, snapshot=True)
+        table = Table.of(data)
+        if MICE_COLUMN in table and table.series(MICE_COLUMN).nunique() > 1:
+            raise DataError(f"{MICE_COLUMN} marks stacked imputations, which are not pooled here. Analyse each alone.")
+        frame = build_frame(formula, table, extras=extras, snapshot=True)
         if isinstance(frame.outcome, FollowUp) or frame.formula.cluster or not frame.design.names:
             raise FormulaError("Write the model as case ~ exposure + strata(set), without Surv() or cluster().")
         return cls(frame, read_binary(frame) == 1, matched_sets(frame)[0])

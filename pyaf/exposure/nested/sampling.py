@@ -138,10 +138,10 @@ def _report_shortage(draw: Draw, table: Table) -> None:
         raise DataError("No case has an eligible control. Match on fewer columns, or widen the calipers.")
     lost = np.zeros(len(table), bool)
     lost[draw.row[draw.found[draw.set] == 0]] = True
-    if lost.any():
+    if count := int(lost.sum()):
         warn(
-            f"No eligible control was found for {counted(lost.sum(), 'case')} ({table.where(lost)}). Such cases are "
+            f"No eligible control was found for {counted(count, 'case')} ({table.where(lost)}). Such cases are "
             "left out of the sample, and so of any fraction. Looser matching would keep more of them."
         )
-    if short := np.count_nonzero((draw.found > 0) & (draw.found < draw.wanted)):
+    if short := int(((draw.found > 0) & (draw.found < draw.wanted)).sum()):
         warn(f"There were too few eligible controls for {counted(short, 'set')}, so all of them were taken.")
