@@ -73,6 +73,7 @@ def warn(message: str, category: type[Warning] = PyafWarning) -> None:
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Quote names for a message, cutting a long list short."""
     quoted = [repr(str(name)) for name in names]
+    most += len(quoted) == most + 1  # naming it is as short as "and 1 more"
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 

@@ -37,6 +37,8 @@ Plan = Callable[[Setup], Fitted]
 def analyse(
     measure: Measure, model: Any, data: Any, scenario: Any, keywords: Mapping[str, Any], method: Method | None = None
 ) -> Result | Comparison:
+    if model is None:
+        raise OptionError("Give the formula or the fitted model first, or as model=.")
     if scenario is None and not isinstance(model, str) and isinstance(data, Mapping):
         data, scenario = None, data  # a fitted model that holds its own data
     with collect_notes() as notes:
@@ -80,7 +82,9 @@ def investigate(
     setup = _set_up(sources[0], method, few_times)
     fitted = plan(setup)
     sources[0].verify(fitted.estimator.coefficients)
-    details = check_proportional(fitted.problem) if setup.method.proportional else {}
+    checked = [fitted.problem, *fitted.others] if setup.method.proportional else []
+    tests = dict.fromkeys(text for problem in checked for text in check_proportional(problem).values())
+    details = {"Hazards test": "; ".join(tests)} if tests else {}
     setup = replace(setup, times=fitted.problem.times)
     parts = [_estimates(plan, setup, fitted, sources[0])]
     for number, source in enumerate(sources[1:], 2):

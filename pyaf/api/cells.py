@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf.api.follow_up import left_missing, past
 from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import Factor
 from pyaf.data.formula.evaluate import evaluate
@@ -16,7 +17,6 @@ from pyaf.data.formula.syntax import Name, deparse, names_in
 from pyaf.data.formula.values import Basis
 from pyaf.data.frame import Frame
 from pyaf.data.table import Table
-from pyaf.errors import note, warn
 from pyaf.options import Options
 
 
@@ -61,13 +61,4 @@ def describe_cell(frame: Frame, table: Table, person: int) -> str:
 
 def run_out(times: Floats, end: float, who: str, options: Options, remedies: str) -> Mask:
     """Flag the times that have no estimate because a group that it rests on is no longer observed."""
-    beyond = times * (1 - 1e-13) > end
-    if beyond.any():
-        message = f"At time {end:g} {who} runs out of people"
-        if options.extend:
-            note(f"{message}; the last estimate is carried forward.")
-        else:
-            (note if options.times is None else warn)(
-                f"{message}, so later times have no estimate. {remedies}, or extend=True to carry the last one on."
-            )
-    return beyond & (not options.extend)
+    return left_missing(past(times, end), f"At time {end:g} {who} runs out of people", remedies, options)

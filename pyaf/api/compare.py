@@ -29,8 +29,8 @@ from pyaf.report.result import Result
 
 _ADVICE = (
     "cox and pch assume proportional hazards. wkm assumes no model, but needs categorical covariates and full cells; "
-    "km is unadjusted. ipw needs its exposure and censoring models, and dr either those or the Cox model. Where cox "
-    "and pch part from wkm and dr, doubt the model."
+    "km also needs censoring that is the same in all cells. ipw needs its exposure and censoring models, and dr "
+    "either those or the Cox model. Where cox and pch part from wkm and dr, doubt the model."
 )
 
 
@@ -87,7 +87,7 @@ def compare_methods(
         with collect_notes() as notes:
             notes += common
             try:
-                same = _same_rows(own, shared)
+                same = _same_rows(own, shared) and own.target is None and own.subcohort is None
                 ready = [replace(one, options=own) for one in sources] if same else open_sources(model, data, own)
                 result = analyse_sources(own_measure, ready, applied if same else scenario, notes, variant)
             except PyafError as error:
@@ -136,8 +136,6 @@ def _same_rows(one: Options, other: Options) -> bool:
             options.survey_strata,
             options.subpopulation,
             options.imputation,
-            options.subcohort,
-            options.target,
         ]
 
     same = all(
@@ -166,7 +164,8 @@ def compare_scenarios(
 
     def plan(setup: Setup) -> Fitted:
         fits = {str(label): setup.fit(scenario) for label, scenario in scenarios.items()}
-        return Fitted(*next(iter(fits.values())), {label: line(chosen, *fit) for label, fit in fits.items()})
+        lines = {label: line(chosen, *fit) for label, fit in fits.items()}
+        return Fitted(*next(iter(fits.values())), lines, tuple(problem for problem, _ in fits.values())[1:])
 
     with collect_notes() as notes:
         findings = investigate(
@@ -190,8 +189,8 @@ def compare_sizes(
     (chosen, variant), checked = named_measure(measure, population), Options.of(options)
     if not callable(scenario):
         raise ScenarioError("The scenario must be a function of the size, as in lambda size: {'bmi': shift(-size)}.")
-    if checked.by is not None:
-        raise OptionError("compare_sizes does not take by. Compare the groups at one size at a time.")
+    if clash := {"by", "among", "simultaneous"}.intersection(checked.given()):
+        raise OptionError(f"compare_sizes does not take {listing(sorted(clash))}. Use it with one size at a time.")
     scenarios = {format_number(size): scenario(size) for size in sorted(read_numbers("sizes", sizes))}
     positions = [float(size) for size in scenarios]
 

@@ -78,11 +78,12 @@ class Line:
 
 @dataclass(frozen=True)
 class Fitted:
-    """The labelled curves of one analysis, with its (first) problem and estimator."""
+    """The labelled curves of one analysis, with its first problem and estimator, and any other scenarios' problems."""
 
     problem: Problem
     estimator: Estimator
     lines: Mapping[str, Line]
+    others: tuple[Problem, ...] = ()
 
 
 def scenario_lines(measure: Measure, scenario: Any, setup: Setup) -> Fitted:
@@ -146,8 +147,11 @@ def _check_measure(measure: Measure, options: Options, estimator: Estimator) -> 
         )
     if "death" in given and (clash := given & {"since", "share"} | ({name} if measure.kind == "count" else set())):
         raise OptionError(f"A prevalence (death=) is not a cumulative risk, so it does not go with {listing(clash)}.")
-    if measure.kind == "count" and "target" in given and "population_size" not in given:
-        raise OptionError("Attributable cases in a target population need its population_size.")
+    if measure.kind == "count" and given & {"target", "prevalence"}:  # the sample is not the population
+        if "population_size" not in given:
+            raise OptionError("Attributable cases with a target or a prevalence need the population_size.")
+        if options.by is not None or options.among == "exposed":
+            raise OptionError("The study does not show the size of a group in the population. Leave by and among out.")
     if measure.kind != "count" and "population_size" in given:
         raise OptionError("population_size only applies to attributable_cases. Leave it out.")
 
@@ -158,7 +162,13 @@ def _exposed(problem: Problem) -> Mask:
     for name in problem.counterfactual.columns:
         old, new = frame.table.column(name), problem.counterfactual.table.column(name)
         changed += old.codes != new.codes if isinstance(old, Factor) and isinstance(new, Factor) else old != new
-    return frame.sample.person_sums(changed) > 0
+    exposed = frame.sample.person_sums(changed) > 0
+    if (varies := frame.sample.by_row(exposed) != (changed > 0)).any():
+        raise DataError(
+            f"Exposure changes within one person ({frame.table.where(varies)}), so 'the exposed' would be chosen by "
+            "their future. Leave among out."
+        )
+    return exposed
 
 
 def _groups(frame: Frame, by: str | None) -> dict[str, Mask]:

@@ -55,7 +55,7 @@ def baseline_predictors(frame: Frame, counterfactual: Counterfactual) -> tuple[P
     """One row per person, observed and changed. A risk needs covariates that are known for all times."""
     sample, follow_up = frame.sample, frame.follow_up
     if sample.person is None:
-        _warn_if_split(frame)
+        warn_if_split(frame)
         return frame.predictors, counterfactual.predictors
     repeated = sample.by_row(sample.person_sums(follow_up.event.astype(float))) > 1
     if repeated.any():
@@ -87,7 +87,7 @@ def looks_split(follow_up: FollowUp) -> bool:
     return bool((np.searchsorted(ended, values, "right") - np.searchsorted(ended, values) >= counts).all())
 
 
-def _warn_if_split(frame: Frame) -> None:
+def warn_if_split(frame: Frame) -> None:
     """Without `id`, split follow-up would count people once per row."""
     if looks_split(frame.follow_up):
         warn("Every late row starts where another ends, as in split follow-up. If so, name the person with id=.")
@@ -101,14 +101,29 @@ def unsupported_times(frame: Frame, options: Options, times: Floats, at_risk: At
     if follow_up.entry is not None:
         _check_early_risk_sets(frame, options, times[-1], at_risk)
     end = at_risk.end if end is None else end
-    beyond = times * (1 - 1e-13) > end
-    if beyond.any():
-        message = f"Follow-up ends at {end:g}, before the time {listing(f'{t:g}' for t in times[beyond])}"
-        if options.extend:
-            note(f"{message}; the last estimate is carried forward.")
-        else:
-            warn(f"{message}, which has no estimate. Check the time unit, or use extend=True to carry the last one on.")
+    if options.origin is not None and (early := follow_up.event & (follow_up.exit <= options.origin)).any():
+        note(
+            f"The risks from the origin are averaged over everybody's covariates, including those of "
+            f"{frame.sample.by_row(frame.sample.frequency) @ early:,.0f} whose event came before it. To describe only "
+            "those who reached the origin, remove the people whose follow-up ended earlier."
+        )
+    beyond = past(times, end)
     _check_late_risk_sets(options, times[~beyond], at_risk)
+    return left_missing(beyond, f"Follow-up ends at {end:g}", "Use earlier times (check their unit)", options)
+
+
+def past(times: Floats, end: float) -> Mask:
+    return times * (1 - 1e-13) > end
+
+
+def left_missing(beyond: Mask, reason: str, remedies: str, options: Options) -> Mask:
+    """The times `beyond` the data have no estimate, unless the last one is carried on. Say which, and why."""
+    if beyond.any() and options.extend:
+        note(f"{reason}; the last estimate is carried forward.")
+    elif beyond.any():
+        (note if options.times is None else warn)(
+            f"{reason}, so later times have no estimate. {remedies}, or extend=True to carry the last one on."
+        )
     return beyond & (not options.extend)
 
 

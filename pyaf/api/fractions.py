@@ -44,7 +44,7 @@ def takes_options(function: F) -> F:
 
 @takes_options
 def attributable_fraction(
-    model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
+    model: Any = None, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
 ) -> Any:
     """The share of events that would not have happened under a scenario: 1 - F*/F.
 
@@ -61,7 +61,7 @@ def prevented_fraction(model: Any, data: Any = None, scenario: Mapping[str, Any]
 
 @takes_options
 def attributable_survival(
-    model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
+    model: Any = None, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
 ) -> Any:
     """The share of those free of the event under a scenario who owe that to it: 1 - S/S*."""
     return analyse(measures.ATTRIBUTABLE_SURVIVAL, model, data, scenario, options)
@@ -69,7 +69,7 @@ def attributable_survival(
 
 @takes_options
 def attributable_survival_time(
-    model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
+    model: Any = None, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
 ) -> Any:
     """The share of the event-free time under a scenario that is due to it: 1 - R/R*.
 
@@ -89,7 +89,7 @@ def attributable_cases(model: Any, data: Any = None, scenario: Mapping[str, Any]
 
 @takes_options
 def attributable_hazard(
-    model: Any,
+    model: Any = None,
     data: Any = None,
     scenario: Mapping[str, Any] | None = None,
     *,
@@ -107,7 +107,7 @@ def attributable_hazard(
 
 @takes_options
 def prevented_hazard(
-    model: Any,
+    model: Any = None,
     data: Any = None,
     scenario: Mapping[str, Any] | None = None,
     *,

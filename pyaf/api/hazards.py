@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from pyaf.api.follow_up import warn_if_split
 from pyaf.api.methods.base import Estimator, Method, Problem, Units, coefficient_table
 from pyaf.api.methods.cox import fit_problem
 from pyaf.arrays import Floats
@@ -33,6 +34,8 @@ def _fit(population: str, problem: Problem) -> Estimator:
             "A hazard fraction averages over people whose baseline hazards strata() leaves unrelated. Make the "
             "stratum an ordinary term, or use attributable_fraction."
         )
+    if sample.person is None:
+        warn_if_split(frame)
     fit, changed, follow_up = fit_problem(problem), problem.counterfactual.predictors, frame.follow_up
     check_fit(fit.maximum, frame.design.names, frame.predictors.x, changed.x)
     hazards = RelativeHazards.of(fit, frame.predictors, changed, sample)

@@ -35,7 +35,8 @@ def imputed_tables(data: Any, options: Options) -> list[Any] | None:
             return None
         if len(levels) < len(number.used_levels()):
             note(f"The rows with {column} = 0 are taken as the data before imputation, and left out.")
-        kept = [one for one in table.names if one not in (column, ".id") or one in vars(options).values()]
+        named = [value for value in vars(options).values() if isinstance(value, str)]
+        kept = [one for one in table.names if one != column and (one != ".id" or one in named)]
         tables = [table.take(np.flatnonzero(number.codes == number.levels.index(level)), kept) for level in levels]
     if len(tables) < 2:
         raise DataError(f"Pooling needs at least 2 imputed tables, not {len(tables)}.")

@@ -35,11 +35,11 @@ def with_quantile_error(
     if not levels or options.fixed_covariates or options.variance == "bootstrap":
         return estimator
     sample, influences, sides = frame.sample, [], []
-    mass = sample.by_row(sample.mass)
+    mass, part = sample.row_mass, sample.row_mass / sample.by_row(sample.mass)
     for name, level in levels.items():
         values = frame.table.column(name)
         below = values <= scenario[name].threshold(values, mass)
-        influences.append(sample.person_sums((mass @ below / mass.sum() - below) / mass.sum()))
+        influences.append(sample.person_sums(part * (mass @ below / mass.sum() - below) / mass.sum()))
         spread = np.sqrt(level * (1 - level) * (sample.mass @ sample.weight)) / sample.mass.sum()
         step = min(2 * spread, 0.9 * level, 0.9 * (1 - level))
         down, up = [refit({**scenario, name: replace(scenario[name], quantile=level + h)}) for h in (-step, step)]

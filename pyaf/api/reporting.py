@@ -85,13 +85,15 @@ class Findings:
         interval = _interval(line, options.interval)
         details = {**estimator.details, **self.details}
         details["Population"] = ", ".join(filter(None, [details.get("Population"), line.population]))
+        if options.cause is not None:
+            details["Event"] = f"cause {options.cause}; the others compete"
         z = quantile(options.level, found.df[k])
         if options.simultaneous:
             z, details["Band"] = self._band(k, se)
         lower, upper = limits(estimate, se, z, interval)
         if (np.isnan(lower) & np.isfinite(estimate + se + z)).any():
             domain = "between 0 and 1" if interval == "logit" else "below 1"
-            warn(f"The {interval} interval needs an estimate {domain}, so some limits are missing. Use 'wald'.")
+            warn(f"The {interval} interval needs an estimate {domain}, so limits are missing. Use interval='wald'.")
         if options.variance == "bootstrap" and (np.isnan(se) & np.isfinite(estimate)).any():
             warn("Where over a tenth of the resamples have no estimate, no standard error is given.")
         counts = frame.sample.frequency * (1 if line.people is None else line.people)

@@ -43,7 +43,9 @@ def sampling_of(options: Options) -> Sampling:
 
 def extras_of(options: Options) -> Extras:
     columns = [name for name in (options.by, options.survey_strata) if name is not None]
-    return Extras(options.formulas(), columns, options.cause, options.censored)
+    return Extras(
+        options.formulas(), columns, options.cause, options.censored, (options.survey_strata, options.subcohort)
+    )
 
 
 def resolve(model: Any, data: Any, options: Options) -> Source:

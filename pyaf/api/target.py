@@ -20,7 +20,7 @@ from pyaf.data.frame import Frame
 from pyaf.data.sample import Sample, read_weights
 from pyaf.data.scenario import edit_table
 from pyaf.data.table import Table
-from pyaf.errors import DataError, OptionError, PyafError, counted, listing, note
+from pyaf.errors import DataError, OptionError, PyafError, counted, listing, note, warn
 from pyaf.inference.variance import Variance
 from pyaf.options import Options
 from pyaf.risk.base import PointwiseRisks, Risks
@@ -58,7 +58,8 @@ class Target:
         try:
             return _read(frame, options)
         except PyafError as error:
-            raise type(error)(f"In the target population: {error}") from None
+            own = " For a target, give such options to pyaf.read, or mend the file." * ("= in Python" in str(error))
+            raise type(error)(f"In the target population: {error}{own}") from None
 
     def added_to(self, variance: Variance, people: int) -> Variance:
         terms = [(factor, sample.padded(0, len(self.mass))) for factor, sample in variance.terms]
@@ -78,7 +79,17 @@ class Target:
             observed = frame.design.replay(self.table)
             changed = frame.design.replay(edit_table(self.table, scenario, self.mass, every_source=False)[0])
         except PyafError as error:
-            raise type(error)(f"In the target population: {error}") from None
+            own = " For a target, give such options to pyaf.read, or mend the file." * ("= in Python" in str(error))
+            raise type(error)(f"In the target population: {error}{own}") from None
+        for name in self.table.names:
+            ours, theirs = frame.table.column(name), self.table.column(name)
+            if isinstance(ours, np.ndarray) and isinstance(theirs, np.ndarray):
+                low, high = np.nanmin(ours), np.nanmax(ours)
+                if (share := np.average((theirs < low) | (theirs > high), weights=self.mass)) > 0.05:
+                    warn(
+                        f"{share:.0%} of the target has {name} outside the study's range, {low:g} to {high:g}. The "
+                        "result extrapolates the model; check that the units are the same."
+                    )
         outside = estimator.risks_outside
         return replace(estimator, risks=lambda times, _: outside(times, observed, changed, self.mass), details=details)
 
@@ -127,11 +138,19 @@ def _read(frame: Frame, options: Options) -> Target:
 
     whole = Table.of(read(options.target) if isinstance(options.target, str | os.PathLike) else options.target)
     names = [name for name in frame.design.columns if name in whole and name in frame.table]
+    absent = {name.casefold(): name for name in frame.design.columns if name not in whole}
+    for name in (name for name in whole.names if name.casefold() in absent and name not in names):
+        raise DataError(f"The column {name!r} is {absent[name.casefold()]!r} in the study. Use the same names.")
     if not names:
         raise DataError(f"No column is one of the model's, {listing(frame.design.columns)}. Use the same names.")
     column, weight = options.target_shares or options.target_weights, np.ones(len(whole))
     if column is not None:
         weight = read_weights(whole, column, "weights")
+    elif len(whole) < 30:
+        warn(
+            f"The target's {counted(len(whole), 'row')} count as one person each. If they are groups, name the column "
+            "of their shares with target_shares=."
+        )
     missing = np.isnan(weight) | np.any([is_missing(whole.column(name)) for name in names], axis=0)
     for name in filter(None, (options.target_cluster, options.target_strata)):
         missing |= whole.series(name).isna().to_numpy()

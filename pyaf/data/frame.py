@@ -41,6 +41,7 @@ class Extras:
     columns: Sequence[str] = ()
     cause: Any = None
     censored: Any = None
+    reserved: Sequence[str | None] = ()  # columns of the sampling design, which a dot leaves out
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ def build_frame(
     others = table.names
     for option, given in vars(sampling or Sampling()).items():
         table, names[option] = as_column(table, given, option)
-    formula = parse_formula(text, [name for name in others if name not in names.values()])
+    formula = parse_formula(text, [name for name in others if name not in (*names.values(), *extras.reserved)])
     cluster_node = _cluster(formula, names)
     roles = outcome_roles(formula.response)
     nodes = [*roles.values(), *formula.variables, *map(Name, extras.columns)]

@@ -36,6 +36,11 @@ class Sample:
         return self.weight * self.frequency
 
     @property
+    def row_mass(self) -> Floats:
+        """Each person's mass, spread evenly over their rows."""
+        return self.mass if self.person is None else (self.mass / np.bincount(self.person))[self.person]
+
+    @property
     def clusters(self) -> int | None:
         return None if self.cluster is None else int(self.cluster.max()) + 1
 

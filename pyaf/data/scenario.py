@@ -59,7 +59,7 @@ def apply_scenario(
                 f"The scenario changes {name!r}, which is not a column among the terms of the model. Add it to the "
                 f"formula, or change another column. {suggest(name, modelled, 'columns in the model')}"
             )
-    edited, description = edit_table(table, scenario, frame.sample.by_row(frame.sample.mass))
+    edited, description = edit_table(table, scenario, frame.sample.row_mass)
     try:
         predictors = frame.design.replay(edited)
     except (DataError, FormulaError) as error:

@@ -206,3 +206,50 @@ def test_a_band_lies_between_the_pointwise_interval_and_bonferronis():
 def test_mistakes_are_named(options, message):
     with pytest.raises(pyaf.PyafError, match=message):
         fraction(**options)
+
+
+def test_an_origin_keeps_everybodys_covariates_and_says_so():
+    found = fraction(origin=3, times=[6])
+    assert f"those of {DATA.query('time <= 3').status.sum()} whose event came before it" in found.notes[-1]
+
+
+def test_a_quantile_counts_people_not_rows():
+    formula, scenario = FORMULA.replace("(time", "(entry, time"), {"age": pyaf.cap(quantile=0.5)}
+    whole = pyaf.attributable_fraction(formula, DATA, scenario, times=5)
+    same(pyaf.attributable_fraction(formula, split(DATA, [2, 5]), scenario, times=5, id="id"), whole)
+
+
+def test_a_dot_leaves_out_the_columns_of_the_design():
+    data = DATA[["time", "status", "x", "age"]]
+    for column, option in (("sex", "subcohort"), ("stratum", "survey_strata")):
+        found = fraction("Surv(time, status) ~ .", data.assign(design=DATA[column]), **{option: "design"})
+        assert list(found.coefficients.index) == ["x", "age"]
+
+
+def test_a_target_outside_the_data_and_split_rows_without_id_get_warnings():
+    with pytest.warns(pyaf.PyafWarning, match="100% of the target has age outside"):
+        fraction(target=DATA.assign(age=DATA.age * 12))
+    with pytest.warns(pyaf.PyafWarning, match="name the person with id="):
+        rows = split(DATA.assign(entry=0), [2])
+        pyaf.attributable_hazard("Surv(entry, time, status) ~ x", rows, {"x": 0}, population="baseline")
+
+
+def test_each_compared_method_gets_its_own_design():
+    data = DATA.assign(sub=DATA.sex | DATA.status)
+    entries = {size: {"method": "cox", "cohort_size": int(size)} for size in ("400", "4000")}
+    found = pyaf.compare_methods(FORMULA, data, {"x": 0}, methods=entries, subcohort="sub", times=[2, 5])
+    same(found["4000"], fraction(data=data, subcohort="sub", cohort_size=4000))
+
+
+def test_long_imputations_go_with_a_table_as_target():
+    long = pd.concat([DATA.assign(**{".imp": k, ".id": DATA.index}) for k in (1, 2)])
+    same(fraction(data=long, target=DATA), fraction(target=DATA))
+
+
+def test_groups_of_unknown_size_or_chosen_by_their_future_are_refused():
+    with pytest.raises(pyaf.OptionError, match="size of a group"):
+        design = {"design": "case-control", "prevalence": 0.05, "population_size": 1e4}
+        pyaf.attributable_cases("status ~ x", DATA, {"x": 0}, among="exposed", **design)
+    with pytest.raises(pyaf.DataError, match="chosen by their future"):
+        arguments = "Surv(start, stop, event) ~ transplant", pyaf.example("heart"), {"transplant": 0}
+        pyaf.attributable_hazard(*arguments, id="id", among="exposed")

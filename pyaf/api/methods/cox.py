@@ -63,9 +63,10 @@ def check_proportional(problem: Problem) -> dict[str, str]:
         return {}
     exposure, shown = " and ".join(problem.counterfactual.columns), "p < 0.0001" if p < 1e-4 else f"p = {p:.4f}"
     if p < 0.05:
+        others = "'wkm' or 'ipw'" if problem.options.cause is None else "'wkm'"
         warn(
             f"The effect of {exposure} changes over time (test of proportional hazards, {shown}), so the estimate "
-            "may be biased. Use method='wkm' or 'ipw', or put a categorical exposure in strata(); none of these "
+            f"may be biased. Use method={others}, or put a categorical exposure in strata(); none of these "
             "assumes it."
         )
     return {"Hazards test": f"proportionality of {exposure}: chi-square {statistic:.2f} on {df} df, {shown}"}
