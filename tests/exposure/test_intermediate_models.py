@@ -252,6 +252,7 @@ def fitted(formula=FORMULA, data=DATA, exposure="onset", **options):
         (lambda: fitted(model="time-dependent").hazard_ratios({"z1": 1, "z2": 0}), "Leave profiles out"),
         (lambda: fitted(model="time-dependent").interaction_test(), "none can be tested"),
         (lambda: fitted("Surv(time, status) ~ u").hazard_ratios(), "profiles="),
+        (lambda: fitted().hazard_ratios([0, 1]), "profiles must be"),
         (lambda: fitted().hazard_ratios({"z1": 1}), "z2"),
         (lambda: fitted().hazard_ratios({"z1": np.nan, "z2": 0}), "undefined"),
         (lambda: split_at_exposure(FORMULA, DATA, "onset"), "outcome alone"),

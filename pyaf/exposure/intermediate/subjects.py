@@ -189,6 +189,8 @@ def read_profiles(frame: Frame, profiles: Any) -> tuple[pd.DataFrame, Predictors
         return labels, frame.predictors[member]
     if isinstance(profiles, Mapping) and not any(map(np.ndim, profiles.values())):
         profiles = {name: [value] for name, value in profiles.items()}
+    if not isinstance(profiles, Mapping) and not hasattr(profiles, "columns"):
+        raise OptionError("profiles must be a table, or map each covariate to its values, as in {'age': [50, 70]}.")
     table = Table.of(profiles)
     if not len(table):
         raise OptionError("profiles has no rows. Give at least one, or leave it out.")
