@@ -37,6 +37,8 @@ def main(memory: int, batch: bool) -> None:
     if sys.platform == "linux":
         import resource
 
+        ceiling = resource.getrlimit(resource.RLIMIT_AS)[1]  # a limit can only be lowered
+        memory = memory if ceiling == resource.RLIM_INFINITY else min(memory, ceiling)
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
 
     if batch and sys.platform != "win32":

@@ -1,20 +1,63 @@
 """Exposures that change over time: histories, nested case-control samples, model averaging, intermediate events."""
 
-from __future__ import annotations
+from pyaf.exposure.averaging import AveragedCox, average_cox_models
+from pyaf.exposure.histories import (
+    ExposureHistory,
+    HistoryModel,
+    WeightedExposureModel,
+    cap_dose,
+    constant_use,
+    example_prescriptions,
+    exposure_history,
+    history_cox,
+    history_fraction,
+    limit_duration,
+    metric,
+    no_use,
+    scale_dose,
+    stop_use,
+    weighted_cumulative_exposure,
+)
+from pyaf.exposure.intermediate import (
+    IntermediateEffect,
+    IntermediateModel,
+    MatchedPairs,
+    Pairs,
+    intermediate_cox,
+    intermediate_fraction,
+    match_exposed,
+    split_at_exposure,
+)
+from pyaf.exposure.nested import NestedModel, nested_cox, nested_fraction, sample_risk_sets
 
-import pkgutil
-from importlib import import_module
-from typing import Any
-
-
-def __getattr__(name: str) -> Any:
-    """The public names are those that the packages here list in `__all__`."""
-    packages = [f"{__name__}.{found.name}" for found in pkgutil.iter_modules(__path__) if found.ispkg]
-    if f"{__name__}.{name}" in packages:
-        return import_module(f"{__name__}.{name}")
-    homes = {public: module for module in map(import_module, packages) for public in module.__all__}
-    if name == "__all__":
-        return list(homes)
-    if name in homes:
-        return getattr(homes[name], name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__all__ = [
+    "AveragedCox",
+    "ExposureHistory",
+    "HistoryModel",
+    "IntermediateEffect",
+    "IntermediateModel",
+    "MatchedPairs",
+    "NestedModel",
+    "Pairs",
+    "WeightedExposureModel",
+    "average_cox_models",
+    "cap_dose",
+    "constant_use",
+    "example_prescriptions",
+    "exposure_history",
+    "history_cox",
+    "history_fraction",
+    "intermediate_cox",
+    "intermediate_fraction",
+    "limit_duration",
+    "match_exposed",
+    "metric",
+    "nested_cox",
+    "nested_fraction",
+    "no_use",
+    "sample_risk_sets",
+    "scale_dose",
+    "split_at_exposure",
+    "stop_use",
+    "weighted_cumulative_exposure",
+]

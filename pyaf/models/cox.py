@@ -30,7 +30,7 @@ class _Point:
     e1: Floats  # (columns, tied jumps)
 
 
-class _Likelihood(Denominators):
+class PartialLikelihood(Denominators):
     def __init__(
         self, z: Floats, offset: Floats | None, sets: RiskSets, mass: Floats, frequency: Floats, efron: bool
     ) -> None:
@@ -114,12 +114,12 @@ class CoxFit:
 
     def centred(self, predictors: Predictors) -> tuple[Floats, Floats]:
         """The centred covariates (columns, rows) and the risk scores of any rows."""
-        z, offset = _centre(predictors, self.centre, self.offset_centre)
+        z, offset = centre_rows(predictors, self.centre, self.offset_centre)
         with np.errstate(over="ignore"):
             return z, np.exp(self.coefficients @ z + (0 if offset is None else offset))
 
 
-def _centre(predictors: Predictors, centre: Floats, offset_centre: Floats) -> tuple[Floats, Floats | None]:
+def centre_rows(predictors: Predictors, centre: Floats, offset_centre: Floats) -> tuple[Floats, Floats | None]:
     stratum: Ints | list[int] = [0] if predictors.strata is None else predictors.strata.codes
     offset = None if predictors.offset is None else predictors.offset - offset_centre[stratum]
     return np.subtract(predictors.x.T, centre.T[:, stratum], order="C"), offset
@@ -151,11 +151,11 @@ def fit_cox(
     offset_centre: Floats = np.zeros(1)
     if predictors.offset is not None:
         offset_centre = _means(predictors.offset[:, None], mass, stratum)[:, 0]
-    z, offset = _centre(predictors, centre, offset_centre)
+    z, offset = centre_rows(predictors, centre, offset_centre)
     if offset is not None and np.abs(offset).max() > 300:
         raise DataError("The offset is too large to be a log hazard ratio. Take its logarithm, or change its unit.")
     sets = RiskSets.of(follow_up, stratum)
-    likelihood = _Likelihood(z, offset, sets, mass, frequency, ties == "efron")
+    likelihood = PartialLikelihood(z, offset, sets, mass, frequency, ties == "efron")
     # The second term judges a column that only rounding keeps from being constant.
     size = (np.einsum("ji,ji->j", z, z) / n + 1e-14 * (centre**2).max(axis=0)) * likelihood.event_mass.sum()
     start = np.zeros(p) if start is None else start
@@ -164,7 +164,7 @@ def fit_cox(
     return replace(_with_influence(likelihood, maximum, point, centre, offset_centre), trend=trend)
 
 
-def _trend(model: _Likelihood, point: _Point, g: Floats, by_row: bool) -> Trend:
+def _trend(model: PartialLikelihood, point: _Point, g: Floats, by_row: bool) -> Trend:
     g = g - np.average(g, weights=model.event_mass)
     once, twice = point.jumps.times(g, model.tied), point.jumps.times(g**2, model.tied)
     expected = point.risk * model.exposure(once)
@@ -184,7 +184,7 @@ def _means(x: Floats, mass: Floats, stratum: Ints | None) -> Floats:
     return group_sums(stratum, (x.T * mass).T, len(totals)) / np.where(totals > 0, totals, 1)[:, None]
 
 
-def _scores(model: _Likelihood, point: _Point, jumps: Jumps, martingale: Floats) -> tuple[Floats, Floats]:
+def _scores(model: PartialLikelihood, point: _Point, jumps: Jumps, martingale: Floats) -> tuple[Floats, Floats]:
     """The score residuals (rows, columns), and the slope of each jump of the hazard."""
     risk, rows = point.risk, model.tied_rows
     slope, event_mean, unused = model.means(jumps, point.s1, point.e1)
@@ -197,7 +197,7 @@ def _scores(model: _Likelihood, point: _Point, jumps: Jumps, martingale: Floats)
 
 
 def _with_influence(
-    model: _Likelihood, maximum: Maximum, point: _Point, centre: Floats, offset_centre: Floats
+    model: PartialLikelihood, maximum: Maximum, point: _Point, centre: Floats, offset_centre: Floats
 ) -> CoxFit:
     sets, events, jump = model.sets, model.events, model.event_jump
     jumps, risk, rows, group = point.jumps, point.risk, model.tied_rows, model.tied_group

@@ -16,7 +16,7 @@ from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import OptionError
 from pyaf.models.conditional import ConditionalLikelihood
-from pyaf.models.cox import CoxFit, _centre, _Likelihood, fit_cox
+from pyaf.models.cox import CoxFit, PartialLikelihood, centre_rows, fit_cox
 from pyaf.models.curvature import Uphill
 from pyaf.models.newton import Control, Point, maximise
 from pyaf.models.risk_sets import RiskSets
@@ -33,7 +33,7 @@ def fit_exact_ties(follow_up: FollowUp, predictors: Predictors, control: Control
     first = breslow(start)
     sets, (z, offset), ones = (
         first.sets,
-        _centre(predictors, first.centre, first.offset_centre),
+        centre_rows(predictors, first.centre, first.offset_centre),
         np.ones(len(first.risk)),
     )
     count = group_sums(sets.stop[sets.event] - 1, ones[sets.event], sets.size)
@@ -41,7 +41,7 @@ def fit_exact_ties(follow_up: FollowUp, predictors: Predictors, control: Control
     if (single := sets.event & (count == 1)[sets.stop - 1]).any():
         stratum = None if predictors.strata is None else predictors.strata.codes
         untied = RiskSets.of(replace(follow_up, event=single), stratum)
-        parts.append(_Likelihood(z, offset, untied, ones, ones, False))
+        parts.append(PartialLikelihood(z, offset, untied, ones, ones, False))
     if (tied := (count > 1) & (count < sets.at_risk(ones))).any():  # where all at risk fail, the likelihood is 1
         parts.append(_tied_sets(sets, tied, predictors))
 
