@@ -83,7 +83,7 @@ def investigate(
     fitted = plan(setup)
     sources[0].verify(fitted.estimator.coefficients)
     checked = [fitted.problem, *fitted.others] if setup.method.proportional else []
-    tests = dict.fromkeys(text for problem in checked for text in check_proportional(problem).values())
+    tests = dict.fromkeys(filter(None, (check_proportional(one, fitted.estimator.coefficients) for one in checked)))
     details = {"Hazards test": "; ".join(tests)} if tests else {}
     setup = replace(setup, times=fitted.problem.times)
     parts = [_estimates(plan, setup, fitted, sources[0])]

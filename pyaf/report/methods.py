@@ -35,6 +35,7 @@ REFERENCES = {
     "cohort studies: examples and software. Cancer Causes Control 2007;18:571-579.": "person-time",
     "Eide GE, Gefeller O. Sequential and average attributable fractions as aids in the selection of preventive "
     "strategies. J Clin Epidemiol 1995;48:645-655.": "part",
+    "Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.": "intermediate",
     "Benichou J. A review of adjusted estimators of attributable risk. Stat Methods Med Res 2001;10:195-216.": "table",
 }
 _SCALES = {

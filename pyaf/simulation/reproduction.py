@@ -147,7 +147,7 @@ class Reproduction:
     def _summaries(self) -> list[Summary]:
         facts = {
             "Replicates": f"{self.replicates:,} (published: {self.study.replicates:,}), seed {self.seed}",
-            "Cells": "ours (published), then ok: within Monte Carlo error; DIFFERS: outside it; misprint: not judged",
+            "Cells": "ours (published), then ok: within tolerance; DIFFERS: outside it; misprint: not judged",
         }
         remarks = [*message_lines(self.failures, self.warnings), self.conclusion()]
         tables = [comparison.summary() for comparison in self.comparisons]

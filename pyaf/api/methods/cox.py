@@ -46,21 +46,31 @@ def fit_frame(
     )
 
 
-def fit_problem(problem: Problem) -> CoxFit:
+def fit_problem(problem: Problem, start: Floats | None = None) -> CoxFit:
+    """The frame's Cox fit. One from another `start` ends a rounding error away, so it is not shared."""
     frame, ties, drift = problem.frame, problem.options.ties or "efron", problem.options.check_hazards is not False
-    if (key := ("cox", ties, drift)) not in frame.cache:
+    if (key := ("cox", ties, drift)) not in frame.cache and start is not None:
+        return problem.once("hazards test", lambda: fit_frame(frame, ties, start=start, drift=drift))
+    if key not in frame.cache:
         frame.cache[key] = fit_frame(frame, ties, drift=drift)
     return frame.cache[key]
 
 
-def check_proportional(problem: Problem) -> dict[str, str]:
-    """Test the terms that the scenario changes, and warn if they fail. Returns the line for the summary."""
+def check_proportional(problem: Problem, coefficients: pd.DataFrame | None) -> str | None:
+    """Test the terms that the scenario changes, and warn if they fail. Returns the line for the summary.
+
+    If the method has no Cox fit, its own `coefficients` start one.
+    """
     columns = (problem.frame.predictors.x != problem.counterfactual.predictors.x).any(axis=0)
     if problem.options.check_hazards is False or not columns.any():
-        return {}
-    statistic, df, p = drift_test(fit_problem(problem), columns, problem.frame.sample)
+        return None
+    names = problem.frame.design.names
+    usable = coefficients is not None and tuple(coefficients.index[: len(names)]) == names
+    start = coefficients["coefficient"].to_numpy()[: len(names)] if coefficients is not None and usable else None
+    fit = fit_problem(problem, start if start is not None and (np.abs(start) < 10).all() else None)
+    statistic, df, p = drift_test(fit, columns, problem.frame.sample)
     if np.isnan(p):
-        return {}
+        return None
     exposure, shown = " and ".join(problem.counterfactual.columns), "p < 0.0001" if p < 1e-4 else f"p = {p:.4f}"
     if p < 0.05:
         others = "'wkm' or 'ipw'" if problem.options.cause is None else "'wkm'"
@@ -69,7 +79,7 @@ def check_proportional(problem: Problem) -> dict[str, str]:
             f"may be biased. Use method={others}, or put a categorical exposure in strata(); none of these "
             "assumes it."
         )
-    return {"Hazards test": f"proportionality of {exposure}: chi-square {statistic:.2f} on {df} df, {shown}"}
+    return f"proportionality of {exposure}: chi-square {statistic:.2f} on {df} df, {shown}"
 
 
 def _fit_competing(frame: Frame, ties: str) -> dict[str, CoxFit]:
