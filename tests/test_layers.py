@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pyaf
 
-LAYERS = "errors arrays options runner data models risk inference report api exposure tables r sas simulation audit cli".split()  # noqa: SIM905
+LAYERS = ["errors", "arrays", "options", "runner", "data", "models", "risk", "inference", "report", "api"]
+LAYERS += ["exposure", "tables", "r", "sas", "simulation", "audit", "cli"]
 
 
 def imported(tree):

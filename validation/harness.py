@@ -24,6 +24,8 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 REFERENCE = ROOT / "r_reference"
 FORMAT_VERSION = 1
+# BMA::bic.surv changes them for the rest of the R process.
+DEFAULT_CONTRASTS = 'options(contrasts = c(unordered = "contr.treatment", ordered = "contr.poly"))\n'
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Suite:
 
     def run_r(self, case: Case, data: pd.DataFrame) -> dict[str, Any]:
         script = (REFERENCE / f"{self.name}.R").read_text(encoding="utf-8")
-        return shared_r().call(script, case.function, data=data, **case.arguments)
+        return shared_r().call(DEFAULT_CONTRASTS + script, case.function, data=data, **case.arguments)
 
     @cached_property
     def records(self) -> dict[str, dict[str, Any]]:

@@ -92,7 +92,7 @@ result of repeated rows. "no" means that it is refused with a message, never ign
     yield "\n".join([head, *map(combinations.row, combinations.FEATURES)])
     yield """A few pairs of options are refused too. A `target` does not go with `by`, `among` or the bootstrap, and a
 `subcohort` does not go with other weights, clusters or the bootstrap. Attributable survival does not go with `since` or
-`cause`, and the shares of factors do not go with `by`."""
+`cause`, and the shares of factors do not go with `by`. `km` takes entry times only without adjustment."""
 
 
 def entry(prefix, name, member):

@@ -230,12 +230,11 @@ def test_agrees_with_stdreg(outcome, family, method):
     np.testing.assert_allclose(figures(formula, data, {"x": 0}, method=method, cluster="family"), theirs, rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:The .* link function does not respect")
 def test_log_binomial_agrees_with_predictions_from_statsmodels():
     sm, data = live_module("statsmodels.api"), survey(3, 400)
-    fit = sm.GLM.from_formula("rare ~ x + age", data, family=sm.families.Binomial(sm.families.links.Log())).fit(
-        tol=1e-13
-    )
+    with pytest.warns(UserWarning, match="does not respect the domain"):
+        model = sm.GLM.from_formula("rare ~ x + age", data, family=sm.families.Binomial(sm.families.links.Log()))
+    fit = model.fit(tol=1e-13)
     expected = 1 - fit.predict(data.assign(x=0)).sum() / fit.predict(data).sum()
     assert figures("rare ~ x + age", data, {"x": 0}, method="log-binomial")[0] == pytest.approx(expected, rel=1e-6)
 
