@@ -34,8 +34,9 @@ run_quantile <- function(data, formula, level) {
 network <- function(data, factors) {
   parents <- c(rep(list(NULL), length(factors)), list(factors))
   outcome <- logistic(data, paste("y ~", paste(factors, collapse = " + ")))
+  roots <- lapply(factors, function(name) logistic(data, paste(name, "~ 1")))
   list(
-    data = data, model_list = c(rep(list(list()), length(factors)), list(outcome)), parent_list = parents,
+    data = data, model_list = c(roots, list(outcome)), parent_list = parents,
     node_vec = c(factors, "y"), riskfactor_vec = factors
   )
 }
