@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,15 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Mask = NDArray[Any]
+
+
+@cache
+def keep_memory() -> None:
+    """Free one large block, after which glibc keeps freed memory for the next array instead of returning it.
+
+    Page faults otherwise take a quarter of the time of a Cox analysis of 10,000 people.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 def blocks(size: int, length: int) -> Iterator[slice]:
@@ -67,7 +77,7 @@ def expand_ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
 def prefix_sums(values: Floats) -> Floats:
     """Running sums along the last axis, with a leading zero."""
     sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    values.cumsum(axis=-1, out=sums[..., 1:])
     return sums
 
 

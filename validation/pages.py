@@ -67,7 +67,8 @@ def benchmarks():
     yield """# Benchmarks
 
 Each table is one run of its command, with pyaf and R side by side on the same data. R's times leave out moving the
-data. Peak memory is that of a whole Python process, data included."""
+data. Peak memory is that of a whole Python process, data included. The machine is a shared virtual one, on which
+the same run can differ by a quarter; compare times only within a table."""
     for name, found in stored("benchmarks").items():
         yield f"## {name.replace('_', ' ').capitalize()}"
         yield purpose(f"validation.benchmarks.{name}")

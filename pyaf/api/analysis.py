@@ -20,7 +20,7 @@ from pyaf.api.methods.cox import check_proportional
 from pyaf.api.reporting import Findings
 from pyaf.api.sources import Source, resolve
 from pyaf.api.survey import Survey
-from pyaf.arrays import Floats
+from pyaf.arrays import Floats, keep_memory
 from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import DataError, FormulaError, OptionError, collect_notes
@@ -58,6 +58,7 @@ def analyse_sources(
 
 def open_sources(model: Any, data: Any, options: Options) -> list[Source]:
     """One source, or one for each imputation."""
+    keep_memory()
     tables = imputed_tables(data, options)
     if tables is not None and not isinstance(model, str):
         raise OptionError("Imputed data need a formula, which is fitted to each table, not a fitted model.")

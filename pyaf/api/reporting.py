@@ -137,7 +137,7 @@ class Findings:
         inside = se > 0
         if problem.options.times is None:  # at either end of a curve the errors are far from normal
             counts, steps = at_risk(grid), np.arange(1, len(grid) + 1)
-            inside &= (steps >= len(grid) / 10) & (counts >= counts.max() / 10)
+            inside &= (steps >= len(grid) / 5) & (counts >= counts.max() / 10)
         if not inside.any():
             raise OptionError("No time has enough events and people at risk for a simultaneous band.")
         covered = np.flatnonzero(inside)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,7 +31,7 @@ class Sample:
     def size(self) -> int:
         return len(self.weight)
 
-    @property
+    @cached_property
     def mass(self) -> Floats:
         """What each person counts for in an estimate."""
         return self.weight * self.frequency
@@ -44,7 +45,7 @@ class Sample:
     def clusters(self) -> int | None:
         return None if self.cluster is None else int(self.cluster.max()) + 1
 
-    @property
+    @cached_property
     def loading(self) -> Floats:
         """What multiplies a person's influence before it is squared.
 

@@ -17,7 +17,8 @@ def normal_quantile(level: float) -> float:
 def quantile(level: float, df: Floats) -> Floats:
     """Student's, which is the normal one for infinite degrees of freedom."""
     z, finite = np.full(df.shape, normal_quantile(level)), np.isfinite(df)
-    z[finite] = stdtrit(df[finite], (1 + level) / 2)
+    if finite.any():
+        z[finite] = stdtrit(df[finite], (1 + level) / 2)
     return z
 
 

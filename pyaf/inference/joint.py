@@ -21,8 +21,8 @@ def simultaneous_quantile(covariance: Floats, level: float, df: float, thinned: 
     variances, directions = np.linalg.eigh(correlation)
     kept = variances > 1e-9
     rng = np.random.default_rng(0)
-    draws = rng.standard_normal((DRAWS, kept.sum())) @ (directions[:, kept] * np.sqrt(variances[kept])).T
-    largest = np.abs(draws).max(axis=1)
+    root = (directions[:, kept] * np.sqrt(variances[kept])).astype(np.float32)
+    largest = np.abs(root @ rng.standard_normal((kept.sum(), DRAWS), np.float32)).max(axis=0).astype(float)
     if thinned < 1 and len(scale) > 1:
         stride = np.sqrt(2 * np.maximum(1 - np.diag(correlation, 1), 0)).mean()
         largest += 0.5826 * stride * (1 - np.sqrt(thinned))

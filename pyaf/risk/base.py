@@ -40,13 +40,15 @@ class PointwiseRisks:
     influence_at: Callable[[int], Floats]
 
     def influence(self, weights: Floats) -> Floats:
-        first, *others = np.flatnonzero(weights).tolist() or [0]
+        first, *others = weights.nonzero()[0].tolist() or [0]
         return sum((weights[k] * self.influence_at(k) for k in others), weights[first] * self.influence_at(first))
 
 
 def as_excess(pair: Floats) -> Floats:
     """Turn (F, F*) on the last axis into (F, F - F*)."""
-    return np.stack([pair[..., 0], pair[..., 0] - pair[..., 1]], axis=-1)
+    found = np.array(pair, float)
+    np.subtract(pair[..., 0], pair[..., 1], out=found[..., 1])
+    return found
 
 
 def reached(grid: Floats, times: Floats) -> Ints:

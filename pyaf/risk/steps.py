@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -72,6 +73,12 @@ class Part:
     compensator: Floats  # (steps,)
     loading: Floats  # (2, steps)
 
+    @cached_property
+    def runs(self) -> Ints:
+        """The changes are sorted, so each sum over the steps applies to one run of them."""
+        edges = np.concatenate([[0], self.changes.index.searchsorted(self.index, "right"), [len(self.changes.index)]])
+        return edges[1:] - edges[:-1]
+
 
 @dataclass(frozen=True)
 class StepRisks:
@@ -88,8 +95,7 @@ class StepRisks:
             if not local.any():
                 continue
             changes, size = part.changes, len(part.members)
-            # The changes are sorted, so each sum over the steps applies to one run of them.
-            runs = np.diff(np.searchsorted(changes.index, part.index, "right"), prepend=0, append=len(changes.index))
+            runs = part.runs
             loading = part.loading * local
             terms = np.repeat(suffix_sums(loading), runs, axis=1) * changes.step
             terms -= np.repeat(prefix_sums(loading * part.compensator), runs, axis=1) * changes.release
@@ -146,7 +152,7 @@ def martingale_changes(
 
 def last_jumps(position: Ints, size: int) -> Ints:
     """The last of the jumps that fall at each position of a grid of `size` times."""
-    return np.flatnonzero(np.diff(position, append=size) > 0)
+    return np.flatnonzero(np.concatenate([position[1:], [size]])[: len(position)] > position)
 
 
 class StepSum:
@@ -163,7 +169,9 @@ class StepSum:
             return
         if self._jumps is None:
             self._jumps = np.zeros(self._shape)
-        self._jumps[..., index] += np.diff(values, prepend=0)
+        steps = values.copy()
+        steps[..., 1:] -= values[..., :-1]
+        self._jumps[..., index] += steps
 
     def total(self) -> Floats:
         if self._jumps is None:

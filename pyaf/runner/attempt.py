@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
 
+from pyaf.arrays import keep_memory
 from pyaf.errors import OptionError, PyafError, collect_notes
 
 Task = Callable[[np.random.Generator], ArrayLike]
@@ -76,15 +77,6 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@cache
-def _keep_memory() -> None:
-    """Free one large block, after which glibc keeps freed memory for the next replicate instead of returning it.
-
-    Page faults otherwise take a quarter of the time of a Cox analysis of 10,000 people.
-    """
-    np.empty(30 << 20, np.uint8)
-
-
 _isolated = _Isolation()
 
 
@@ -100,7 +92,7 @@ def describe(error: Exception) -> str:
 
 def attempt(task: Task, seed: int, index: int) -> Outcome:
     """Run replicate `index` on a random stream that depends on the seed and the index alone."""
-    _keep_memory()
+    keep_memory()
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
     with _isolated() as heard, collect_notes():
         try:

@@ -47,10 +47,10 @@ def fit_frame(
 
 
 def fit_problem(problem: Problem, start: Floats | None = None) -> CoxFit:
-    """The frame's Cox fit. One from another `start` ends a rounding error away, so it is not shared."""
+    """The frame's Cox fit. One from a `start` near the maximum stops sooner, so it is not shared."""
     frame, ties, drift = problem.frame, problem.options.ties or "efron", problem.options.check_hazards is not False
     if (key := ("cox", ties, drift)) not in frame.cache and start is not None:
-        return problem.once("hazards test", lambda: fit_frame(frame, ties, start=start, drift=drift))
+        return problem.once("hazards test", lambda: fit_frame(frame, ties, Control(1e-6), start, drift=drift))
     if key not in frame.cache:
         frame.cache[key] = fit_frame(frame, ties, drift=drift)
     return frame.cache[key]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import Any
@@ -69,6 +70,8 @@ def read(
             advice = f"Give its encoding, as in {flag('encoding', 'cp1252')}"
         detail = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise DataError(f"Cannot read {source.name} as {source.format.name} ({detail}). {advice}.") from None
+    if (arrow := sys.modules.get("pyarrow")) is not None:
+        arrow.default_memory_pool().release_unused()  # or the analysis could not use what reading has freed
     settings.check_columns(list(data.columns))
     if not data.size:
         raise DataError(f"{source.name} has no rows of data.")
