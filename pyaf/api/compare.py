@@ -59,12 +59,13 @@ def compare_methods(
     """The same analysis by several methods, at a few round times unless `times` is given.
 
     `methods` lists names, or maps labels to the keywords of each, which may include a `measure`.
-    An option that only some methods use goes to
-    those. A method that cannot run on these data is named in `failures`, with a warning.
+    An option that only some methods use goes to those. A method that cannot run on these data is named in
+    `failures`, with a warning.
     """
-    if "population" in options or named_measure(measure)[1] is not None:
+    chosen, cox_only = named_measure(measure)
+    if "population" in options or cox_only is not None:
         raise OptionError("Hazard fractions come from the Cox model alone, so there are no methods to compare.")
-    chosen, shared = named_measure(measure)[0], Options.of(options)
+    shared = Options.of(options)
     if not isinstance(model, str):
         raise OptionError("Comparing methods needs a formula, not a fitted model.")
     if shared.method is not None or shared.by is not None:

@@ -16,6 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from pyaf.arrays import Floats, Ints
+from pyaf.errors import ScenarioError
 
 
 class Risks(Protocol):
@@ -42,6 +43,12 @@ class PointwiseRisks:
     def influence(self, weights: Floats) -> Floats:
         first, *others = weights.nonzero()[0].tolist() or [0]
         return sum((weights[k] * self.influence_at(k) for k in others), weights[first] * self.influence_at(first))
+
+
+def check_overflow(values: Floats, what: str = "hazard") -> None:
+    """Refuse values under a scenario that are too large to compute with, or undefined."""
+    if not values.max() < 1e100:
+        raise ScenarioError(f"The scenario lies so far outside the data that its {what} overflows. Check its units.")
 
 
 def as_excess(pair: Floats) -> Floats:

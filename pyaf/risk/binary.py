@@ -13,9 +13,8 @@ from scipy.special import expit, log_expit, logit
 
 from pyaf.arrays import Floats
 from pyaf.data.formula.design import Predictors
-from pyaf.errors import ScenarioError
 from pyaf.models.glm import GlmFit, linear_predictor
-from pyaf.risk.base import as_excess
+from pyaf.risk.base import as_excess, check_overflow
 
 
 class Fit(Protocol):
@@ -26,8 +25,7 @@ class Fit(Protocol):
 
 def _average(terms: Floats, size: Floats | float, mass: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
     """The target's total of `terms` (2, rows) per unit of `size`, its influence values, and each row's loading."""
-    if not np.abs(terms).max() < 1e100:
-        raise ScenarioError("The scenario lies so far outside the data that its risk overflows. Check its units.")
+    check_overflow(np.abs(terms), "risk")
     share = target / (mass @ (target * size))
     values = terms @ (mass * share)
     return values, ((terms - values[:, None] * size) * share).T, mass * share

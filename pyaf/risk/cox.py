@@ -10,10 +10,9 @@ import numpy as np
 from pyaf.arrays import Floats, Ints, blocks, split_groups
 from pyaf.data.formula.design import Predictors
 from pyaf.data.sample import Sample
-from pyaf.errors import ScenarioError
 from pyaf.models.cox import CoxFit
 from pyaf.risk import interpolation
-from pyaf.risk.base import reached
+from pyaf.risk.base import check_overflow, reached
 from pyaf.risk.steps import BLOCK, Panel, Part, StepRisks, StepSum, last_jumps, martingale_changes
 
 
@@ -50,8 +49,7 @@ def cox_risks(
     The predictors have one row per person. `target` weights the people in the average (a subgroup's indicator).
     """
     worlds = _World.of(fit, observed), _World.of(fit, changed)
-    if not worlds[1].risk.max() < 1e100:
-        raise ScenarioError("The scenario lies so far outside the data that its hazard overflows. Check its units.")
+    check_overflow(worlds[1].risk)
     target = np.ones(sample.size) if target is None else target
     share = target / (sample.mass @ target)
     sets, p = fit.sets, len(fit.coefficients)

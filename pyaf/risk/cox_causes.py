@@ -18,9 +18,8 @@ import numpy as np
 from pyaf.arrays import Floats, Ints, expand_ranges, prefix_sums, split_groups, suffix_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.sample import Sample
-from pyaf.errors import ScenarioError
 from pyaf.models.cox import CoxFit
-from pyaf.risk.base import PointwiseRisks, as_excess
+from pyaf.risk.base import PointwiseRisks, as_excess, check_overflow
 from pyaf.risk.survival_matrix import SPENT, SurvivalMatrix
 
 _ORDERS = np.arange(1, 11)
@@ -44,8 +43,7 @@ class _World:
         """The fits share their rows, and so their centres."""
         z, risk = fits[0].centred(predictors)
         risks = np.array([risk, *(fit.centred(predictors)[1] for fit in fits[1:])])
-        if not risks.max() < 1e100:
-            raise ScenarioError("A hazard overflows, so far outside the data is the scenario. Check its units.")
+        check_overflow(risks)
         return cls(z, risks, None if predictors.strata is None else predictors.strata.codes)
 
 

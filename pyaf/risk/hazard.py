@@ -13,9 +13,8 @@ from pyaf.arrays import Floats, Ints, covering_sums, stable_order
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.sample import Sample
-from pyaf.errors import ScenarioError
 from pyaf.models.cox import CoxFit
-from pyaf.risk.base import reached
+from pyaf.risk.base import check_overflow, reached
 from pyaf.risk.steps import Changes, Part, StepRisks
 
 
@@ -31,8 +30,7 @@ class RelativeHazards:
     @classmethod
     def of(cls, fit: CoxFit, observed: Predictors, changed: Predictors, sample: Sample) -> RelativeHazards:
         (z, risk), (new_z, new_risk) = fit.centred(observed), fit.centred(changed)
-        if not new_risk.max() < 1e100:
-            raise ScenarioError("The scenario lies so far outside the data that its hazard overflows. Check its units.")
+        check_overflow(new_risk)
         slope = np.stack([z * risk, z * risk - new_z * new_risk])
         return cls(np.stack([risk, risk - new_risk]), slope, sample.person_sums(fit.influence()), sample)
 

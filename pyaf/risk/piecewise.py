@@ -14,7 +14,7 @@ from pyaf.data.formula.design import Predictors
 from pyaf.data.sample import Sample
 from pyaf.errors import ScenarioError
 from pyaf.models.piecewise import PiecewiseFit
-from pyaf.risk.base import as_excess
+from pyaf.risk.base import as_excess, check_overflow
 from pyaf.risk.illness_death import IllnessDeath, SingleEvent
 
 _BLOCK = 32768  # people x spans at a time
@@ -49,8 +49,8 @@ class _World:
     @classmethod
     def of(cls, hazards: Hazards, predictors: Predictors) -> _World:
         risk = [fit.risk_scores(predictors) for fit in hazards.fits]
-        if not max(scores.max() for scores in risk) < 1e100:
-            raise ScenarioError("The scenario lies so far outside the data that its hazard overflows. Check its units.")
+        for scores in risk:
+            check_overflow(scores)
         return cls(None if predictors.strata is None else predictors.strata.codes, predictors.x, risk)
 
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from pyaf.arrays import Floats, Ints
 from pyaf.data.formula.design import Predictors
-from pyaf.errors import ScenarioError
 from pyaf.models.frailty import COEFFICIENTS, SCALE, SHAPE, VARIANCE, FrailtyFit
 from pyaf.models.transformation import TransformationFit
 from pyaf.models.transforms import Transform
-from pyaf.risk.base import as_excess
+from pyaf.risk.base import as_excess, check_overflow
 
 OBSERVED, CHANGED = 0, 1
 # A cumulative hazard is a signed sum of terms G(x), and each x a signed sum of r L(time) in one of the two worlds.
@@ -72,8 +71,7 @@ class TransformedRisks:
     outside: bool = False
 
     def __post_init__(self) -> None:
-        if not self.worlds[CHANGED].risk.max() < 1e100:
-            raise ScenarioError("The scenario lies so far outside the data that its hazard overflows. Check its units.")
+        check_overflow(self.worlds[CHANGED].risk)
 
     @cached_property
     def values(self) -> Floats:
