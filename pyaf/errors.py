@@ -9,7 +9,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import Literal
 
 
 class PyafError(ValueError):
@@ -39,14 +41,44 @@ class OptionError(PyafError):
 class PyafWarning(UserWarning):
     """The result stands, but something about it needs the analyst's attention."""
 
+    code: str | None = None  # that of the finding, by which it can be acknowledged
 
-_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that could make an answer mean other than what was asked.
+
+    `code` names its kind, and is the same in every release. `columns` are those concerned, and `message` says what
+    was found and what to do. The `severity` is "warning", "note" for what is only worth knowing, or "acknowledged"
+    for a warning whose code the analyst has listed in `acknowledge`.
+    """
+
+    code: str
+    severity: Literal["warning", "note", "acknowledged"]
+    columns: tuple[str, ...]
+    message: str
+
+
+class Notes(list[str]):
+    """The remarks on one analysis. Those that have a code are also among its `findings`."""
+
+    def __init__(self, acknowledged: Iterable[str] = ()) -> None:
+        super().__init__()
+        self.acknowledged = frozenset(acknowledged)
+        self.findings: list[Finding] = []
+
+
+_notes: ContextVar[Notes | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
-def collect_notes() -> Iterator[list[str]]:
-    """Gather every `note` and `warn` of the block, so that a result can repeat them."""
-    notes: list[str] = []
+def collect_notes(acknowledged: Iterable[str] | None = None) -> Iterator[Notes]:
+    """Gather every `note`, `warn` and `flag` of the block, so that a result can repeat them.
+
+    Findings whose code is `acknowledged`, here or in an enclosing block, are recorded but raise no warning.
+    """
+    outer = _notes.get()
+    notes = Notes([*(acknowledged or ()), *(() if outer is None else outer.acknowledged)])
     token = _notes.set(notes)
     try:
         yield notes
@@ -64,11 +96,35 @@ def note(message: str) -> None:
 def warn(message: str, category: type[Warning] = PyafWarning) -> None:
     """Warn at the caller's own line, and attach the message to the result being computed."""
     note(message)
+    _warn_at_caller(category(message))
+
+
+def flag(code: str, message: str, columns: Iterable[str] = (), *, serious: bool = True) -> None:
+    """Attach a finding to the result being computed, and warn of it if it is `serious` and not acknowledged.
+
+    Every code has an entry in `pyaf/checks/catalogue.py`.
+    """
+    notes = _notes.get()
+    finding = Finding(code, "warning" if serious else "note", tuple(columns), message)
+    if notes is not None:
+        if serious and code in notes.acknowledged:
+            finding = replace(finding, severity="acknowledged")
+        if any(message == earlier.message for earlier in notes.findings):
+            return
+        notes.findings.append(finding)
+    note(message)
+    if finding.severity == "warning":
+        warning = PyafWarning(message)
+        warning.code = code
+        _warn_at_caller(warning)
+
+
+def _warn_at_caller(warning: Warning) -> None:
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pyaf
 
-LAYERS = ["errors", "arrays", "options", "runner", "data", "models", "risk", "inference", "report", "api"]
-LAYERS += ["exposure", "tables", "r", "sas", "simulation", "audit", "cli"]
+LAYERS = ["errors", "options", "numerics", "runner", "data", "models", "inference", "designs", "methods", "checks"]
+LAYERS += ["engine", "report", "api", "exposure", "tables", "r", "sas", "simulation", "audit", "cli"]
 
 
 def imported(tree):

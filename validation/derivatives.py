@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyaf.api.analysis import prepare
+from pyaf.engine.analysis import prepare
 from pyaf.options import Options
 
 

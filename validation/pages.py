@@ -6,7 +6,7 @@ import sys
 from dataclasses import fields
 
 import pyaf
-from pyaf.api.methods import methods, understood
+from pyaf.methods.registry import methods, understood
 from pyaf.options import Options
 from validation import combinations
 from validation.figures import stored

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.api.analysis import analyse_sources, investigate, open_sources
-from pyaf.api.curves import Fitted, Setup, line
-from pyaf.api.follow_up import reporting_times
 from pyaf.api.fractions import takes_options
-from pyaf.api.hazards import hazard_method
-from pyaf.api.methods import FOLLOW_UP_OPTIONS, understood
-from pyaf.api.methods import methods as known_methods
-from pyaf.api.methods.base import Method
-from pyaf.api.sources import extras_of, sampling_of
 from pyaf.data.columns import format_number
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.scenario import apply_scenario
+from pyaf.engine.analysis import analyse_sources, investigate, open_sources
+from pyaf.engine.curves import Fitted, Setup, line
+from pyaf.engine.sources import extras_of, sampling_of
 from pyaf.errors import ModelError, OptionError, PyafError, ScenarioError, check_choice, collect_notes, listing, warn
 from pyaf.inference import measures
 from pyaf.inference.measures import Measure
+from pyaf.methods.base import Method
+from pyaf.methods.cox.hazards import hazard_method
+from pyaf.methods.follow_up import reporting_times
+from pyaf.methods.registry import FOLLOW_UP_OPTIONS, understood
+from pyaf.methods.registry import methods as known_methods
 from pyaf.options import MEASURE_NAMES, Options, read_numbers
 from pyaf.report.comparison import Comparison
 from pyaf.report.result import Result

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.methods.base import coefficient_table
-from pyaf.api.methods.cox import fit_frame
-from pyaf.api.sources import sampling_of
-from pyaf.api.specification import Specification
-from pyaf.arrays import Floats, Mask
 from pyaf.data.frame import Frame, build_frame
+from pyaf.engine.sources import sampling_of
+from pyaf.engine.specification import Specification
 from pyaf.inference.variance import sandwich
+from pyaf.methods.base import coefficient_table
+from pyaf.methods.cox.method import fit_frame
 from pyaf.models.cox import CoxFit
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.proportional import drift_test
+from pyaf.numerics.arrays import Floats, Mask
 from pyaf.options import Options
 from pyaf.report.summary import Summarised, Summary, decimals
 

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from pyaf.api.analysis import investigate, open_sources
-from pyaf.api.curves import Fitted, Line, Setup, line
 from pyaf.api.fractions import takes_options
-from pyaf.arrays import Floats
+from pyaf.engine.analysis import investigate, open_sources
+from pyaf.engine.curves import Fitted, Line, Setup, line
 from pyaf.errors import OptionError, ScenarioError, collect_notes, listing, suggest
 from pyaf.inference.curves import TabulatedCurve
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION, AVERAGE_FRACTION, SEQUENTIAL_FRACTION, Measure
+from pyaf.numerics.arrays import Floats
 from pyaf.options import Options
 from pyaf.report.comparison import Comparison
 

@@ -11,9 +11,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from pyaf.api.analysis import analyse
-from pyaf.api.hazards import hazard_method
+from pyaf.engine.analysis import analyse
 from pyaf.inference import measures
+from pyaf.methods.cox.hazards import hazard_method
 from pyaf.options import Options
 
 F = TypeVar("F", bound=Callable[..., Any])

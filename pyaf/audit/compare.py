@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.audit.recording import Coefficients
+from pyaf.numerics.arrays import Floats
 from pyaf.r.defects import THRESHOLD
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
+from pyaf.data.at_risk import round_times
 from pyaf.inference.intervals import limits, normal_quantile
-from pyaf.report.at_risk import round_times
+from pyaf.numerics.arrays import Floats, Ints
 
 LEVEL = 0.95
 CURVE_POINTS = 200

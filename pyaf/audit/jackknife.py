@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from pyaf.arrays import Floats, Ints
 from pyaf.data.formula.syntax import names_in
 from pyaf.data.formula.terms import parse_formula
 from pyaf.errors import PyafError
+from pyaf.numerics.arrays import Floats, Ints
 
 REPLICATES = 400
 

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from pyaf.api.fractions import attributable_fraction
-from pyaf.arrays import Floats
 from pyaf.audit.compare import TOLERANCES, Comparison, Tolerance, compare
 from pyaf.audit.counterpart import columns_used, r_call, usual_function
 from pyaf.audit.figures import Series, conclusion, time_labels
@@ -24,6 +23,7 @@ from pyaf.audit.verdict import defect_reason
 from pyaf.data.columns import label
 from pyaf.errors import OptionError, PyafError, counted
 from pyaf.inference.intervals import limits, normal_quantile
+from pyaf.numerics.arrays import Floats
 from pyaf.options import INTERVALS, Options
 
 Printed = str | Sequence[str | None] | None

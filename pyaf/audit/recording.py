@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.audit.tables import StoredTable, read_stored
 from pyaf.errors import DataError
+from pyaf.numerics.arrays import Floats
 
 FORMAT, FORMAT_VERSION = "pyaf audit record", 1
 Tables = Mapping[str, StoredTable]

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
 from pyaf.audit import translate
 from pyaf.audit.figures import Series
 from pyaf.audit.jackknife import Jackknife, independent_units, jackknife
@@ -18,6 +17,7 @@ from pyaf.audit.program import Program
 from pyaf.audit.recording import Call
 from pyaf.data.columns import label
 from pyaf.errors import OptionError, PyafError
+from pyaf.numerics.arrays import Floats
 from pyaf.r.defects import Finding
 
 

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 import pyaf
-from pyaf.arrays import Floats
 from pyaf.audit.compare import Comparison
 from pyaf.audit.figures import Series
 from pyaf.audit.program import Program
 from pyaf.audit.recording import Recording
 from pyaf.audit.tables import StoredTable
+from pyaf.numerics.arrays import Floats
 from pyaf.r.catalogue import DEFECTS
 from pyaf.report.result import records
 

@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.errors import ScenarioError, is_number
+from pyaf.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.errors import DataError
+from pyaf.numerics.arrays import Floats, Ints, Mask
 
 LOGICAL_LEVELS = ("FALSE", "TRUE")
 _PUNCTUATION = "\t\n _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"

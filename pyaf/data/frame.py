@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import Factor, is_missing
 from pyaf.data.formula.design import Design, FormulaDesign, Predictors
 from pyaf.data.formula.evaluate import evaluate
@@ -21,6 +20,7 @@ from pyaf.data.sample import Sample, as_column, check_episodes, describe_sample,
 from pyaf.data.table import Table
 from pyaf.data.ties import merge_near_ties
 from pyaf.errors import DataError, FormulaError, OptionError, counted, warn
+from pyaf.numerics.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)

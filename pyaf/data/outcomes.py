@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import Factor, label, logical
 from pyaf.data.formula.dates import dates_in
 from pyaf.data.formula.evaluate import match_arguments
@@ -17,6 +16,7 @@ from pyaf.data.formula.syntax import Call, Constant, Node, deparse, function_of
 from pyaf.data.formula.values import Basis, Value
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, OptionError, listing, note, suggest, warn
+from pyaf.numerics.arrays import Floats, Ints, Mask
 
 _CENSORED = ("0", "censored", "censor", "false")
 _SURV_FORMS = "Write Surv(time, event) or Surv(entry, exit, event)."

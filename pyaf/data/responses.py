@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
 from pyaf.data.columns import Column, Factor
 from pyaf.data.formula.syntax import deparse, quote_text
 from pyaf.data.frame import Frame
 from pyaf.errors import DataError, FormulaError, listing
+from pyaf.numerics.arrays import Floats, Ints
 
 
 def outcome_name(frame: Frame) -> str:

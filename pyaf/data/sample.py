@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints, group_sums
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.table import Table
 from pyaf.errors import DataError, OptionError
+from pyaf.numerics.arrays import Floats, Ints, group_sums
 
 T = TypeVar("T", bound=np.ndarray)
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
 from pyaf.data import changes
 from pyaf.data.columns import Column, Factor, as_factor, from_series, is_missing, label
 from pyaf.data.formula.design import Predictors
@@ -20,6 +19,7 @@ from pyaf.data.formula.values import Basis, scalar
 from pyaf.data.frame import Frame
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, PyafError, ScenarioError, suggest, warn
+from pyaf.numerics.arrays import Floats
 
 _CHANGES = ("shift", "cap", "floor", "move_to")
 _LOGICAL_WORDS = {"true": "TRUE", "1": "TRUE", "false": "FALSE", "0": "FALSE"}

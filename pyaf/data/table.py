@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Ints, Mask
 from pyaf.data.columns import Column, from_series, label
 from pyaf.errors import DataError, suggest, warn
+from pyaf.numerics.arrays import Ints, Mask
 
 # The key in a data frame's attrs for the value labels of columns that stay numbers: {column: {number: label}}.
 PARTIAL_LABELS = "partial_value_labels"

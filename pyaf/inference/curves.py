@@ -7,10 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.inference.measures import Measure
+from pyaf.inference.risks import Risks
 from pyaf.inference.variance import Variance, standard_errors
-from pyaf.risk.base import Risks
+from pyaf.numerics.arrays import Floats
 
 
 class Curve(Protocol):

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints
 from pyaf.errors import OptionError
 from pyaf.inference.curves import Curve
 from pyaf.inference.variance import Variance
+from pyaf.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 from scipy.special import stdtrit
 
-from pyaf.arrays import Floats
+from pyaf.numerics.arrays import Floats
 
 
 def normal_quantile(level: float) -> float:

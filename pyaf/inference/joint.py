@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from pyaf.arrays import Floats
+from pyaf.numerics.arrays import Floats
 
 DRAWS = 20_000
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pyaf.arrays import Floats
+from pyaf.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaf.arrays import Floats, Ints, blocks, covering_sums, prefix_sums, suffix_sums
 from pyaf.data.sample import Sample
-from pyaf.risk.steps import BLOCK, Changes, Panel, Part, StepRisks, StepSum
+from pyaf.numerics.arrays import Floats, Ints, blocks, covering_sums, prefix_sums, suffix_sums
+from pyaf.numerics.steps import BLOCK, Changes, Panel, Part, StepRisks, StepSum
 
 Own = Callable[[Ints | slice], Floats]
 

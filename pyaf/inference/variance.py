@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
 from pyaf.data.sample import Sample
 from pyaf.errors import DataError, counted, warn
+from pyaf.inference.risks import Risks
 from pyaf.inference.step_covariance import step_covariance
-from pyaf.risk.base import Risks
-from pyaf.risk.steps import StepRisks
+from pyaf.numerics.arrays import Floats, Ints
+from pyaf.numerics.steps import StepRisks
 
 FEW_CLUSTERS = 30
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, prefix_sums
 from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Ints, prefix_sums
 
 
 def concordance(sets: RiskSets, score: Floats, weight: Floats) -> tuple[Floats, float, Floats]:

@@ -18,11 +18,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from pyaf.arrays import Floats, Ints, Mask, group_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.responses import renumbered
 from pyaf.errors import DataError
-from pyaf.models.newton import Control, Maximum, maximise
+from pyaf.numerics.arrays import Floats, Ints, Mask, group_sums
+from pyaf.numerics.newton import Control, Maximum, maximise
 
 NEGLIGIBLE = 42.0  # terms below exp(-42) are left out
 

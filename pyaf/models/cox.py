@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, gram, group_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import DataError
 from pyaf.models.denominators import Denominators, Jumps
-from pyaf.models.newton import Control, Maximum, maximise
 from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Ints, gram, group_sums
+from pyaf.numerics.newton import Control, Maximum, maximise
 
 TIES = ("efron", "breslow")
 

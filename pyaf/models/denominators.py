@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, expand_ranges, gram
 from pyaf.errors import OptionError
 from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Ints, expand_ranges, gram
 
 MAX_EFRON_EVENTS = 50_000_000
 

@@ -7,9 +7,9 @@ from itertools import compress
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.errors import ModelError, listing, warn
-from pyaf.models.newton import Maximum
+from pyaf.numerics.arrays import Floats
+from pyaf.numerics.newton import Maximum
 
 
 def check_fit(maximum: Maximum, names: Sequence[str], x: Floats | None = None, changed: Floats | None = None) -> None:

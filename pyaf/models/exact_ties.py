@@ -11,15 +11,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, Mask, expand_ranges, group_sums, prefix_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import OptionError
 from pyaf.models.conditional import ConditionalLikelihood
 from pyaf.models.cox import CoxFit, PartialLikelihood, centre_rows, fit_cox
-from pyaf.models.curvature import Uphill
-from pyaf.models.newton import Control, Point, maximise
 from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Mask, expand_ranges, group_sums, prefix_sums
+from pyaf.numerics.curvature import Uphill
+from pyaf.numerics.newton import Control, Point, maximise
 
 MAX_MEMBERS = 20_000_000
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pyaf.arrays import Floats
 from pyaf.errors import check_choice
+from pyaf.numerics.arrays import Floats
 
 Terms = tuple[Floats, Floats, Floats]
 

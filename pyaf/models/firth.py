@@ -15,10 +15,10 @@ from functools import partial
 
 import numpy as np
 
-from pyaf.arrays import Floats, Mask
 from pyaf.models.conditional import ConditionalLikelihood
-from pyaf.models.curvature import Uphill
-from pyaf.models.newton import Control, Maximum, find_aliased, invert, maximise
+from pyaf.numerics.arrays import Floats, Mask
+from pyaf.numerics.curvature import Uphill
+from pyaf.numerics.newton import Control, Maximum, find_aliased, invert, maximise
 
 STEP = 3e-4  # of the linear predictor; the gradient of the penalty is then right to about 1e-8
 

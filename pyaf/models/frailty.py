@@ -15,13 +15,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, group_sums, prefix_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import ModelError
-from pyaf.models.curvature import Uphill
-from pyaf.models.newton import Control, Maximum, invert, maximise
 from pyaf.models.transforms import Transform
+from pyaf.numerics.arrays import Floats, Ints, group_sums, prefix_sums
+from pyaf.numerics.curvature import Uphill
+from pyaf.numerics.newton import Control, Maximum, invert, maximise
 
 SCALE, SHAPE, VARIANCE = range(3)
 COEFFICIENTS = slice(3, None)

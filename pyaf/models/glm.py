@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, blocks
 from pyaf.data.formula.design import Predictors
 from pyaf.errors import DataError, ModelError
 from pyaf.models.families import Family, find_family
-from pyaf.models.newton import Control, Maximum, find_aliased, invert, maximise
+from pyaf.numerics.arrays import Floats, blocks
+from pyaf.numerics.newton import Control, Maximum, find_aliased, invert, maximise
 
 BLOCK = 8192
 

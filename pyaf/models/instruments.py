@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from pyaf.arrays import Floats
 from pyaf.models.glm import GlmFit
-from pyaf.models.newton import find_aliased, invert
+from pyaf.numerics.arrays import Floats
+from pyaf.numerics.newton import find_aliased, invert
 
 # In units that move the largest causal effect in the data by 1.
 _STARTS = (0, *(sign * size for size in range(1, 11) for sign in (-1, 1)))

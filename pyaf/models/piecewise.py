@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaf.arrays import Floats, Ints, Mask, covering_sums, gram, window_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import DataError
-from pyaf.models.newton import Control, Maximum, maximise
+from pyaf.numerics.arrays import Floats, Ints, Mask, covering_sums, gram, window_sums
+from pyaf.numerics.newton import Control, Maximum, maximise
 
 
 @dataclass(frozen=True)

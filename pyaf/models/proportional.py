@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtrc
 
-from pyaf.arrays import Floats, Mask, covering_sums
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.sample import Sample
 from pyaf.models.cox import CoxFit
+from pyaf.numerics.arrays import Floats, Mask, covering_sums
 
 
 def kaplan_meier_scale(follow_up: FollowUp, frequency: Floats) -> Callable[[Floats], Floats]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, Mask, covering_sums, window_sums
 from pyaf.data.outcomes import FollowUp
+from pyaf.numerics.arrays import Floats, Ints, Mask, covering_sums, window_sums
 
 
 @dataclass(frozen=True)

@@ -15,14 +15,14 @@ from functools import cached_property
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, group_sums, window_sums
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import ModelError
-from pyaf.models.curvature import Uphill
-from pyaf.models.newton import Control, Maximum, maximise
 from pyaf.models.risk_sets import RiskSets
 from pyaf.models.transforms import Transform
+from pyaf.numerics.arrays import Floats, Ints, group_sums, window_sums
+from pyaf.numerics.curvature import Uphill
+from pyaf.numerics.newton import Control, Maximum, maximise
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaf.arrays import Floats
+from pyaf.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

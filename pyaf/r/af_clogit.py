@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, stable_order
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import FormulaDesign
 from pyaf.data.formula.syntax import quote_name
@@ -16,9 +15,11 @@ from pyaf.data.frame import Frame, build_frame
 from pyaf.data.responses import outcome_name, read_binary
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, OptionError, check_switch
+from pyaf.methods.binary import risks as binary
 from pyaf.models.conditional import ConditionalLikelihood, fit_conditional
 from pyaf.models.diagnostics import check_fit
-from pyaf.models.newton import invert
+from pyaf.numerics.arrays import Floats, Ints, stable_order
+from pyaf.numerics.newton import invert
 from pyaf.r import logistic_variance as variance
 from pyaf.r.af_glm import logistic_fraction
 from pyaf.r.af_result import AF, deprecated
@@ -37,7 +38,6 @@ from pyaf.r.logistic_rows import (
 )
 from pyaf.r.logistic_variance import CaseControl, figures
 from pyaf.r.printing import call_text
-from pyaf.risk import binary
 
 _NO_SETS = "A matched analysis needs clusterid, the column that names the matched sets."
 

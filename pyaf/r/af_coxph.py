@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.follow_up import looks_split
-from pyaf.arrays import Floats, Ints
 from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import Call, Name, deparse, function_of, names_in
 from pyaf.data.frame import Frame
@@ -17,8 +15,10 @@ from pyaf.data.outcomes import outcome_roles
 from pyaf.data.scenario import Counterfactual, apply_scenario
 from pyaf.data.table import Table
 from pyaf.errors import DataError, check_choice, counted, warn
+from pyaf.methods.follow_up import looks_split
 from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
+from pyaf.numerics.arrays import Floats, Ints
 from pyaf.options import Options
 from pyaf.r.af_result import AF, deprecated
 from pyaf.r.af_summary import COX

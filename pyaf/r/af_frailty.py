@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.methods.transformed import fit_frailty_frame
-from pyaf.arrays import Floats, Ints
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.syntax import deparse
 from pyaf.data.frame import Frame
 from pyaf.data.outcomes import outcome_roles
 from pyaf.errors import OptionError
+from pyaf.inference.risks import as_excess
+from pyaf.methods.transformed.method import fit_frailty_frame
+from pyaf.methods.transformed.risks import FrailtyModel, TransformedRisks
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.frailty import FrailtyFit
+from pyaf.numerics.arrays import Floats, Ints
 from pyaf.options import Options
 from pyaf.r.af_result import AF
 from pyaf.r.af_summary import FRAILTY
@@ -29,8 +31,6 @@ from pyaf.r.logistic_variance import covariance_of_total, figures
 from pyaf.r.paf_curve import unexposed
 from pyaf.r.printing import call_text
 from pyaf.r.recomputed import makes_factor
-from pyaf.risk.base import as_excess
-from pyaf.risk.transformed import FrailtyModel, TransformedRisks
 
 
 def AFparfrailty(object: Parfrailty, data: Any, exposure: str, times: Any = None, clusterid: str | None = None) -> AF:

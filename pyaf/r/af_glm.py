@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.api.foreign.design import ForeignDesign
-from pyaf.api.sources import resolve
-from pyaf.arrays import Floats, stable_order
 from pyaf.data.columns import Factor
 from pyaf.data.frame import Frame, build_frame
 from pyaf.data.responses import outcome_name, read_binary
 from pyaf.data.table import Table
+from pyaf.engine.foreign.design import ForeignDesign
+from pyaf.engine.sources import resolve
 from pyaf.errors import DataError, ModelError, OptionError, PyafError, check_switch, warn
+from pyaf.methods.binary import risks as binary
 from pyaf.models.diagnostics import check_fit
+from pyaf.numerics.arrays import Floats, stable_order
 from pyaf.options import Options
 from pyaf.r import logistic_variance as variance
 from pyaf.r.af_result import AF, deprecated
@@ -33,7 +34,6 @@ from pyaf.r.logistic_rows import (
 )
 from pyaf.r.logistic_variance import CaseControl, figures
 from pyaf.r.printing import call_text
-from pyaf.risk import binary
 
 
 def AFglm(object: Any, data: Any, exposure: str, clusterid: str | None = None, case_control: bool = False) -> AF:

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
 from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import Name, deparse, names_in, parse
 from pyaf.data.formula.terms import term_label
 from pyaf.data.responses import outcome_name
 from pyaf.errors import DataError, ModelError, OptionError, warn
+from pyaf.methods.instruments.risks import changed_outcome
+from pyaf.numerics.arrays import Floats, Ints
 from pyaf.r.af_result import AF
 from pyaf.r.af_summary import G_ESTIMATION, TWO_STAGE
 from pyaf.r.defects import Figures, NativeCall, assess
@@ -23,7 +24,6 @@ from pyaf.r.glm_fit import Glm
 from pyaf.r.iv_equations import Equations, Inputs, is_canonical
 from pyaf.r.iv_fit import Ivglm
 from pyaf.r.logistic_variance import covariance_of_total
-from pyaf.risk.instruments import changed_outcome
 
 _IN_THE_FIT = frozenset({"D15", "D16"})
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
 from pyaf.errors import OptionError, PyafWarning, warn
+from pyaf.numerics.arrays import Floats
 from pyaf.r.af_summary import COX, FRAILTY, TRANSFORMS, AFSummary
 from pyaf.r.defects import Finding
 from pyaf.r.fields import Fields

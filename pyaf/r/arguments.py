@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Mask
 from pyaf.data.columns import Factor
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import Call, Name, Node, deparse, function_of, names_in, parse
 from pyaf.data.sample import as_column
 from pyaf.data.table import Table
 from pyaf.errors import FormulaError, OptionError
+from pyaf.numerics.arrays import Mask
 
 
 def subset_mask(subset: Any, table: Table) -> Mask | None:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pyaf.api.cox_model import CoxModel
-from pyaf.api.foreign import adopt
-from pyaf.api.methods.cox import fit_frame
-from pyaf.api.sources import resolve
-from pyaf.api.specification import Specification
-from pyaf.arrays import Floats
+from pyaf.engine.foreign import adopt
+from pyaf.engine.sources import resolve
+from pyaf.engine.specification import Specification
 from pyaf.errors import ModelError, OptionError, warn
+from pyaf.methods.cox.method import fit_frame
 from pyaf.models.cox import fit_cox
+from pyaf.numerics.arrays import Floats
 from pyaf.options import Options
 from pyaf.r.cox import Coxph
 

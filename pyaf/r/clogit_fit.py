@@ -10,9 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from pyaf.api.methods.cox import fit_frame
-from pyaf.api.specification import Specification
-from pyaf.arrays import Mask
 from pyaf.data.columns import as_factor
 from pyaf.data.formula.syntax import Call, Name, names_in
 from pyaf.data.formula.terms import parse_formula
@@ -20,11 +17,14 @@ from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.responses import matched_sets, read_binary
 from pyaf.data.table import Table
+from pyaf.engine.specification import Specification
 from pyaf.errors import FormulaError, ModelError, check_choice, warn
 from pyaf.inference.variance import sandwich
+from pyaf.methods.cox.method import fit_frame
 from pyaf.models.conditional import ConditionalFit, fit_conditional
 from pyaf.models.diagnostics import check_fit
-from pyaf.models.newton import Control
+from pyaf.numerics.arrays import Mask
+from pyaf.numerics.newton import Control
 from pyaf.options import Options
 from pyaf.r.arguments import subset_mask, without_dot
 from pyaf.r.fields import Fields

@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from pyaf.api.cox_model import CoxModel
-from pyaf.api.methods.cox import fit_frame
-from pyaf.api.specification import Specification
-from pyaf.arrays import Floats
 from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.table import Table
+from pyaf.engine.specification import Specification
 from pyaf.errors import ModelError, OptionError, check_choice, listing, warn
 from pyaf.inference.intervals import normal_quantile
 from pyaf.inference.variance import sandwich
+from pyaf.methods.cox.method import fit_frame
 from pyaf.models.concordance import concordance
 from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.exact_ties import fit_exact_ties
-from pyaf.models.newton import Control, invert
+from pyaf.numerics.arrays import Floats
+from pyaf.numerics.newton import Control, invert
 from pyaf.options import Options
 from pyaf.r.arguments import subset_mask, without_dot
 from pyaf.r.fields import Fields

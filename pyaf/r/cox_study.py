@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pyaf.api.cox_model import CoxModel
-from pyaf.api.follow_up import baseline_predictors
-from pyaf.arrays import Floats, Ints
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import deparse
 from pyaf.data.formula.terms import Formula, term_label
@@ -21,10 +19,12 @@ from pyaf.data.sample import describe_sample
 from pyaf.data.scenario import Counterfactual
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION
 from pyaf.inference.variance import risk_covariance, small_sample_factor, standard_errors
+from pyaf.methods.cox.curve import cox_risks
+from pyaf.methods.follow_up import baseline_predictors
+from pyaf.numerics.arrays import Floats, Ints
 from pyaf.r.defects import Figures
 from pyaf.r.fitted_rows import FittedRows
 from pyaf.r.native_call import NativeCall
-from pyaf.risk.cox import cox_risks
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
 from pyaf.data.formula.design import Predictors
 from pyaf.data.sample import Sample
+from pyaf.inference.risks import reached
 from pyaf.inference.variance import risk_covariance
+from pyaf.methods.cox.curve import cox_risks
 from pyaf.models.cox import CoxFit
+from pyaf.numerics.arrays import Floats, Ints
+from pyaf.numerics.steps import StepRisks, StepSum
 from pyaf.r.cox_study import CoxStudy, Grouping, recorded_exit
-from pyaf.risk.base import reached
-from pyaf.risk.cox import cox_risks
-from pyaf.risk.steps import StepRisks, StepSum
 
 
 @dataclass(frozen=True)

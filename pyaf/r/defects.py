@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.errors import PyafWarning, warn
+from pyaf.numerics.arrays import Floats
 from pyaf.r.catalogue import DEFECTS, Defect
 from pyaf.r.native_call import NativeCall
 

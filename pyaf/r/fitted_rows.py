@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import Factor, is_missing
 from pyaf.data.frame import Frame
 from pyaf.data.table import Table
 from pyaf.errors import DataError
+from pyaf.numerics.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.methods.transformed import fit_frailty_frame
-from pyaf.api.specification import Specification
-from pyaf.arrays import Floats
 from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.table import Table
+from pyaf.engine.specification import Specification
 from pyaf.errors import OptionError, check_choice, listing, warn
 from pyaf.inference.intervals import normal_quantile
+from pyaf.methods.transformed.method import fit_frailty_frame
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.frailty import COEFFICIENTS, FrailtyFit
+from pyaf.numerics.arrays import Floats
 from pyaf.options import Options
 from pyaf.r.arguments import without_dot
 from pyaf.r.coefficient_print import PrintedSummary, format_tests, with_tests

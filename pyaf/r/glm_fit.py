@@ -12,9 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pyaf.api.methods.binary import method_of
-from pyaf.api.specification import Specification
-from pyaf.arrays import Floats, Mask
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.syntax import Call, Constant, Name, deparse, names_in, parse, quote_text
@@ -22,10 +19,13 @@ from pyaf.data.formula.terms import term_label
 from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.responses import outcome_column, outcome_name, read_binary
 from pyaf.data.table import Table
+from pyaf.engine.specification import Specification
 from pyaf.errors import FormulaError, ModelError, OptionError, check_choice, listing, warn
+from pyaf.methods.binary.method import method_of
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.families import Family, find_family
-from pyaf.models.newton import Control
+from pyaf.numerics.arrays import Floats, Mask
+from pyaf.numerics.newton import Control
 from pyaf.options import Options
 from pyaf.r.arguments import subset_mask, without_dot
 from pyaf.r.fields import Fields

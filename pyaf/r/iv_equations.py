@@ -13,18 +13,18 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from pyaf.api.instrument_terms import right_side
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.formula.design import INTERCEPT, FormulaDesign, Predictors
 from pyaf.data.formula.syntax import Name, names_in
 from pyaf.data.formula.terms import term_label
 from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError
+from pyaf.methods.instruments.terms import right_side
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.families import find_family
 from pyaf.models.glm import GlmFit, fit_glm, linear_predictor
 from pyaf.models.instruments import Outcome, Solution, Stage, g_estimate, two_stage
+from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.r.glm_fit import CONTROL, Glm, read_response
 from pyaf.r.reweighting import reweighted_fit
 

@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.instrument_terms import right_side
-from pyaf.arrays import Floats, Ints, group_sums
 from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import Call, Name, parse
 from pyaf.data.frame import Frame
@@ -19,7 +17,9 @@ from pyaf.data.responses import outcome_name
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, OptionError, check_choice, check_switch, listing, warn
 from pyaf.inference.intervals import normal_quantile
-from pyaf.models.newton import invert
+from pyaf.methods.instruments.terms import right_side
+from pyaf.numerics.arrays import Floats, Ints, group_sums
+from pyaf.numerics.newton import invert
 from pyaf.r.coefficient_print import PrintedSummary, format_tests, with_tests
 from pyaf.r.defects import DEFECTS, THRESHOLD, KnownDefectWarning
 from pyaf.r.fields import Fields

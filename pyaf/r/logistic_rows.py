@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.syntax import Name, Node, function_of, names_in, parse
@@ -17,6 +16,7 @@ from pyaf.data.responses import renumbered
 from pyaf.data.scenario import apply_scenario
 from pyaf.data.table import Table
 from pyaf.errors import DataError, OptionError, ScenarioError, listing, suggest
+from pyaf.numerics.arrays import Floats, Ints
 from pyaf.r.fitted_rows import FittedRows, match_rows
 from pyaf.r.recomputed import SUMMARIES, differ, makes_factor, recomputed
 

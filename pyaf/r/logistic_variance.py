@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Mask, group_sums
 from pyaf.data.sample import Sample
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION
 from pyaf.inference.variance import sandwich, standard_errors
 from pyaf.models.families import LOGIT
 from pyaf.models.glm import linear_predictor
-from pyaf.models.newton import invert
+from pyaf.numerics.arrays import Floats, Mask, group_sums
+from pyaf.numerics.newton import invert
 from pyaf.r.defects import Figures
 from pyaf.r.logistic_rows import Rows
 

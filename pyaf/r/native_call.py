@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyaf.api.fractions import attributable_fraction
-from pyaf.arrays import Mask
+from pyaf.numerics.arrays import Mask
 from pyaf.report.result import Result
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.syntax import function_of, names_in
@@ -19,15 +18,16 @@ from pyaf.data.table import Table
 from pyaf.errors import OptionError, ScenarioError, suggest
 from pyaf.inference.intervals import limits
 from pyaf.inference.variance import risk_covariance
+from pyaf.methods.cox.curve import cox_risks
 from pyaf.models.cox import CoxFit
 from pyaf.models.diagnostics import check_fit
+from pyaf.numerics.arrays import Floats
 from pyaf.r.cox import Coxph, coxph
 from pyaf.r.cox_study import CoxStudy, are_people, figures_of, fit_clusters, recorded_exit
 from pyaf.r.defects import Figures, Finding, assess
 from pyaf.r.fields import Fields
 from pyaf.r.fitted_rows import FittedRows
 from pyaf.r.recomputed import BASES, SUMMARIES, differ, makes_factor, recomputed
-from pyaf.risk.cox import cox_risks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

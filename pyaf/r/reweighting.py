@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, blocks
 from pyaf.data.formula.design import Predictors
 from pyaf.errors import ModelError
 from pyaf.models.families import Family
 from pyaf.models.glm import BLOCK, Centred, GlmFit, check_outcome, fit_glm
-from pyaf.models.newton import Control, Maximum, find_aliased, invert
+from pyaf.numerics.arrays import Floats, blocks
+from pyaf.numerics.newton import Control, Maximum, find_aliased, invert
 
 _EPSILON = np.finfo(float).eps
 

@@ -11,9 +11,9 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from pyaf.arrays import Floats, Ints
+from pyaf.data.at_risk import AtRisk, round_times
 from pyaf.errors import OptionError
-from pyaf.report.at_risk import AtRisk, round_times
+from pyaf.numerics.arrays import Floats, Ints
 from pyaf.report.summary import figure
 
 if TYPE_CHECKING:

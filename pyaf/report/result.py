@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
+from pyaf.data.at_risk import AtRisk
 from pyaf.data.frame import Dropped
 from pyaf.inference.measures import Measure
+from pyaf.numerics.arrays import Floats
 from pyaf.report import saving, summary
-from pyaf.report.at_risk import AtRisk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, spread_out
+from pyaf.data.at_risk import round_times
+from pyaf.numerics.arrays import Floats, Ints, spread_out
 from pyaf.report import html
-from pyaf.report.at_risk import round_times
 from pyaf.report.html import Markup, tag
 
 if TYPE_CHECKING:

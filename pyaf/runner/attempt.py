@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
 
-from pyaf.arrays import keep_memory
 from pyaf.errors import OptionError, PyafError, collect_notes
+from pyaf.numerics.arrays import keep_memory
 
 Task = Callable[[np.random.Generator], ArrayLike]
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from pyaf.arrays import Floats
+from pyaf.numerics.arrays import Floats
 from pyaf.runner.attempt import Outcome
 from pyaf.runner.workers import Job
 

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from pyaf.api.piecewise_model import Layout, fit_hazards
-from pyaf.api.transitions import competing_transitions, illness_transitions
-from pyaf.arrays import Floats
 from pyaf.data.columns import as_factor
 from pyaf.data.scenario import apply_scenario
 from pyaf.errors import ModelError, OptionError, collect_notes, warn
 from pyaf.inference.intervals import limits, normal_quantile
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION
+from pyaf.methods.piecewise.model import Layout, fit_hazards
+from pyaf.methods.piecewise.risks import Hazards, PiecewiseRisks, Standardisation
+from pyaf.methods.transitions import competing_transitions, illness_transitions
 from pyaf.models.diagnostics import check_fit
-from pyaf.risk.piecewise import Hazards, PiecewiseRisks, Standardisation
+from pyaf.numerics.arrays import Floats
 from pyaf.sas.cohort_input import Cohort, Population, groups_of, read_cohort, read_population
 from pyaf.sas.listing import PAFOutput
 from pyaf.sas.syntax import positive, read_call, shows_keywords

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.curves import MAX_GROUPS
-from pyaf.arrays import Floats
 from pyaf.data.columns import LOGICAL_LEVELS, Factor, as_factor, is_missing, label
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Extras, Frame, build_frame
 from pyaf.data.sample import Sample, read_weights
 from pyaf.data.scenario import apply_scenario
 from pyaf.data.table import Table
+from pyaf.engine.curves import MAX_GROUPS
 from pyaf.errors import DataError, OptionError, ScenarioError, listing, suggest, warn
+from pyaf.numerics.arrays import Floats
 from pyaf.sas.syntax import find_name, formula_term, quoted, read_classes, read_effects
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Mask
 from pyaf.data.columns import Factor, as_factor
 from pyaf.data.sample import read_weights
 from pyaf.data.table import Table
 from pyaf.errors import DataError, counted, listing, warn
+from pyaf.numerics.arrays import Floats, Mask
 from pyaf.sas.syntax import find_name
 
 

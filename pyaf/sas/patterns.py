@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
 from pyaf.errors import DataError, OptionError, check_choice, collect_notes, counted, listing, warn
 from pyaf.inference.intervals import normal_quantile
+from pyaf.numerics.arrays import Floats
 from pyaf.sas.listing import PAROutput
 from pyaf.sas.pattern_input import Patterns, read_coefficients, read_patterns
 from pyaf.sas.syntax import find_name, positive, read_call, shows_keywords, words

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyaf.arrays import Floats
+from pyaf.numerics.arrays import Floats
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 

@@ -14,8 +14,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from pyaf.arrays import Floats
 from pyaf.errors import OptionError, check_choice, is_number, listing, warn
+from pyaf.numerics.arrays import Floats
 from pyaf.runner import check_count, random_stream
 from pyaf.simulation.calculus import integral, solve
 

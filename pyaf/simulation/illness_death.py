@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pyaf.arrays import Floats
 from pyaf.errors import OptionError, check_choice, check_switch
+from pyaf.numerics.arrays import Floats
 from pyaf.options import read_numbers
 from pyaf.runner import check_count, random_stream
 from pyaf.simulation.calculus import integral

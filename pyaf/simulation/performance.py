@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pyaf.arrays import Floats
 from pyaf.errors import ModelError, OptionError, counted, listing, warn
 from pyaf.inference.intervals import normal_quantile
+from pyaf.numerics.arrays import Floats
 from pyaf.options import Options
 from pyaf.report.result import Result
 from pyaf.report.summary import Summary, decimals

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.table import Table
 from pyaf.errors import DataError, OptionError
+from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.options import read_numbers
 from pyaf.runner import random_stream
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.errors import DataError, check_choice, warn
 from pyaf.inference.intervals import limits, normal_quantile
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION, PREVENTED_FRACTION, Measure
+from pyaf.numerics.arrays import Floats
 from pyaf.options import INTERVALS, Options
 from pyaf.report.result import Result
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Mask
 from pyaf.errors import DataError, OptionError, listing, note, suggest, warn
+from pyaf.numerics.arrays import Floats, Mask
 from pyaf.tables.common import amounts
 from pyaf.tables.strata import Design, Strata, cross_products
 

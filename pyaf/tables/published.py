@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.errors import DataError, OptionError, collect_notes, note, warn
 from pyaf.inference.intervals import normal_quantile
+from pyaf.numerics.arrays import Floats
 from pyaf.options import Options
 from pyaf.report.result import Result
 from pyaf.tables.common import Ratio, Request, amounts, by_level

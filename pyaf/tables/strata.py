@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pyaf.arrays import Floats
+from pyaf.numerics.arrays import Floats
 from pyaf.tables.common import Ratio
 
 Design = Literal["cohort", "case-control", "person-time"]

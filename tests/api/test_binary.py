@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pyaf
-from pyaf.api.analysis import prepare
+from pyaf.engine.analysis import prepare
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, PyafWarning, ScenarioError
 from pyaf.options import Options
 from validation.cohorts import COLUMN_TYPES

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import pyaf
-from pyaf.api.piecewise_model import choose_breaks
 from pyaf.data.frame import build_frame
+from pyaf.methods.piecewise.model import choose_breaks
 from pyaf.options import Options
 from pyaf.simulation import Cohort
 from validation.cohorts import cohort, split

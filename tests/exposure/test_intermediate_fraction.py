@@ -10,8 +10,8 @@ import pytest
 
 import pyaf
 from pyaf.exposure import intermediate_fraction
-from pyaf.risk import survival_matrix
-from pyaf.risk.survival_matrix import SurvivalMatrix
+from pyaf.numerics import survival_matrix
+from pyaf.numerics.survival_matrix import SurvivalMatrix
 from validation.derivatives import check_standard_error
 from validation.suites.intermediate import generated
 

@@ -8,9 +8,9 @@ import pyaf
 from pyaf import DataError, FormulaError, ModelError, OptionError, PyafWarning, ScenarioError
 from pyaf.data.formula.design import Predictors
 from pyaf.exposure.nested import nested_cox, nested_fraction
+from pyaf.exposure.nested.case_rates import CaseRates, member_scores
 from pyaf.models.conditional import ConditionalLikelihood, fit_conditional
 from pyaf.models.firth import penalised
-from pyaf.risk.nested import CaseRates, member_scores
 from validation.derivatives import weight_derivatives
 from validation.suites.nested import sampled
 

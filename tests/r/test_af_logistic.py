@@ -5,7 +5,7 @@ import pytest
 
 import pyaf
 from pyaf import r
-from pyaf.api.analysis import prepare
+from pyaf.engine.analysis import prepare
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, PyafWarning, ScenarioError
 from pyaf.options import Options
 from validation.harness import REFERENCE, live_r, outside_csv

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import pyaf
-from pyaf.api.analysis import prepare
+from pyaf.engine.analysis import prepare
 from pyaf.inference.variance import risk_covariance
 from pyaf.options import Options
 from validation.cohorts import cohort

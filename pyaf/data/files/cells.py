@@ -11,11 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pyaf.arrays import Ints, Mask
 from pyaf.data.columns import Unread
 from pyaf.data.files.settings import Settings, flag
 from pyaf.data.files.spellings import Reading, has_unit, matches, read_dates, read_logicals, read_numbers
 from pyaf.errors import counted, listing
+from pyaf.numerics.arrays import Ints, Mask
 
 MISSING = r"(?:NA|<NA>|NaN|#N/A|#NV|#NULL!|\.[a-zA-Z_]?|\\N)?"
 # Missing among numbers, but possibly a category among words: a genotype can be null.

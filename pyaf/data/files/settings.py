@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Mask
 from pyaf.data.files.source import Format
 from pyaf.errors import OptionError, check_choice, check_switch, suggest, warn
+from pyaf.numerics.arrays import Mask
 
 _FOR_ALL = ("decimal", "date_order", "missing", "text")
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pyaf.arrays import Ints, Mask
 from pyaf.data.files.settings import Settings, flag
+from pyaf.numerics.arrays import Ints, Mask
 
 _GAPS = " '\u2019\u00a0\u2009\u202f"
 _TRUE, _FALSE = "(?i:true|wahr|vrai|verdadero|vero|waar)", "(?i:false|falsch|faux|falso|onwaar)"

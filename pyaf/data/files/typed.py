@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pyaf.arrays import Floats
 from pyaf.data.columns import Unread, ValueLabel, label
 from pyaf.data.files.cells import clean_name, frame_of, read_texts, without_missing
 from pyaf.data.files.settings import Settings
 from pyaf.data.table import PARTIAL_LABELS
+from pyaf.numerics.arrays import Floats
 
 DAY = 86_400.0
 

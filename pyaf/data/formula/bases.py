@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from formulaic.transforms import poly as orthogonal_polynomials
 
-from pyaf.arrays import Floats
 from pyaf.data.columns import Factor
 from pyaf.data.formula.values import Basis, Memory, Value, numeric, scalar, whole
 from pyaf.errors import FormulaError
+from pyaf.numerics.arrays import Floats
 
 MAX_DEGREES_OF_FREEDOM = 100
 

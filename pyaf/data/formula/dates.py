@@ -7,12 +7,12 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
 from pyaf.data.columns import holds_dates
 from pyaf.data.formula.syntax import Call, Constant, Name, Node, deparse, function_of, names_in
 from pyaf.data.formula.values import Memory, Value
 from pyaf.data.table import Table
 from pyaf.errors import FormulaError
+from pyaf.numerics.arrays import Floats
 
 _KEEP_DATES = ("(", "I", "*", "/", "pmin", "pmax", "min", "max", "mean", "median", "ifelse", "round", "floor")
 _COMPARE = ("==", "!=", "<", "<=", ">", ">=", "pmin", "pmax")

@@ -11,7 +11,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.data.columns import Factor
 from pyaf.data.formula.bases import polynomial_contrasts
 from pyaf.data.formula.evaluate import evaluate
@@ -21,6 +20,7 @@ from pyaf.data.formula.terms import Formula, Term, term_label
 from pyaf.data.formula.values import Basis, Value, numeric
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, listing, suggest, warn
+from pyaf.numerics.arrays import Floats
 
 MAX_COLUMNS = 2000
 MAX_CELLS = 500_000_000

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
 from pyaf.data.columns import Factor, is_missing, logical, sort_text, text_factor
 from pyaf.data.formula import bases, factors
 from pyaf.data.formula.dates import beside_dates
@@ -20,6 +19,7 @@ from pyaf.data.formula.syntax import Call, Constant, Name, Node, deparse, functi
 from pyaf.data.formula.values import Basis, Memory, Value, numeric, scalar, whole
 from pyaf.data.table import Table
 from pyaf.errors import FormulaError, suggest, warn
+from pyaf.numerics.arrays import Floats
 
 # A column of the same name wins over these.
 _FALLBACKS: dict[str, float | bool] = {"T": True, "F": False, "True": True, "False": False, "pi": np.pi}

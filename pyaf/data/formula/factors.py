@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
 from pyaf.data.columns import Factor, as_factor, format_number
 from pyaf.data.formula.values import Basis, Memory, Value, numeric, scalar
 from pyaf.errors import FormulaError, listing, suggest
+from pyaf.numerics.arrays import Floats
 
 
 def categories(value: Value) -> Factor:

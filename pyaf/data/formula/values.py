@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pyaf.arrays import Floats
 from pyaf.data.columns import Factor
 from pyaf.errors import FormulaError, listing
+from pyaf.numerics.arrays import Floats
 
 T = TypeVar("T")
 

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from pyaf.api.methods.cox import fit_frame
-from pyaf.api.sources import sampling_of
-from pyaf.arrays import Floats, Mask
 from pyaf.data.formula.design import FormulaDesign
 from pyaf.data.frame import Frame, build_frame
+from pyaf.engine.sources import sampling_of
 from pyaf.errors import (
     FormulaError,
     ModelError,
@@ -31,7 +29,9 @@ from pyaf.exposure.averaging.posterior import occams_window
 from pyaf.exposure.averaging.search import EXHAUSTIVE_BY_DEFAULT, SEARCHES, every_model, screened_models
 from pyaf.exposure.averaging.space import ModelSpace
 from pyaf.exposure.averaging.submodel import Retained, restricted
-from pyaf.models.newton import Maximum
+from pyaf.methods.cox.method import fit_frame
+from pyaf.numerics.arrays import Floats, Mask
+from pyaf.numerics.newton import Maximum
 from pyaf.options import Options
 
 

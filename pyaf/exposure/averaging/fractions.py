@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from tqdm import tqdm
 
-from pyaf.api.analysis import investigate
 from pyaf.api.compare import named_measure
-from pyaf.api.curves import EVERYBODY, scenario_lines
-from pyaf.api.methods import methods
-from pyaf.api.methods.base import Estimator, Method, Problem
-from pyaf.api.reporting import Findings
-from pyaf.api.sources import Source
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.formula.design import Predictors
+from pyaf.engine.analysis import investigate
+from pyaf.engine.curves import EVERYBODY, scenario_lines
+from pyaf.engine.reporting import Findings
+from pyaf.engine.sources import Source
 from pyaf.errors import OptionError, collect_notes, counted, listing, warn
 from pyaf.exposure.averaging.posterior import mixture
 from pyaf.exposure.averaging.submodel import Retained, restricted, with_columns
 from pyaf.inference.estimates import Estimates
+from pyaf.methods.base import Estimator, Method, Problem
+from pyaf.methods.registry import methods
+from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.options import Options
 from pyaf.report.comparison import Comparison
 from pyaf.report.result import Result

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import softmax
 
-from pyaf.arrays import Floats, Ints, Mask
+from pyaf.numerics.arrays import Floats, Ints, Mask
 
 _GRADES = ("against", "weak", "positive", "strong", "very strong")
 

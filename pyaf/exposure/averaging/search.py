@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.errors import OptionError
 from pyaf.exposure.averaging.space import ModelSpace
+from pyaf.numerics.arrays import Floats, Ints, Mask
 
 SEARCHES = ("exhaustive", "screened")
 EXHAUSTIVE_BY_DEFAULT = 12

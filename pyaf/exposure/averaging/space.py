@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Mask
 from pyaf.data.formula.design import FormulaDesign
 from pyaf.data.formula.terms import term_label
 from pyaf.errors import FormulaError, OptionError, listing, suggest
+from pyaf.numerics.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from itertools import compress
 
-from pyaf.arrays import Floats, Mask
 from pyaf.data.formula.design import Design, Predictors
 from pyaf.data.frame import Frame
 from pyaf.data.table import Table
+from pyaf.numerics.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)

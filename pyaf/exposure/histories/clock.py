@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints
 from pyaf.data.columns import holds_dates
 from pyaf.data.table import Table
 from pyaf.errors import DataError, listing, note
 from pyaf.exposure.histories.doses import FOREVER, MAX_STEPS
+from pyaf.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

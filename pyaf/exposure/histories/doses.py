@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints, blocks, expand_ranges, group_sums, prefix_sums
+from pyaf.numerics.arrays import Floats, Ints, blocks, expand_ranges, group_sums, prefix_sums
 
 MAX_STEPS = 1_000_000
 FOREVER = 2**30

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints
 from pyaf.exposure.histories.doses import Doses
 from pyaf.exposure.histories.metrics import whole
 from pyaf.exposure.histories.tiles import Grid
+from pyaf.numerics.arrays import Floats, Ints
 from pyaf.runner import random_stream
 
 _FIRST_DAY = pd.Timestamp("2015-01-01")

@@ -10,15 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.analysis import investigate
-from pyaf.api.curves import EVERYBODY, Fitted, Setup, scenario_lines
-from pyaf.api.hazards import hazard_method
-from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
-from pyaf.api.methods.cox import fit_problem
-from pyaf.api.sources import Source
-from pyaf.arrays import Floats
 from pyaf.data.frame import Frame
 from pyaf.data.scenario import Counterfactual
+from pyaf.engine.analysis import investigate
+from pyaf.engine.curves import EVERYBODY, Fitted, Setup, scenario_lines
+from pyaf.engine.sources import Source
 from pyaf.errors import (
     DataError,
     FormulaError,
@@ -36,11 +32,15 @@ from pyaf.exposure.histories.spline_hazards import SplineHazards
 from pyaf.exposure.histories.support import check_doses, check_range, piece_values, window_values
 from pyaf.exposure.histories.weighted import WeightedExposureModel, note_selection
 from pyaf.inference.measures import ATTRIBUTABLE_HAZARD, PREVENTED_HAZARD
+from pyaf.inference.risks import Risks
 from pyaf.inference.variance import sandwich
+from pyaf.methods.base import Estimator, Method, Problem, coefficient_table
+from pyaf.methods.cox.hazards import hazard_method
+from pyaf.methods.cox.method import fit_problem
+from pyaf.methods.cox.relative_hazards import RelativeHazards
 from pyaf.models.diagnostics import check_fit
+from pyaf.numerics.arrays import Floats
 from pyaf.options import BOOTSTRAP_OPTIONS, POPULATIONS, Options
-from pyaf.risk.base import Risks
-from pyaf.risk.hazard import RelativeHazards
 
 MEANS = {
     "at-risk": POPULATIONS["at-risk"],

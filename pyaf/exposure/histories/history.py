@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints, expand_ranges
 from pyaf.data.table import Table
 from pyaf.errors import DataError, OptionError, check_switch, listing
 from pyaf.exposure.histories.clock import Clock
 from pyaf.exposure.histories.doses import FOREVER, Doses
 from pyaf.exposure.histories.metrics import Path, read_metrics
+from pyaf.numerics.arrays import Floats, Ints, expand_ranges
 from pyaf.report.summary import Summarised, Summary
 
 MAX_ROWS = 20_000_000

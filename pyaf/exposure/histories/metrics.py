@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
 from pyaf.errors import OptionError, check_choice
 from pyaf.exposure.histories.doses import FOREVER, MAX_STEPS, Doses
+from pyaf.numerics.arrays import Floats, Ints
 from pyaf.options import read_numbers
 
 # The settings that each kind takes besides `lag`. Those with a threshold see only use, not the dose.

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pyaf.api.cox_model import CoxModel
-from pyaf.api.methods.cox import fit_frame
-from pyaf.api.sources import extras_of, sampling_of
 from pyaf.data.formula.syntax import names_in
 from pyaf.data.formula.terms import parse_formula
 from pyaf.data.frame import Frame, build_frame
+from pyaf.engine.sources import extras_of, sampling_of
 from pyaf.errors import FormulaError, OptionError, ScenarioError, listing
 from pyaf.exposure.histories.history import OUTCOME, ExposureHistory
 from pyaf.exposure.histories.metrics import Metric, read_metrics
+from pyaf.methods.cox.method import fit_frame
 from pyaf.models.diagnostics import check_fit
 from pyaf.options import Options
 from pyaf.report.summary import Summary

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import holds_dates
 from pyaf.data.formula.syntax import Name
 from pyaf.data.outcomes import FollowUp, read_status
@@ -19,6 +18,7 @@ from pyaf.exposure.histories.clock import Clock, finite_numbers
 from pyaf.exposure.histories.doses import OVERLAPS, Doses, keys
 from pyaf.exposure.histories.history import IN_STEPS, OUTCOME, ExposureHistory
 from pyaf.exposure.histories.metrics import number, whole
+from pyaf.numerics.arrays import Floats, Ints, Mask
 
 
 def exposure_history(

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
 from pyaf.errors import ScenarioError, counted
 from pyaf.exposure.histories.doses import Doses
 from pyaf.exposure.histories.metrics import number, whole
+from pyaf.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, repr=False)

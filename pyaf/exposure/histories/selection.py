@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.methods.base import coefficient_table
-from pyaf.arrays import Floats
 from pyaf.data.frame import Frame
 from pyaf.errors import DataError, ModelError, OptionError, check_choice, counted, warn
 from pyaf.exposure.histories.history import ExposureHistory
 from pyaf.exposure.histories.metrics import whole
 from pyaf.exposure.histories.spline_fit import CONSTRAINTS, SplineFit, SplineLikelihood, spline_basis
 from pyaf.inference.variance import sandwich
+from pyaf.methods.base import coefficient_table
 from pyaf.models.diagnostics import check_fit
+from pyaf.numerics.arrays import Floats
 from pyaf.options import read_numbers
 
 MAX_WINDOW, MAX_KNOTS = 10_000, 20

@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline
 
-from pyaf.arrays import Floats, Ints, gram, group_sums
 from pyaf.data.frame import Frame
 from pyaf.exposure.histories.doses import Doses
 from pyaf.exposure.histories.tiles import Grid
 from pyaf.models.denominators import Denominators, Jumps
-from pyaf.models.newton import Control, Maximum, maximise
 from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Ints, gram, group_sums
+from pyaf.numerics.newton import Control, Maximum, maximise
 
 CONSTRAINTS = {"right": slice(0, -2), "left": slice(2, None), "none": slice(None)}
 

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
 from pyaf.data.frame import Frame
 from pyaf.exposure.histories.doses import FOREVER, Doses
 from pyaf.exposure.histories.spline_fit import SplineFit
 from pyaf.exposure.histories.tiles import Grid
-from pyaf.risk.base import PointwiseRisks
-from pyaf.risk.hazard import RelativeHazards
+from pyaf.inference.risks import PointwiseRisks
+from pyaf.methods.cox.relative_hazards import RelativeHazards
+from pyaf.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, Mask, expand_ranges
 from pyaf.errors import ScenarioError, warn
 from pyaf.exposure.histories.doses import FOREVER, Doses, from_keys, keys
 from pyaf.exposure.histories.scenarios import HistoryChange
+from pyaf.numerics.arrays import Floats, Ints, Mask, expand_ranges
 
 MOST_UNOBSERVED = 0.05
 _BANDS = 20

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyaf.arrays import Floats, Ints, Mask, blocks, expand_ranges, prefix_sums, split_groups
 from pyaf.exposure.histories.doses import Doses
+from pyaf.numerics.arrays import Floats, Ints, Mask, blocks, expand_ranges, prefix_sums, split_groups
 
 _STEPS, _ROWS = 64, 512
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from pyaf.api.bootstrap import Resampling, bootstrap
-from pyaf.arrays import Floats, spread_out
 from pyaf.data.frame import Frame
+from pyaf.designs.bootstrap import Resampling, bootstrap
 from pyaf.errors import OptionError, collect_notes, counted, note
 from pyaf.exposure.histories.history import ExposureHistory
 from pyaf.exposure.histories.models import frame_of, read_model, refuse_risks
 from pyaf.exposure.histories.selection import Candidates, Selection
 from pyaf.inference.intervals import normal_quantile
 from pyaf.inference.variance import small_sample_factor
+from pyaf.numerics.arrays import Floats, spread_out
 from pyaf.options import Options, read_numbers
 from pyaf.report.summary import Summarised, Summary, decimals
 

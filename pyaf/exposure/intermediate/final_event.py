@@ -8,8 +8,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pyaf.api.methods.base import coefficient_table
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
@@ -17,9 +15,11 @@ from pyaf.data.sample import Sample
 from pyaf.errors import DataError, FormulaError, listing, warn
 from pyaf.exposure.intermediate.rows import Rows
 from pyaf.inference.variance import sandwich
+from pyaf.methods.base import coefficient_table
 from pyaf.models.cox import CoxFit, fit_cox
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.proportional import kaplan_meier_scale
+from pyaf.numerics.arrays import Floats, Ints, Mask
 
 EXPOSED = "exposed"
 

@@ -7,12 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from pyaf.api.analysis import investigate
-from pyaf.api.curves import EVERYBODY, Fitted, Setup, scenario_lines
-from pyaf.api.imputations import imputed_tables
-from pyaf.api.methods.base import Estimator, Method, Problem, coefficient_table
-from pyaf.arrays import Floats
 from pyaf.data.scenario import Counterfactual
+from pyaf.designs.imputations import imputed_tables
+from pyaf.engine.analysis import investigate
+from pyaf.engine.curves import EVERYBODY, Fitted, Setup, scenario_lines
 from pyaf.errors import OptionError, check_choice, collect_notes, listing
 from pyaf.exposure.intermediate.final_event import Terms
 from pyaf.exposure.intermediate.risks import intermediate_risks
@@ -20,10 +18,12 @@ from pyaf.exposure.intermediate.subjects import Subjects, open_cohort
 from pyaf.exposure.intermediate.support import check_final, check_levels, supported_end
 from pyaf.exposure.intermediate.transitions import MODELS, TRANSITIONS, choose_terms, fit_final, fit_onset, transitions
 from pyaf.inference import measures
+from pyaf.inference.risks import Risks
 from pyaf.inference.variance import sandwich
+from pyaf.methods.base import Estimator, Method, Problem, coefficient_table
 from pyaf.models.diagnostics import check_fit
+from pyaf.numerics.arrays import Floats
 from pyaf.options import BOOTSTRAP_OPTIONS, Options
-from pyaf.risk.base import Risks
 
 MEASURES = {
     "attributable_fraction": measures.ATTRIBUTABLE_FRACTION,

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Ints, split_groups
 from pyaf.errors import DataError, FormulaError, check_choice, collect_notes, warn
 from pyaf.exposure.intermediate.effect import text_cells
 from pyaf.exposure.intermediate.pairs import Pairs
 from pyaf.exposure.intermediate.rows import Rows, beside
 from pyaf.exposure.intermediate.subjects import MAX_PROFILES, Subjects, observed_profiles, open_cohort
+from pyaf.numerics.arrays import Ints, split_groups
 from pyaf.options import Options
 from pyaf.report.summary import Summary
 from pyaf.runner import MAX_SEED, check_count

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Ints
 from pyaf.data.columns import Factor
 from pyaf.data.frame import Extras, Frame, Sampling, build_frame
 from pyaf.data.sample import Sample
@@ -19,6 +18,7 @@ from pyaf.exposure.intermediate.final_event import FinalEvent, Terms
 from pyaf.exposure.intermediate.rows import Rows, beside, choose_cuts
 from pyaf.exposure.intermediate.subjects import check_formula, check_time_at_risk
 from pyaf.inference.variance import small_sample_factor
+from pyaf.numerics.arrays import Ints
 from pyaf.options import Options
 from pyaf.report.summary import Summarised, Summary
 

@@ -16,11 +16,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, Mask, covering_sums, split_groups, window_sums
 from pyaf.data.sample import Sample
 from pyaf.exposure.intermediate.transitions import Transition
-from pyaf.risk.base import PointwiseRisks, as_excess
-from pyaf.risk.survival_matrix import SurvivalMatrix
+from pyaf.inference.risks import PointwiseRisks, as_excess
+from pyaf.numerics.arrays import Floats, Ints, Mask, covering_sums, split_groups, window_sums
+from pyaf.numerics.survival_matrix import SurvivalMatrix
 
 
 @dataclass(frozen=True)

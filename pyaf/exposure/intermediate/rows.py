@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats, Ints, Mask, expand_ranges
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.ties import TOLERANCE
 from pyaf.errors import OptionError
+from pyaf.numerics.arrays import Floats, Ints, Mask, expand_ranges
 from pyaf.options import read_numbers
 from pyaf.runner import check_count
 

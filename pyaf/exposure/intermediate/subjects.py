@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.sources import Source, resolve
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import Factor, is_missing
 from pyaf.data.formula.design import FormulaDesign, Predictors
 from pyaf.data.formula.evaluate import evaluate, match_arguments
@@ -21,8 +19,10 @@ from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp, outcome_roles, read_status, read_time
 from pyaf.data.table import Table
 from pyaf.data.ties import merge_near_ties
+from pyaf.engine.sources import Source, resolve
 from pyaf.errors import DataError, FormulaError, OptionError, counted, warn
 from pyaf.exposure.intermediate.rows import Rows, beside, choose_cuts
+from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.options import Options
 
 _ONSET = "(exposure time)"

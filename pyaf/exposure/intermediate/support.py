@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pyaf.api.follow_up import THIN_RISK_SET
-from pyaf.arrays import Floats, Mask
 from pyaf.data.columns import label
 from pyaf.errors import ModelError, ScenarioError, listing, note, warn
 from pyaf.exposure.intermediate.final_event import FinalEvent
 from pyaf.exposure.intermediate.subjects import Subjects, observed_profiles
+from pyaf.methods.follow_up import THIN_RISK_SET
 from pyaf.models.diagnostics import check_fit
+from pyaf.numerics.arrays import Floats, Mask
 
 
 def _levels_without(subjects: Subjects, present: Mask, wanted: Mask) -> Iterator[str]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.sample import Sample
@@ -15,6 +14,7 @@ from pyaf.exposure.intermediate.final_event import FinalEvent, Terms
 from pyaf.exposure.intermediate.rows import choose_cuts
 from pyaf.exposure.intermediate.subjects import Subjects
 from pyaf.models.cox import CoxFit, fit_cox
+from pyaf.numerics.arrays import Floats, Ints
 
 MODELS = {
     "time-dependent": "Cox model with a time-dependent exposure",

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, Mask, expand_ranges, stable_order
 from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Ints, Mask, expand_ranges, stable_order
 
 _BATCH = 1_000_000  # candidates in memory at once, about
 

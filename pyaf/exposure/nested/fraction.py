@@ -10,26 +10,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.curves import EVERYBODY, Setup, scenario_lines
-from pyaf.api.methods.base import Estimator, Method, Problem
-from pyaf.api.reporting import Findings
-from pyaf.api.sources import check_same_fit, extras_of
-from pyaf.arrays import Floats, Ints, group_sums
 from pyaf.data.columns import Factor
 from pyaf.data.table import Table
+from pyaf.engine.curves import EVERYBODY, Setup, scenario_lines
+from pyaf.engine.reporting import Findings
+from pyaf.engine.sources import check_same_fit, extras_of
 from pyaf.errors import DataError, ModelError, OptionError, ScenarioError, check_switch, collect_notes, listing, warn
+from pyaf.exposure.nested.case_rates import CaseRates, member_scores
 from pyaf.exposure.nested.model import LIKELIHOODS, NestedModel, SampledSets
 from pyaf.inference import measures
 from pyaf.inference.estimates import analytic
+from pyaf.inference.risks import Risks
 from pyaf.inference.variance import Variance
+from pyaf.methods.base import Estimator, Method, Problem
 from pyaf.models.conditional import ConditionalLikelihood
 from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
+from pyaf.numerics.arrays import Floats, Ints, group_sums
 from pyaf.options import Options
 from pyaf.report.comparison import Comparison
 from pyaf.report.result import Result
-from pyaf.risk.base import Risks
-from pyaf.risk.nested import CaseRates, member_scores
 
 OPTIONS = ("by", "among", "share", "level", "interval")
 ASSUMPTIONS = (

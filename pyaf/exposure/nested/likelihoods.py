@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.models.conditional import ConditionalLikelihood, fit_conditional
 from pyaf.models.cox import fit_cox
 from pyaf.models.firth import fit_firth
-from pyaf.models.newton import Maximum
+from pyaf.numerics.arrays import Floats, Ints, Mask
+from pyaf.numerics.newton import Maximum
 
 
 def fit_sets(

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from pyaf.api.imputations import MICE_COLUMN
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.frame import Extras, Frame, build_frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.responses import matched_sets, read_binary
 from pyaf.data.table import Table
+from pyaf.designs.imputations import MICE_COLUMN
 from pyaf.errors import (
     DataError,
     FormulaError,
@@ -31,7 +30,8 @@ from pyaf.exposure.nested.likelihoods import fit_sets
 from pyaf.inference.intervals import normal_quantile
 from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
-from pyaf.models.newton import Maximum
+from pyaf.numerics.arrays import Floats, Ints, Mask
+from pyaf.numerics.newton import Maximum
 from pyaf.options import Options
 from pyaf.report.summary import Summarised, Summary, decimals
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.api.follow_up import looks_split
-from pyaf.arrays import Floats, Ints, stable_order
 from pyaf.data.formula.syntax import function_of, parse
 from pyaf.data.frame import Extras, Frame, Sampling, build_frame
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, OptionError, check_switch, counted, listing, warn
 from pyaf.exposure.nested.draws import Draw, draw_sets
+from pyaf.methods.follow_up import looks_split
 from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Ints, stable_order
 from pyaf.options import read_numbers
 from pyaf.runner import check_count, random_stream
 

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 import pyaf
-from pyaf.arrays import Floats
 from pyaf.errors import ModelError, warn
 from pyaf.inference.intervals import normal_quantile
+from pyaf.numerics.arrays import Floats
 from pyaf.report.result import Result
 from pyaf.simulation.cohort import Cohort
 from pyaf.simulation.comparison import Comparison, Misprint, noise, share_tolerance

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.arrays import Floats, Ints, Mask
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import warn
 from pyaf.exposure.nested.draws import Draw, draw_sets
 from pyaf.exposure.nested.likelihoods import fit_sets
 from pyaf.models.cox import fit_cox
-from pyaf.models.newton import Maximum
 from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Ints, Mask
+from pyaf.numerics.newton import Maximum
 from pyaf.simulation.permutation import Histories
 
 SUBJECTS = 5000

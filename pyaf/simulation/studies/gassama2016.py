@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 import pyaf
-from pyaf.arrays import Floats
+from pyaf.numerics.arrays import Floats
 from pyaf.simulation.cohort import Cohort
 from pyaf.simulation.comparison import Comparison, Misprint, noise, read_published
 from pyaf.simulation.reproduction import Run, Study

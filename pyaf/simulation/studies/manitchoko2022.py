@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
+from pyaf.numerics.arrays import Floats
 from pyaf.report.summary import Summary
 from pyaf.simulation.comparison import STANDARD_ERRORS, Comparison, Misprint, noise, read_published, share_tolerance
 from pyaf.simulation.performance import measures

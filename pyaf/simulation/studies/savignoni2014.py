@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyaf.arrays import Floats
 from pyaf.exposure.intermediate import IntermediateEffect, match_exposed
+from pyaf.numerics.arrays import Floats
 from pyaf.simulation.comparison import Comparison, noise, read_published
 from pyaf.simulation.illness_death import IllnessDeathCohort
 from pyaf.simulation.reproduction import Run, Study

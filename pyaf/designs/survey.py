@@ -1,0 +1,110 @@
+"""Complex surveys: strata, sampling units (`cluster`) and subpopulations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaf.data.columns import Factor, label
+from pyaf.data.formula.evaluate import evaluate
+from pyaf.data.formula.syntax import parse
+from pyaf.data.frame import Frame
+from pyaf.data.sample import Sample, as_column
+from pyaf.data.table import Table
+from pyaf.errors import DataError, OptionError, counted, listing, note
+from pyaf.inference.variance import Variance, within_strata
+from pyaf.numerics.arrays import Floats, Ints, Mask
+from pyaf.options import Options
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`sample` has the sampling units as its clusters; `sizes` counts those of each stratum in the whole survey."""
+
+    sample: Sample
+    stratum: Ints
+    sizes: Floats
+
+    def variance(self) -> Variance:
+        """Units drawn with replacement within strata. The degrees of freedom count what the analysis reaches."""
+        df = self.sample.clusters or self.sample.frequency.sum()
+        df -= len(np.unique(self.stratum))
+        if df < 1:
+            raise DataError("The rows used lie in one sampling unit per stratum, which leaves no variance to estimate.")
+        strata = "1 stratum" if len(self.sizes) == 1 else f"{len(self.sizes):,} strata"
+        units = f"survey of {counted(self.sizes.sum(), 'sampling unit')} in {strata}"
+        if len(self.sizes) == 1 and self.sample.cluster is None:
+            units = f"independent subjects, {self.sizes[0]:,.0f} in the whole sample"
+        description = f"influence values, {units}, {df:,.0f} degrees of freedom"
+        return Variance(within_strata(self.sample, self.stratum, self.sizes), description, df)
+
+
+def subpopulation_rows(data: Any, options: Options) -> Mask | None:
+    if options.subpopulation is None:
+        return None
+    text, table = options.subpopulation, Table.of(data)
+    if not isinstance(text, str):
+        raise OptionError('subpopulation must be a condition in a string, such as "age >= 40".')
+    value = table.column(text) if text in table else evaluate(parse(text), table, {})
+    if isinstance(value, Factor) and value.kind == "logical":
+        value = np.where(value.codes < 0, np.nan, value.codes)
+    if not isinstance(value, np.ndarray) or not np.isin(value[~np.isnan(value)], (0, 1)).all():
+        raise OptionError(f'subpopulation={text!r} is not true or false for each row. Write it as in "age >= 40".')
+    if not (value == 1).any():
+        raise DataError(f"Nobody is in the subpopulation {text!r}.")
+    unknown = f"; for {counted(np.isnan(value).sum(), 'row')} it is unknown" if np.isnan(value).any() else ""
+    note(f"The subpopulation {text} has {(value == 1).sum():,} of the {len(table):,} rows{unknown}.")
+    return value == 1
+
+
+def describe_survey(data: Any, frame: Frame, options: Options) -> Survey | None:
+    """The design of all rows of `data`: units whose rows were left out still count."""
+    if options.survey_strata is None and options.subpopulation is None:
+        return None
+    if options.small_sample is not None:
+        raise OptionError("A survey's variance has its own small-sample factor. Leave small_sample out.")
+    table = Table.of(data)
+
+    def column(option: str) -> pd.Series | None:
+        given = getattr(options, option)
+        extended, name = as_column(table, getattr(frame.sampling, option, None) if given is None else given, option)
+        return None if name is None else extended.series(name)
+
+    strata, unit, counts = column("survey_strata"), column("cluster"), column("frequency")
+    if unit is None and frame.sample.cluster is not None:
+        raise OptionError("In a survey the sampling units must be a column, not an expression in cluster().")
+    return survey_of(table, frame.table, frame.sample, strata, unit, column("id"), counts)
+
+
+def survey_of(
+    table: Table,
+    analysed: Table,
+    sample: Sample,
+    strata: pd.Series | None,
+    unit: pd.Series | None,
+    person: pd.Series | None = None,
+    counts: pd.Series | None = None,
+) -> Survey:
+    """The columns are those of the whole `table`; `sample` describes the rows `analysed`."""
+    used = np.searchsorted(table.positions, analysed.positions)
+    stratum, names = (np.zeros(len(table), np.intp), ["all"]) if strata is None else pd.factorize(strata)
+    clustered, unit = unit is not None, person if unit is None else unit
+    code = np.arange(len(table)) if unit is None else pd.factorize(unit)[0]
+    known = np.flatnonzero((stratum >= 0) & (code >= 0))
+    key = stratum * len(table) + code  # units are often numbered 1, 2 within each stratum
+    first = known[np.unique(key[known], return_index=True)[1]]
+    copies = None if clustered or counts is None else counts.to_numpy(float, na_value=0)[first]
+    sizes = np.bincount(stratum[first], copies, len(names)).astype(float)
+    home = sample.by_person(stratum[used])
+    if (moved := sample.by_row(home) != stratum[used]).any():
+        raise DataError(f"The survey stratum changes within one person ({analysed.where(moved)}).")
+    if len(lonely := np.unique(home[sizes[home] < 2])):
+        raise DataError(
+            f"The survey stratum {listing(label(names[h]) for h in lonely)} has one sampling unit, so its variance "
+            "cannot be estimated. Merge it with a similar stratum."
+        )
+    units = pd.factorize(sample.by_person(key[used]))[0] if clustered else None
+    return Survey(replace(sample, cluster=units), home, sizes)

@@ -1,0 +1,1 @@
+"""A study, and the questions that are put to it."""

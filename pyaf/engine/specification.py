@@ -1,0 +1,33 @@
+"""What is needed to fit a model again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pyaf.data.formula.design import Design
+from pyaf.data.formula.terms import Formula
+from pyaf.data.frame import Frame
+from pyaf.data.table import Table
+from pyaf.numerics.arrays import Mask
+from pyaf.options import Options
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A fitted model of any library, in pyaf's terms. Our own models offer it as `.specification`."""
+
+    formula: str
+    options: Options
+    rows: int
+    coefficients: pd.Series | None
+    frame: Frame | None = None
+    subset: Mask | None = None
+    foreign: Callable[[Formula], Design] | None = None
+
+    def subset_of(self, data: Any) -> Mask | None:
+        """The fit's subset, unless `data` has been cut down to it already."""
+        return self.subset if self.subset is not None and len(self.subset) == len(Table.of(data)) else None

@@ -1,0 +1,1 @@
+"""method="logistic", "log-binomial" and "poisson": outcomes without follow-up times."""

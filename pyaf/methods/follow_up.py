@@ -1,0 +1,161 @@
+"""Checks that every method for follow-up times shares: people's rows, the time grid and its edges."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyaf.data.at_risk import AtRisk, round_times
+from pyaf.data.formula.design import Predictors
+from pyaf.data.frame import Frame
+from pyaf.data.outcomes import FollowUp
+from pyaf.data.scenario import Counterfactual
+from pyaf.errors import DataError, OptionError, listing, note, warn
+from pyaf.numerics.arrays import Floats, Mask
+from pyaf.options import Options
+
+THIN_RISK_SET = 10
+
+
+def time_grid(frame: Frame, options: Options) -> Floats:
+    """The distinct times asked for, or else the event times after the origin."""
+    events, origin = frame.follow_up.event_times, options.origin
+    if not len(events):
+        raise DataError(f"There are no events in the {len(frame.table):,} rows used. Check the coding of the status.")
+    if origin is not None:
+        if not 0 <= origin < events.max():
+            raise OptionError(f"origin={origin:g} must be at least 0 and before the last event, at {events.max():g}.")
+        events = events[events > origin * (1 + 1e-13)]
+    for name, value in (("since", options.since), ("delay", options.delay)):
+        if value is not None and not (origin or 0) <= value < events.max():
+            raise OptionError(
+                f"{name}={value:g} must be at least {origin or 0:g} and before the last event, at {events.max():g}."
+            )
+    if options.times is None:
+        return events if options.since is None else events[events > options.since * (1 + 1e-13)]
+    times = np.unique(options.times)
+    if times[0] < 0:
+        raise OptionError(f"times cannot be negative, but one is {times[0]:g}.")
+    for name, value in (("origin", origin), ("since", options.since)):
+        if value is not None and times[0] <= value:
+            raise OptionError(
+                f"times must come after {name}={value:g}, but one is {times[0]:g}. They are on one scale."
+            )
+    return times
+
+
+def reporting_times(frame: Frame, options: Options) -> tuple[float, ...]:
+    """A few round times, from the first event until only a tenth of the largest risk set is left."""
+    events = time_grid(frame, options)
+    counts = AtRisk.of(frame.follow_up, frame.sample.by_row(frame.sample.frequency), options.origin)(events)
+    times = round_times(events[0], events[counts >= counts.max() / 10][-1])
+    return tuple(times[times >= events[0]].tolist())
+
+
+def baseline_predictors(frame: Frame, counterfactual: Counterfactual) -> tuple[Predictors, Predictors]:
+    """One row per person, observed and changed. A risk needs covariates that are known for all times."""
+    sample, follow_up = frame.sample, frame.follow_up
+    if sample.person is None:
+        warn_if_split(frame)
+        return frame.predictors, counterfactual.predictors
+    repeated = sample.by_row(sample.person_sums(follow_up.event.astype(float))) > 1
+    if repeated.any():
+        raise DataError(
+            f"{frame.sampling.id} {frame.table.series(frame.sampling.id)[repeated].iloc[0]} has more than one event. "
+            "A risk is that of the first event: remove each person's later rows."
+        )
+    pair = frame.predictors, counterfactual.predictors
+    for predictors in pair:
+        columns = dict(zip(frame.design.names, predictors.x.T, strict=True))
+        columns |= {} if predictors.offset is None else {"the offset": predictors.offset}
+        columns |= {} if predictors.strata is None else {"the stratum": predictors.strata.codes}
+        for name, column in columns.items():
+            if (varies := ~np.isclose(column, sample.by_row(sample.by_person(column)), 1e-12, 1e-14)).any():
+                raise DataError(
+                    f"{name} changes over time within {frame.sampling.id} "
+                    f"{frame.table.series(frame.sampling.id)[varies].iloc[0]}. A risk by time t would need each "
+                    "person's values even after their event or censoring. Use the values at entry."
+                )
+    return sample.by_person(pair[0]), sample.by_person(pair[1])
+
+
+def looks_split(follow_up: FollowUp) -> bool:
+    """Whether every late row starts where another ends without an event."""
+    if (entry := follow_up.entry) is None:
+        return False
+    late, ended = entry[entry > entry.min()], follow_up.exit[~follow_up.event]
+    if not len(late) or not np.isin(late[:100], ended).all():
+        return False
+    (values, counts), ended = np.unique(late, return_counts=True), np.sort(ended)
+    return bool((np.searchsorted(ended, values, "right") - np.searchsorted(ended, values) >= counts).all())
+
+
+def warn_if_split(frame: Frame) -> None:
+    """Without `id`, split follow-up would count people once per row."""
+    if looks_split(frame.follow_up):
+        warn("Every late row starts where another ends, as in split follow-up. If so, name the person with id=.")
+    elif frame.follow_up.entry is not None:
+        note("Each row counts as one person. If a person has several rows, name the person with id=.")
+
+
+def unsupported_times(frame: Frame, options: Options, times: Floats, at_risk: AtRisk, end: float | None = None) -> Mask:
+    """Flag the times past the end of follow-up, and warn of a thin start under delayed entry."""
+    follow_up = frame.follow_up
+    if follow_up.entry is not None:
+        _check_early_risk_sets(frame, options, times[-1], at_risk)
+    end = at_risk.end if end is None else end
+    if options.origin is not None and (early := follow_up.event & (follow_up.exit <= options.origin)).any():
+        note(
+            f"The risks from the origin are averaged over everybody's covariates, including those of "
+            f"{frame.sample.by_row(frame.sample.frequency) @ early:,.0f} whose event came before it. To describe only "
+            "those who reached the origin, remove the people whose follow-up ended earlier."
+        )
+    beyond = past(times, end)
+    _check_late_risk_sets(options, times[~beyond], at_risk)
+    return left_missing(beyond, f"Follow-up ends at {end:g}", "Use earlier times (check their unit)", options)
+
+
+def past(times: Floats, end: float) -> Mask:
+    return times * (1 - 1e-13) > end
+
+
+def left_missing(beyond: Mask, reason: str, remedies: str, options: Options) -> Mask:
+    """The times `beyond` the data have no estimate, unless the last one is carried on. Say which, and why."""
+    if beyond.any() and options.extend:
+        note(f"{reason}; the last estimate is carried forward.")
+    elif beyond.any():
+        (note if options.times is None else warn)(
+            f"{reason}, so later times have no estimate. {remedies}, or extend=True to carry the last one on."
+        )
+    return beyond & (not options.extend)
+
+
+def _check_late_risk_sets(options: Options, times: Floats, at_risk: AtRisk) -> None:
+    """Only where follow-up has thinned out: a study that is small throughout shows that in its intervals."""
+    largest = at_risk.counts.argmax()
+    few = min(THIN_RISK_SET, at_risk.counts[largest] / 10)
+    thin = times[(at_risk(times) < few) & (times > at_risk.times[largest])]
+    if len(thin) and options.times is None:
+        note(f"From time {thin[0]:g} on, fewer than {THIN_RISK_SET} people are at risk, so the curve is unreliable.")
+    elif len(thin):
+        warn(
+            f"Fewer than {THIN_RISK_SET} people are at risk at the time {listing(f'{t:g}' for t in thin)}, so the "
+            "estimate and its interval are unreliable there. Report an earlier time."
+        )
+
+
+def _check_early_risk_sets(frame: Frame, options: Options, last: float, at_risk: AtRisk) -> None:
+    follow_up = frame.follow_up
+    assert follow_up.entry is not None
+    if options.origin is not None and options.origin < follow_up.entry.min():
+        warn(
+            f"Nobody is followed before {follow_up.entry.min():g}, so the risk from the origin up to then counts as 0."
+        )
+    events = follow_up.event_times
+    events = events[(events > at_risk.start) & (events <= last)]
+    counts = at_risk(events)
+    early = np.flatnonzero(counts[: counts.argmax()] < THIN_RISK_SET) if len(events) else events
+    if len(early):
+        warn(
+            f"Fewer than {THIN_RISK_SET} people are at risk at an early event (time {events[early[-1]]:g}), which "
+            "makes every later risk unstable. Count risk from a later time with origin=."
+        )

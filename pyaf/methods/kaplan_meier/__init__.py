@@ -1,0 +1,1 @@
+"""method="km" and "wkm": product-limit curves, with no model."""

@@ -1,0 +1,1 @@
+"""method="pch": piecewise constant hazards."""

@@ -1,0 +1,1 @@
+"""method="frailty" and "transformation": hazards that are not proportional in the population."""

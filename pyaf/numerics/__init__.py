@@ -1,0 +1,1 @@
+"""Sums, Newton steps, interpolation and step functions. Nothing here knows any statistics."""

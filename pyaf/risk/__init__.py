@@ -1,1 +1,0 @@
-"""The observed risk, the risk under a scenario, and their influence values."""
