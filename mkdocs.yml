@@ -49,4 +49,5 @@ nav:
   - Development:
       - reference.md
       - linear-time.md
+      - Upgrading: upgrading.md
       - contributing.md
