@@ -9,6 +9,7 @@ import numpy as np
 
 from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
+from pyaf.data.sample import Sample
 from pyaf.errors import DataError
 from pyaf.models.denominators import Denominators, Jumps
 from pyaf.models.risk_sets import RiskSets
@@ -97,14 +98,25 @@ class CoxFit:
     martingale: Floats
     scores: Floats  # (rows, columns): R's score residuals
     trend: Trend | None = None
+    source: tuple[PartialLikelihood, _Point, FollowUp, Floats] | None = None
 
     @property
     def coefficients(self) -> Floats:
         return self.maximum.parameters
 
-    def influence(self) -> Floats:
-        """Each row's influence on the coefficients, shaped (rows, columns)."""
-        return (self.maximum.covariance @ self.scores.T).T
+    def influence(self, gradient: Floats | None = None) -> Floats:
+        """Each row's influence on the coefficients, (rows, columns), or on gradient' beta, (rows, k)."""
+        loading = self.maximum.covariance if gradient is None else self.maximum.covariance @ gradient
+        return (loading.T @ self.scores.T).T
+
+    def robust_covariance(self, sample: Sample) -> Floats:
+        """The sandwich covariance of the coefficients, over the sample's independent units."""
+        units = sample.unit_sums(sample.person_sums(self.influence()))
+        return units.T @ units
+
+    def risk_scores(self, predictors: Predictors) -> Floats:
+        """exp(linear predictor) of any rows, relative to the centre of their stratum."""
+        return self.centred(predictors)[1]
 
     def hazard_influence(self, loading: Floats) -> Floats:
         """Each row's influence on `loading @ hazard`, directly and through the coefficients."""
@@ -161,7 +173,10 @@ def fit_cox(
     start = np.zeros(p) if start is None else start
     maximum, point = maximise(likelihood, start, control or Control(), np.ptp(z, axis=1), size)
     trend = None if drift is None else _trend(likelihood, point, drift(sets.times), drift_scores)
-    return replace(_with_influence(likelihood, maximum, point, centre, offset_centre), trend=trend)
+    if maximum.diverging.any():
+        maximum = replace(maximum, eventless=predictors.eventless(follow_up.event))
+    fit = _with_influence(likelihood, maximum, point, centre, offset_centre)
+    return replace(fit, trend=trend, source=(likelihood, point, follow_up, frequency))
 
 
 def _trend(model: PartialLikelihood, point: _Point, g: Floats, by_row: bool) -> Trend:

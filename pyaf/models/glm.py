@@ -152,6 +152,8 @@ def fit_glm(
     # Where a group has only cases, the log-binomial likelihood rises in a straight line, which looks like aliasing.
     rising = np.abs(last.score @ maximum.null_space) > 1e-6 * np.sqrt(size * mass.mean()) @ np.abs(maximum.null_space)
     maximum = replace(columns.restore(maximum), loglik=maximum.loglik + margin)
+    if maximum.diverging.any():
+        maximum = replace(maximum, eventless=predictors.eventless(y > 0))
     eta = linear_predictor(predictors, maximum.parameters)
     if model.bounded:
         with np.errstate(over="ignore"):

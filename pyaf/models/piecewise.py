@@ -7,7 +7,7 @@ coefficients alone, and every sum over cells takes one pass over the rows.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -201,6 +201,8 @@ def fit_piecewise(cells: Cells, predictors: Predictors, mass: Floats) -> Piecewi
     # The second term judges a column that only rounding keeps from being constant.
     size = (np.einsum("ji,ji->j", z, z) / len(mass) + 1e-14 * centre**2) * events.sum()
     maximum, point = maximise(evaluate, np.zeros(len(z)), Control(1e-11), np.ptp(z, axis=1), size)
+    if maximum.diverging.any():
+        maximum = replace(maximum, eventless=predictors.eventless(cells.event))
     return PiecewiseFit(
         maximum, cells, centre, offset_centre, z, point.risk, point.expected, events, point.rate, point.mean
     )

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.sample import Sample
-from pyaf.models.cox import CoxFit
+from pyaf.models.cox import CoxFit, _trend
 from pyaf.numerics.arrays import Floats, Mask, covering_sums
 
 
@@ -23,13 +23,16 @@ def kaplan_meier_scale(follow_up: FollowUp, frequency: Floats) -> Callable[[Floa
     return lambda at: scale if len(at) == len(times) and (at == times).all() else scale[np.searchsorted(times, at)]
 
 
-def drift_test(fit: CoxFit, columns: Mask, sample: Sample) -> tuple[float, int, float]:
+def drift_test(fit: CoxFit, columns: Mask, sample: Sample, robust: bool | None = None) -> tuple[float, int, float]:
     """Chi-square, degrees of freedom and p for the coefficients of `columns` being constant over time.
 
-    The variance is robust if the fit holds the drift's scores by row. NaN where time does not vary enough.
+    The variance is `robust`, or else from the model. NaN where time does not vary enough.
     """
     trend, columns = fit.trend, columns & ~fit.maximum.aliased & ~fit.maximum.diverging
-    assert trend is not None
+    if trend is None or (robust is not None and robust != (trend.scores is not None)):
+        assert fit.source is not None
+        likelihood, point, follow_up, frequency = fit.source
+        trend = _trend(likelihood, point, kaplan_meier_scale(follow_up, frequency)(fit.sets.times), bool(robust))
     projection = fit.maximum.covariance @ trend.mixed[:, columns]
     own = trend.information[np.ix_(columns, columns)]
     variance = own - trend.mixed[columns] @ projection

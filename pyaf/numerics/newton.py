@@ -40,7 +40,8 @@ class Maximum:
     """Aliased parameters stay at their start and have zero rows in `covariance`, the inverse information.
 
     Each column of `null_space` is a combination of the parameters that the data say nothing about.
-    `diverging` flags parameters whose estimate is infinite.
+    `diverging` flags parameters whose estimate is infinite. Where there are any, a model may flag as `eventless` the
+    columns that are 0 in every row with an event.
     """
 
     parameters: Floats
@@ -53,6 +54,7 @@ class Maximum:
     aliased: Mask
     null_space: Floats
     diverging: Mask
+    eventless: Mask | None = None
 
 
 def find_aliased(information: Floats, size: Floats) -> Mask:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -20,7 +20,7 @@ from pyaf.data.formula.terms import Formula, Term, term_label
 from pyaf.data.formula.values import Basis, Value, numeric
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, listing, suggest, warn
-from pyaf.numerics.arrays import Floats
+from pyaf.numerics.arrays import Floats, Mask
 
 MAX_COLUMNS = 2000
 MAX_CELLS = 500_000_000
@@ -35,6 +35,34 @@ class Predictors:
     x: Floats
     offset: Floats | None = None
     strata: Factor | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.x.shape[0], self.x.shape[1]
+
+    def combine(self, coefficients: Floats) -> Floats:
+        """X c without the offset: (rows,) for c shaped (columns,), and (rows, k) for (columns, k)."""
+        return (coefficients.T @ self.x.T).T
+
+    def sums(self, values: Floats) -> Floats:
+        """v X: (columns,) for v shaped (rows,), and (k, columns) for (k, rows)."""
+        return values @ self.x
+
+    def differs(self, other: Predictors) -> Mask:
+        """Which columns differ in any row."""
+        return np.asarray((self.x != other.x).any(axis=0))
+
+    def columns(self, chosen: Mask) -> Floats:
+        """The chosen columns, shaped (chosen, rows)."""
+        return self.x.T[chosen]
+
+    def spread(self) -> Floats:
+        """The standard deviation of each column."""
+        return self.x.std(axis=0)
+
+    def eventless(self, event: Mask) -> Mask:
+        """Which columns are 0 in every row with an event."""
+        return np.asarray(~self.x[event].any(axis=0))
 
     def __getitem__(self, rows: Any) -> Predictors:
         return Predictors(
@@ -172,7 +200,8 @@ class FormulaDesign:
     def _strata(self, values: Mapping[Node, Value]) -> Factor:
         return cross([categories(values[variable]) for variable in self.formula.strata])
 
-    def replay(self, table: Table) -> Predictors:
+    def replay(self, table: Table, like: Predictors | None = None, edited: Collection[str] = ()) -> Predictors:
+        """The predictors of a table. It may differ from the one that gave `like` only in the `edited` columns."""
         return self.assemble({v: evaluate(v, table, self.learnt) for v in self._variables}, table)
 
     def assemble(self, values: Mapping[Node, Value], table: Table) -> Predictors:

@@ -32,4 +32,5 @@ def fit_sets(
         return fit_firth(ConditionalLikelihood(case, predictors, sets, weight, frequency), start)
     follow_up, stratified = FollowUp(None, np.ones(len(case)), case), replace(predictors, strata=Factor(sets, ()))
     by_row = None if weight is None else weight[sets]
-    return fit_cox(follow_up, stratified, by_row, frequency, ties=likelihood, start=start).maximum
+    maximum = fit_cox(follow_up, stratified, by_row, frequency, ties=likelihood, start=start).maximum
+    return replace(maximum, eventless=None)  # a mean over the cases cannot do without a level that has none

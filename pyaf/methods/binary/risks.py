@@ -12,12 +12,16 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from pyaf.data.formula.design import Predictors
+from pyaf.errors import ModelError
 from pyaf.inference.risks import as_excess, check_overflow
 from pyaf.models.glm import GlmFit, linear_predictor
 from pyaf.numerics.arrays import Floats
+from pyaf.numerics.newton import Maximum
 
 
 class Fit(Protocol):
+    @property
+    def maximum(self) -> Maximum: ...
     @property
     def coefficients(self) -> Floats: ...
     def influence(self, gradient: Floats | None = None) -> Floats: ...
@@ -59,10 +63,20 @@ def predicted(
     return values, influence, as_excess(gradient)
 
 
+def _check_cases_stand_for_all(fit: Fit, observed: Predictors, changed: Predictors) -> None:
+    """A mean over the cases misses the people at a level without cases, whose risk the scenario would raise."""
+    if fit.maximum.diverging.any() and (fit.maximum.diverging & observed.differs(changed)).any():
+        raise ModelError(
+            "The scenario changes a level that has no cases, so its coefficient is infinite (separation). The fraction "
+            "depends on it. Merge levels, or simplify the model."
+        )
+
+
 def from_cases(
     fit: Fit, observed: Predictors, changed: Predictors, y: Floats, mass: Floats, target: Floats
 ) -> tuple[Floats, Floats]:
     """F*/F is the cases' mean of exp(eta* - eta) (Bruzzi et al. 1985). F is only the sample's share of cases."""
+    _check_cases_stand_for_all(fit, observed, changed)
     with np.errstate(over="ignore"):
         ratio = np.exp(y * (linear_predictor(changed, fit.coefficients) - linear_predictor(observed, fit.coefficients)))
     values, influence, loading = _average(np.array([y, 1 - ratio]), 1, mass, target)
@@ -79,6 +93,7 @@ def with_prevalence(
     A case stands for exp(d) times as many people as a control, d = logit(prevalence) - log(cases / controls), and
     the risk in the population is expit(eta + d).
     """
+    _check_cases_stand_for_all(fit, fit.predictors, changed)
     cases, controls = mass @ y, mass @ (1 - y)
     shift = logit(prevalence) - np.log(cases / controls)
     eta, new_eta = fit.eta + shift, linear_predictor(changed, fit.coefficients) + shift
