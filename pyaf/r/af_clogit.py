@@ -57,7 +57,7 @@ def AFclogit(object: Clogit, data: Any, exposure: str, clusterid: str | None = N
 
 def AF_cc(formula: str, data: Any, exposure: str, clusterid: str | None = None, matched: bool = False) -> AF:
     """The deprecated form of `AFclogit` and of a case-control `AFglm`. The formula has no `strata()`."""
-    deprecated("AFglm (for unmatched case-control studies) or AFclogit (for matched case-control studies)")
+    deprecated("AFclogit if the controls are matched, and AFglm if they are not")
     check_switch("matched", matched)
     call = call_text(
         "AF_cc", formula=formula, data=data, exposure=exposure, clusterid=clusterid, matched=matched or None

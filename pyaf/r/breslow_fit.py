@@ -43,11 +43,11 @@ def breslow_fit(object: Any, data: Any) -> BreslowFit:
     elif type(object).__name__ in ("CoxPHFitter", "PHRegResults"):
         fit = _of_foreign(object, data)
     else:
-        raise OptionError("The object is not a coxph object. Fit it with pyaf.r.coxph, pyaf.cox or lifelines.")
+        raise OptionError("AFcoxph needs a Cox model. Fit one with pyaf.r.coxph, pyaf.cox or lifelines.")
     if fit.model.frame.formula.strata:
-        raise ModelError("No special terms are allowed in the formula. For strata use pyaf.attributable_fraction.")
+        raise ModelError("AFcoxph cannot take a model with strata(). Use pyaf.attributable_fraction, which can.")
     if fit.model.options.ties != "breslow":
-        raise ModelError("Only breslow method for handling ties is allowed. Fit the model with ties='breslow'.")
+        raise ModelError("AFcoxph treats tied events by Breslow's rule. Fit the model with ties='breslow'.")
     return fit
 
 

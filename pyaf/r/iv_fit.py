@@ -218,7 +218,7 @@ def _rows(model: Glm, table: Table, name: str) -> Ints:
 def _report(fit: Ivglm) -> None:
     solution = fit.equations.solution
     if solution is None:
-        warn("No solution to the estimating equation was found. The instrument may be too weak for these data.")
+        warn("The search for the causal effect found no root. The instrument may be too weak for these data.")
         return
     if solution.other_roots:
         warn("The estimating equation has several solutions. This one is reached from 0; R's may be another.")

@@ -114,10 +114,10 @@ def test_missing_ids_and_ignored_ties_warn():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: {"object": FORMULA}, "not a coxph object"),
-        (lambda d: {"object": r.clogit("status ~ x + strata(family)", d)}, "not a coxph object"),
-        (lambda d: {"object": r.coxph(FORMULA, d)}, "Only breslow"),
-        (lambda d: {"object": r.coxph(f"{FORMULA} + strata(site)", d, ties="breslow")}, "No special terms"),
+        (lambda d: {"object": FORMULA}, "needs a Cox model"),
+        (lambda d: {"object": r.clogit("status ~ x + strata(family)", d)}, "needs a Cox model"),
+        (lambda d: {"object": r.coxph(FORMULA, d)}, "by Breslow"),
+        (lambda d: {"object": r.coxph(f"{FORMULA} + strata(site)", d, ties="breslow")}, "with strata"),
         (lambda d: {"exposure": "age"}, "binary"),
         (lambda d: {"exposure": "X"}, "Did you mean 'x'"),
         (lambda d: {"exposure": d.x}, "name of one column"),

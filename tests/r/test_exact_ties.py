@@ -34,7 +34,7 @@ def test_a_fraction_needs_untied_events():
     for model in (fit, fit.model):
         with pytest.raises(OptionError, match="does not go with an attributable fraction"):
             pyaf.attributable_fraction(model, {"x": 0})
-    with pytest.raises(ModelError, match="Only breslow"):
+    with pytest.raises(ModelError, match="by Breslow"):
         r.AFcoxph(fit, TIED, "x")
     untied, formula = cohort(0).drop_duplicates("time"), "Surv(time, status) ~ x + age"
     first, second = (

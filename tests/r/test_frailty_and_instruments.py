@@ -203,7 +203,7 @@ def test_r_does_stop_there():
 
 def test_no_solution_gives_missing_values():
     data = IVSIM.assign(y=IVSIM.y * IVSIM.x)
-    with pytest.warns(pyaf.PyafWarning, match="No solution"):
+    with pytest.warns(pyaf.PyafWarning, match="no root"):
         result = fraction(g(), data)
     assert np.isnan([result.AF_est, result.AF_var]).all()
     assert "NA" in str(result.summary())
