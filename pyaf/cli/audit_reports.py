@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from pyaf.cli.inputs import Once
 from pyaf.cli.outputs import drop_output
 from pyaf.errors import OptionError
-from pyaf.report.saving import check_target, write_whole
+from pyaf.report.files import check_target, write_whole
 
 if TYPE_CHECKING:
     from pyaf.audit.result import Audit

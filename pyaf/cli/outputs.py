@@ -13,7 +13,8 @@ from pyaf.cli.inputs import Once
 from pyaf.cli.parser import with_flags
 from pyaf.cli.progress import working
 from pyaf.errors import OptionError
-from pyaf.report.saving import FORMATS, PLOT_FORMATS, as_csv, as_json, check_target, write_whole
+from pyaf.report.files import FORMATS, PLOT_FORMATS, check_target, write_whole
+from pyaf.report.saving import as_csv, as_json
 
 
 def add_output(parser: argparse.ArgumentParser, files: bool = True) -> None:

@@ -78,6 +78,7 @@ class AF(Fields):
         ax: Axes | None = None,
     ) -> Axes:
         """The fraction against time, as joined points with dashed limits."""
+        from pyaf.report.fonts import with_fonts
         from pyaf.report.plot import new_axes, plain
 
         if self.method not in (COX, FRAILTY):
@@ -95,7 +96,7 @@ class AF(Fields):
             lines[0].set_label(label)
         ax.set(xlabel=plain(xlab), ylabel="Attributable fraction function", title=plain(main), ylim=ylim)
         ax.legend(loc="upper right", frameon=False)
-        return ax
+        return with_fonts(ax)
 
     def __repr__(self) -> str:
         table = self.summary()
@@ -127,4 +128,4 @@ class DeprecatedInR(PyafWarning, FutureWarning):
 
 def deprecated(successor: str) -> None:
     """R's warning from AF.cs, AF.cc and AF.ch."""
-    warn(f"NOTE! Deprecated function. Use {successor}.", DeprecatedInR)
+    warn(f"R's package has deprecated this function. Its successor is {successor}.", DeprecatedInR)

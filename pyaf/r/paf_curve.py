@@ -67,6 +67,7 @@ class Paf(Fields):
         ax: Axes | None = None,
     ) -> Axes:
         """Steps of the estimate, with dashed steps for the limits. `lty` and `col` are R's numbers or names."""
+        from pyaf.report.fonts import with_fonts
         from pyaf.report.plot import new_axes, plain
 
         ax = new_axes(ax)
@@ -77,7 +78,7 @@ class Paf(Fields):
             ax.step(self.time, limit, where="post", color=colour, linestyle="dashed", linewidth=1)
         ax.set(xlabel=plain(xlab), ylabel=plain(ylab), title=plain(main), xlim=xlim)
         ax.set_ylim(*((np.nanmin(self.low), np.nanmax(self.upp)) if ylim is None else ylim))
-        return ax
+        return with_fonts(ax)
 
     def __repr__(self) -> str:
         return f"{self.to_frame()}\n\n{self.fit_cox}"

@@ -14,6 +14,7 @@ from matplotlib.transforms import ScaledTranslation
 from pyaf.data.at_risk import AtRisk, round_times
 from pyaf.errors import OptionError
 from pyaf.numerics.arrays import Floats, Ints
+from pyaf.report.fonts import with_fonts
 from pyaf.report.summary import figure
 
 if TYPE_CHECKING:
@@ -64,12 +65,12 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
     if not fresh:
         ax.set_title("", loc="left")
         ax.legend(frameon=False)
-        return ax
+        return with_fonts(ax)
     _style(ax, result, band, f"Scenario: {result.scenario}")
     if result.times is None:
         ax.set_xticks([])
         ax.annotate(figure(result, 0), (0, result.estimate[0]), (8, 0), textcoords="offset points", va="center")
-        return ax
+        return with_fonts(ax)
     ax.set_xlabel("Time")
     if result.at_risk is not None:
         start, end = result.at_risk.start, x.max()
@@ -78,7 +79,7 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
         ax.set_xticks(round_times(start, end, 8) if result.whole_curve or len(x) > 8 else np.unique([start, *x]))
         if at_risk:
             _numbers_at_risk(ax, result.at_risk)
-    return ax
+    return with_fonts(ax)
 
 
 def _draw_band(ax: Axes, x: Floats, lower: Floats, upper: Floats, **shade: Any) -> None:
@@ -120,7 +121,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, band: bool) -> Axes
         _label(ax.xaxis, first, band)
         when = "" if first.times is None else f", time {first.times[0]:g}"
         ax.set_title(_title(comparison, when), loc="left", fontsize="medium")
-        return ax
+        return with_fonts(ax)
     drawn = []
     for k, result in enumerate(results):
         # Points at the same time stand a few printer's points apart, so that their bars can be told apart.
@@ -145,7 +146,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, band: bool) -> Axes
         bbox_to_anchor=(1, 1),
     )
     ax.set_title(_title(comparison), loc="left", fontsize="medium")
-    return ax
+    return with_fonts(ax)
 
 
 def _title(comparison: Comparison, when: str = "") -> str:
@@ -174,7 +175,7 @@ def _plot_sizes(comparison: Comparison, sizes: Floats, ax: Axes, band: bool) -> 
         ax.legend(frameon=False, title="Time")
     _style(ax, results[0], band, f"From {results[0].scenario} to {results[-1].scenario}")
     ax.set_xlabel("Size of the intervention")
-    return ax
+    return with_fonts(ax)
 
 
 def _style(ax: Axes, result: Result, band: bool, title: str) -> None:

@@ -1,74 +1,21 @@
-"""Results as files: CSV, JSON, xlsx, pictures and an HTML report. A file is written whole or not at all."""
+"""Results as files: CSV, JSON, xlsx, pictures and an HTML report."""
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import re
-import secrets
-import shutil
-from collections.abc import Callable, Sequence
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pyaf.errors import OptionError
+from pyaf.report.files import FORMATS, PLOT_FORMATS, as_text, check_target, write_whole
 
-PLOT_FORMATS = (".png", ".svg", ".pdf")
-FORMATS = (".csv", ".json", ".xlsx", ".html", *PLOT_FORMATS)
 _EXCEL_ROWS = 1_048_575
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
-
-
-def check_target(target: Any, suffixes: Sequence[str], overwrite: bool, *sources: Any) -> None:
-    """Refuse an output file before any work is done. `sources` are files that may never be replaced."""
-    if target is None:
-        return
-    path, name = Path(os.path.expanduser(target)), repr(str(target))
-    if path.suffix.lower() not in suffixes:
-        raise OptionError(f"The name {name} must end in {' or '.join(suffixes)}.")
-    if not os.path.isdir(path.parent):
-        raise OptionError(f"The folder {str(path.parent)!r} does not exist. Create it first.")
-    if not os.access(path.parent, os.W_OK):
-        raise OptionError(f"You may not write in the folder {os.path.abspath(path.parent)!r}. Choose another.")
-    if not os.path.exists(path):
-        return
-    if os.path.isdir(path):
-        raise OptionError(f"{name} is a folder. Give the name of a file.")
-    inputs = [os.path.expanduser(source) for source in sources if source is not None]
-    if any(os.path.exists(source) and path.samefile(source) for source in inputs):
-        raise OptionError(f"{name} is the input file. Choose another name.")
-    if not os.access(path, os.W_OK):
-        raise OptionError(f"{name} exists and is write-protected. Choose another name.")
-    if not overwrite:
-        raise OptionError(f"{name} exists. Choose another name, or add --overwrite (in Python, overwrite=True).")
-
-
-def write_whole(target: Any, write: Callable[[Path], object]) -> None:
-    """Write beside the target and then rename, so that it is never left half written."""
-    path = Path(os.path.expanduser(target))
-    draft = path.with_name(f".pyaf-{secrets.token_hex(8)}{path.suffix}")
-    try:
-        write(draft)
-        with suppress(OSError):  # a file that only its owner could read stays so
-            shutil.copymode(path, draft)
-        draft.replace(path)
-    except OSError as error:
-        held = " If it is open in another program, close it." * isinstance(error, PermissionError)
-        raise OptionError(f"Cannot write {str(target)!r}: {error.strerror}.{held}") from None
-    finally:
-        with suppress(OSError):  # on a read-only disk even removing a file that is not there fails
-            draft.unlink()
-
-
-def as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running a user's label as a formula. A number such as -1 is harmless.
-
-    In much of Europe a spreadsheet splits the lines at semicolons, so a cell can also start within a label.
-    """
-    if not isinstance(cell, str) or re.fullmatch(r"-[\d.]+(e[+-]\d+)?", cell):
-        return cell
-    return re.sub(r'^(?=[-=+@\t\r])|(?<=[;\t\r\n])(?="*[-=+@])', "'", cell)
 
 
 def as_csv(result: Any) -> str:
@@ -100,38 +47,75 @@ def save(result: Any, target: Any, overwrite: bool) -> None:
     if suffix in PLOT_FORMATS:
         write_whole(target, lambda path: drawn(result).savefig(path, dpi=300))
     elif suffix == ".xlsx":
-        write_whole(target, lambda path: _write_workbook(result, path))
+        write_whole(target, lambda path: path.write_bytes(_as_workbook(_sheets(result))))
     else:
         text = {".csv": as_csv, ".json": as_json, ".html": _as_page}[suffix](result)
         write_whole(target, lambda path: path.write_text(text, encoding="utf-8", newline="\n"))
 
 
-def _write_workbook(result: Any, path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
+def _sheets(result: Any) -> dict[str, list[list[Any]]]:
+    """The rows of each sheet of a result's workbook."""
     from pyaf.report.result import records
 
-    summary, book = result.summary(), Workbook(write_only=True)
-    frames = {"Estimates": result.to_frame()}
-    frames |= {name.title(): getattr(result, name, None) for name in ("tests", "differences")}
+    frames = {
+        "Estimates": result.to_frame(),
+        "Tests": getattr(result, "tests", None),
+        "Differences": getattr(result, "differences", None),
+    }
     if len(frames["Estimates"]) > _EXCEL_ROWS:
         raise OptionError(f"A sheet holds {_EXCEL_ROWS:,} rows. Name a few times, or save the whole curve as CSV.")
-    sheets = {
-        name: [list(frame), *(list(row.values()) for row in records(frame))]
-        for name, frame in frames.items()
-        if frame is not None
-    }
-    sheets["Analysis"] = [[summary.title], *map(list, summary.facts.items()), *([text] for text in summary.paragraphs)]
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            cells = [WriteOnlyCell(sheet, _CONTROL.sub(" ", v) if isinstance(v, str) else v) for v in row]
-            for cell, value in zip(cells, row, strict=True):
-                if isinstance(value, str):
-                    cell.data_type = "s"  # or text that starts with = would be a formula
-            sheet.append(cells)
-    book.save(path)
+    sheets = {}
+    for name, frame in frames.items():
+        if frame is not None:
+            rows = [list(row.values()) for row in records(frame)]
+            sheets[name] = [list(frame.columns), *rows]
+    summary = result.summary()
+    facts = [[name, value] for name, value in summary.facts.items()]
+    paragraphs = [[text] for text in summary.paragraphs]
+    sheets["Analysis"] = [[summary.title], *facts, *paragraphs]
+    return sheets
+
+
+def _as_workbook(sheets: dict[str, list[list[Any]]]) -> bytes:
+    """The content of an xlsx file. openpyxl builds each sheet in a temporary file, which can fail too."""
+    from openpyxl import Workbook
+
+    book, content = Workbook(write_only=True), io.BytesIO()
+    try:
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append([_cell(sheet, value) for value in row])
+            sheet.close()
+    except Exception as error:
+        _abandon(book)
+        # lxml, which openpyxl uses if it is installed, has a class of its own for a failed write.
+        if isinstance(error, OSError) or type(error).__name__ == "SerialisationError":
+            raise OSError(f"the folder for temporary files, {tempfile.gettempdir()!r}, is full or locked") from error
+        raise
+    book.save(content)
+    return content.getvalue()
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+
+    if not isinstance(value, str):
+        return value
+    cell = WriteOnlyCell(sheet, _CONTROL.sub(" ", value))
+    cell.data_type = "s"  # or text that starts with = would be a formula
+    return cell
+
+
+def _abandon(book: Any) -> None:
+    """End openpyxl's half-written sheets now. Left to Python, they would fail again and print a traceback."""
+    for sheet in book.worksheets:
+        with suppress(Exception):
+            sheet._rows.close()
+        with suppress(Exception):
+            sheet._writer.close()
+        with suppress(Exception):
+            sheet._writer.cleanup()
 
 
 def _as_page(result: Any) -> str:

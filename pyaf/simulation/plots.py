@@ -12,6 +12,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from pyaf.report.fonts import with_fonts
 from pyaf.report.plot import plain
 from pyaf.simulation.comparison import Comparison
 
@@ -56,7 +57,7 @@ def plot_performance(frame: pd.DataFrame, level: float) -> Figure:
         ax.set(xlabel="Time" if timed else "Estimate", ylabel=name.title(), xlim=(-0.5, len(ticks) - 0.5))
     names = [plain(name, 30) for name in frame["estimator"].unique()]
     figure.legend(bars, names, loc="outside lower center", ncols=4, frameon=False)
-    return figure
+    return with_fonts(figure)
 
 
 def plot_tables(

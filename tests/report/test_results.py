@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 import pyaf
+from pyaf.report.files import as_text
 from pyaf.report.methods import methods_section
-from pyaf.report.saving import as_text, drawn
+from pyaf.report.saving import drawn
 from validation.browser import rendered
 from validation.cohorts import cohort
 

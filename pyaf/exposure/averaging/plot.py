@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
+from pyaf.report.fonts import with_fonts
 from pyaf.report.plot import FIGURE, new_axes, plain
 
 if TYPE_CHECKING:
@@ -40,4 +41,4 @@ def plot_models(model: AveragedCox, ax: Axes | None) -> Axes:
         axes.spines[:].set_visible(False)
     handles = [Patch(color=colour, label=label) for label, colour in _COLOURS.items()]
     ax.legend(handles=handles, ncols=3, frameon=False, fontsize="small", loc="lower center", bbox_to_anchor=(0.5, 1))
-    return ax
+    return with_fonts(ax)

@@ -115,6 +115,7 @@ class WeightedExposureModel(Summarised):
 
     def plot(self, ax: Axes | None = None, *, band: bool = True, **line: Any) -> Axes:
         """Draw the weight function with its pointwise band. `line` goes to matplotlib."""
+        from pyaf.report.fonts import with_fonts
         from pyaf.report.plot import new_axes, plain
 
         ax, curve = new_axes(ax), self.to_frame()
@@ -127,7 +128,7 @@ class WeightedExposureModel(Summarised):
         ax.set_xlabel("Steps since the dose")
         ax.set_ylabel("Log hazard ratio per unit of dose" + f" ({100 * self.options.level:g}% CI)" * band)
         ax.set_title(plain(self.exposure[0].upper() + self.exposure[1:]), loc="left", fontsize="medium")
-        return ax
+        return with_fonts(ax)
 
     def summary(self) -> Summary:
         frame, sample, ratio = self.frame, self.frame.sample, self.hazard_ratio(1)

@@ -110,6 +110,7 @@ class IntermediateEffect(Summarised):
         """The hazard ratio over time on a log scale, a line for each profile; up to three with their intervals."""
         from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+        from pyaf.report.fonts import with_fonts
         from pyaf.report.plot import new_axes, plain
 
         table, size = self.hazard_ratios(profiles), self.final.terms.intervals
@@ -128,7 +129,7 @@ class IntermediateEffect(Summarised):
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.spines[["top", "right"]].set_visible(False)
         ax.legend(frameon=False, fontsize="small")
-        return ax
+        return with_fonts(ax)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         terms = self.final.terms
