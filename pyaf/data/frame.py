@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,11 +15,11 @@ from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import Name, Node, deparse, names_in
 from pyaf.data.formula.terms import Formula, parse_formula
 from pyaf.data.formula.values import Basis, Value
-from pyaf.data.outcomes import FollowUp, outcome_roles, read_causes, read_status, read_time
+from pyaf.data.outcomes import Event, FollowUp, binary_event, outcome_roles, read_causes, read_event, read_time
 from pyaf.data.sample import Sample, as_column, check_episodes, describe_sample, read_weights
 from pyaf.data.table import Table
 from pyaf.data.ties import merge_near_ties
-from pyaf.errors import DataError, FormulaError, OptionError, counted, warn
+from pyaf.errors import DataError, FormulaError, OptionError, counted, flag
 from pyaf.numerics.arrays import Floats, Ints, Mask
 
 
@@ -61,6 +61,7 @@ class Frame:
     """`table` holds the rows and columns used; `sampling` names its columns.
 
     With competing causes, `follow_up.event` flags the cause of interest and `competing` holds the others.
+    `event` records which codes were read as what; it is None for counts and measurements, and without a status.
     `cache` keeps the fits that several analyses of one frame share.
     """
 
@@ -73,6 +74,7 @@ class Frame:
     sample: Sample
     dropped: Dropped
     competing: Factor | None = None
+    event: Event | None = None
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -149,19 +151,22 @@ def build_frame(
     for node, value in evaluated.items():
         rows.drop_missing(node, value)
     if (status := roles.get("event", roles.get("outcome"))) is not None and (lost := weighted & ~rows.keep).any():
-        _warn_of_selection(deparse(status), evaluated[status], weighted, lost)
+        _warn_of_selection(status, table, evaluated[status], weighted, lost)
     cluster = None if cluster_node is None else _group_codes(cluster_node, table)
     if cluster is not None:
         rows.drop(cluster < 0, f"missing {names['cluster']}")
     if names["id"]:
         rows.drop(table.series(names["id"]).isna().to_numpy(), f"missing {names['id']}")
-    competing = None
+    competing, event = None, None
     if "event" in roles and (extras.cause is not None or extras.censored is not None):
         status = roles["event"]
-        evaluated[status], competing = read_causes(evaluated[status], status, extras.cause, extras.censored)
+        evaluated[status], competing, event = read_causes(evaluated[status], status, extras.cause, extras.censored)
     elif extras.cause is not None or extras.censored is not None:
         raise OptionError("cause and censored need a status, as in Surv(time, status).")
-    follow_up = _follow_up(roles, evaluated, rows) if "exit" in roles else None
+    follow_up = None
+    if "exit" in roles:
+        follow_up, coding = _follow_up(roles, evaluated, rows)
+        event = event or coding
 
     keep = slice(None) if rows.keep.all() and not snapshot else rows.kept()
     table = table.take(keep, used)
@@ -183,7 +188,10 @@ def build_frame(
         check_episodes(sample, follow_up, table, names["id"] or "")
     outcome = evaluated[roles["outcome"]] if follow_up is None else follow_up
     competing = None if competing is None else competing[keep]
-    return Frame(formula, table, design, predictors, outcome, Sampling(**names), sample, rows.dropped(), competing)
+    if not isinstance(outcome, FollowUp):
+        event = binary_event(outcome, roles["outcome"])
+    sampling = Sampling(**names)
+    return Frame(formula, table, design, predictors, outcome, sampling, sample, rows.dropped(), competing, event)
 
 
 class _Rows:
@@ -211,8 +219,10 @@ class _Rows:
             if column in self.table:
                 made &= ~is_missing(self.table.column(column))
         if made.any():
-            warn(
-                f"{name} is undefined in {self.table.where(made)}, although the data are there. Such rows are dropped."
+            flag(
+                "undefined-term",
+                f"{name} is undefined in {self.table.where(made)}, although the data are there. Such rows are dropped.",
+                _columns_of([node], self.table),
             )
 
     def dropped(self) -> Dropped:
@@ -224,22 +234,32 @@ class _Rows:
         return np.flatnonzero(self.keep)
 
 
-def _warn_of_selection(name: str, outcome: Value, rows: Mask, lost: Mask) -> None:
+def _columns_of(nodes: Iterable[Node], table: Table) -> list[str]:
+    return list(dict.fromkeys(name for node in nodes for name in names_in(node) if name in table))
+
+
+def _warn_of_selection(status: Node, table: Table, outcome: Value, rows: Mask, lost: Mask) -> None:
     """A date or a cause of death is blank for the living, and would leave only the dead in the analysis."""
     if isinstance(outcome, Basis) or np.array_equal(rows, lost):
         return
+    name, columns = deparse(status), _columns_of([status], table)
     known, values = rows & ~is_missing(outcome), outcome.codes if isinstance(outcome, Factor) else outcome
     if (share := 1 - known.sum() / rows.sum()) > 0.2:
-        warn(
+        flag(
+            "outcome-often-missing",
             f"{name} is missing in {share:.0%} of the rows, which are dropped. If a blank means that there was no "
-            'event, say so, as in !is.na(cause) & cause == "cancer".'
+            'event, say so, as in !is.na(cause) & cause == "cancer".',
+            columns,
         )
     elif len(found := np.unique(values[lost & known])) == 1:
         chance = np.mean(values[known] == found[0]) ** np.count_nonzero(lost & known)
         if chance < 1e-6:
-            warn(
+            flag(
+                "dropped-rows-share-outcome",
                 f"All {np.count_nonzero(lost & known):,} rows that are dropped for a missing value have the same "
-                f"{name}, so the rest give a biased estimate. Check for a column that is filled in only after an event."
+                f"{name}, so the rest give a biased estimate. Check for a column that is filled in only after an "
+                "event.",
+                columns,
             )
 
 
@@ -264,7 +284,7 @@ def _group_codes(node: Node, table: Table) -> Ints:
     return value.codes if isinstance(value, Factor) else pd.factorize(value)[0]
 
 
-def _follow_up(roles: dict[str, Node], values: Mapping[Node, Value], rows: _Rows) -> FollowUp:
+def _follow_up(roles: dict[str, Node], values: Mapping[Node, Value], rows: _Rows) -> tuple[FollowUp, Event | None]:
     table = rows.table
     times: dict[str, Floats] = {}
     for role in ("entry", "exit"):
@@ -272,9 +292,10 @@ def _follow_up(roles: dict[str, Node], values: Mapping[Node, Value], rows: _Rows
             value = values[roles[role]]
             eligible = np.where(rows.eligible, value, np.nan) if isinstance(value, np.ndarray) else value
             times[role] = read_time(eligible, roles[role], table)
-    event = np.ones(len(table), bool)
+    event, coding = np.ones(len(table), bool), None
     if "event" in roles:
-        event = read_status(values[roles["event"]], roles["event"]) == 1
+        status, coding = read_event(values[roles["event"]], roles["event"])
+        event = status == 1
     entry, exit = times.get("entry"), times["exit"]
     if entry is not None:
         first, last = deparse(roles["entry"]), deparse(roles["exit"])
@@ -284,9 +305,11 @@ def _follow_up(roles: dict[str, Node], values: Mapping[Node, Value], rows: _Rows
                 f"{table.where(early)}. Both must be on one time scale, in the order Surv(entry, exit, event)."
             )
         if (empty := (exit == entry) & rows.keep).any():
-            warn(
+            flag(
+                "no-time-at-risk",
                 f"{last} equals {first} in {table.where(empty)}, with {counted(event[empty].sum(), 'event')}. Such "
-                "rows have no time at risk and are dropped; add a little to the exit to keep them."
+                "rows have no time at risk and are dropped; add a little to the exit to keep them.",
+                _columns_of([roles["entry"], roles["exit"]], table),
             )
             rows.drop(empty, "no time at risk")
-    return FollowUp(entry, exit, event)
+    return FollowUp(entry, exit, event), coding

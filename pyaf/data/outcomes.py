@@ -2,24 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
-from pyaf.data.columns import Factor, label, logical
+from pyaf.data.columns import Factor, logical
 from pyaf.data.formula.dates import dates_in
 from pyaf.data.formula.evaluate import match_arguments
 from pyaf.data.formula.factors import categories
-from pyaf.data.formula.syntax import Call, Constant, Node, deparse, function_of
+from pyaf.data.formula.syntax import Call, Constant, Node, deparse, function_of, names_in
 from pyaf.data.formula.values import Basis, Value
 from pyaf.data.table import Table
-from pyaf.errors import DataError, FormulaError, OptionError, listing, note, suggest, warn
+from pyaf.errors import DataError, FormulaError, OptionError, flag, listing, note, suggest
 from pyaf.numerics.arrays import Floats, Ints, Mask
 
 _CENSORED = ("0", "censored", "censor", "false")
 _SURV_FORMS = "Write Surv(time, event) or Surv(entry, exit, event)."
+
+
+@dataclass(frozen=True)
+class Event:
+    """How the outcome was read, so that a result can say what it counted.
+
+    `status` is the column or expression as the formula has it, and `code` is its value for the event, such as "2",
+    "TRUE" or "cancer". For `cbind(cases, others)` the status is `cases`, and there is no code. `censored` and
+    `competing` are the other values; an outcome without follow-up has neither.
+    """
+
+    status: str
+    code: str | None
+    censored: tuple[str, ...] = ()
+    competing: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -82,7 +98,8 @@ def outcome_roles(response: Node | None) -> dict[str, Node]:
     if kind is not None and (not isinstance(kind, Constant) or kind.value != ["right", "counting"][len(parts) == 3]):
         raise FormulaError(f"Only right-censored follow-up is supported, not type = {deparse(kind)}. {_SURV_FORMS}")
     if len(parts) == 1:
-        warn(f"{deparse(response)} has no status, so everybody counts as having the event. {_SURV_FORMS}")
+        message = f"{deparse(response)} has no status, so everybody counts as having the event. {_SURV_FORMS}"
+        flag("no-status", message, names_in(response))
     return dict(zip(["entry", "exit", "event"] if len(parts) == 3 else ["exit", "event"], parts, strict=False))
 
 
@@ -111,18 +128,25 @@ def read_time(value: Value, node: Node, table: Table) -> Floats:
 
 def read_status(value: Value, node: Node) -> Floats:
     """0/1, 1/2 (2 is the event, as in R) or logical, as 0, 1 and NaN."""
+    return read_event(value, node)[0]
+
+
+def read_event(value: Value, node: Node) -> tuple[Floats, Event]:
+    """The status as `read_status` gives it, and which of its codes was taken as the event."""
     name = deparse(node)
     if isinstance(value, Basis):
         raise DataError(f"The status {name} has several columns. {_SURV_FORMS}")
     if isinstance(value, Factor):
         if value.kind == "logical":
-            return np.where(value.codes < 0, np.nan, value.codes)
+            return np.where(value.codes < 0, np.nan, value.codes), Event(name, "TRUE", ("FALSE",))
         # With labels, 1/2 is as often dead/alive as the reverse, so only 0/1 is taken at its word.
         stored = value.stored_numbers()
         if stored is not None and np.isin(stored[value.codes >= 0], (0, 1)).all():
             note(f"The event is {name} = 1, labelled {value.level_for(1)!r}.")
-            return stored
-        competing = ", which censors the rest; or, if they compete, name it with cause=" * (len(value.levels) > 2)
+            return stored, Event(name, str(value.level_for(1)), (str(value.level_for(0)),))
+        competing = ""
+        if len(value.levels) > 2:
+            competing = ", which censors the rest; or, if they compete, name it with cause="
         raise DataError(
             f"The status {name} holds the categories {listing(value.levels)}. Say which is the event, as in "
             f'{name} == "its label"{competing}.'
@@ -130,7 +154,7 @@ def read_status(value: Value, node: Node) -> Floats:
     missing = np.isnan(value)
     for censored in (0, 1):
         if ((value == censored) | (value == censored + 1) | missing).all():
-            return value - censored
+            return value - censored, Event(name, str(censored + 1), (str(censored),))
     codes = [f"{code:g}" for code in np.unique(value[~missing])]
     fix = f"Say which is the event, as in {name} == {codes[-1]}, which censors the rest; or name it with cause=."
     raise DataError(
@@ -139,26 +163,62 @@ def read_status(value: Value, node: Node) -> Floats:
     )
 
 
-def read_causes(value: Value, node: Node, cause: Any, censored: Any) -> tuple[Factor, Factor]:
+def binary_event(value: Value, node: Node) -> Event | None:
+    """What a case is, if an outcome without follow-up is logical or 0/1."""
+    if isinstance(value, Factor) and value.kind == "logical":
+        return Event(deparse(node), "TRUE")
+    if isinstance(value, np.ndarray) and ((value == 0) | (value == 1)).all():
+        return Event(deparse(node), "1")
+    return None
+
+
+def read_causes(value: Value, node: Node, cause: object, censored: object) -> tuple[Factor, Factor, Event]:
     """Split a status with several causes into a logical for `cause` and a factor of the other causes."""
     name, status = deparse(node), categories(value)
     found = status.used_levels()
     if cause is None:
         raise OptionError(f"censored= goes with cause=. Say which of {listing(found)} is the event of interest.")
-    cause, censored = (None if level is None else status.level_for(level) for level in (cause, censored))
-    for option, level in (("cause", cause), ("censored", censored)):
-        if level is not None and label(level) not in (found if option == "cause" else status.levels):
-            raise OptionError(f"{option}={level!r} does not occur in {name}. {suggest(label(level), found, 'values')}")
-    ends = [label(censored)] if censored is not None else [v for v in found if _means_censored(v, status)]
-    if label(cause) in ends:
-        raise OptionError(f"cause={cause!r} is the value of {name} that means censored. Choose an event.")
+    if _is_several(cause):
+        raise OptionError(
+            f"cause takes one value of {name}. To study several causes together, give them one code in the data."
+        )
+    event = status.level_for(cause)
+    if event not in found:
+        raise OptionError(f"cause={event!r} does not occur in {name}. {suggest(event, found, 'values')}")
+    if censored is None:
+        ends = [level for level in found if _means_censored(level, status)]
+    else:
+        ends = _censoring_levels(censored, status, name)
+    if event in ends:
+        raise OptionError(f"cause={event!r} is the value of {name} that means censored. Choose an event.")
     if not ends and not (isinstance(value, Factor) and any(v.casefold() in _CENSORED for v in status.levels)):
         raise OptionError(
             f"No value of {name} is 0 or 'censored'. Say with censored= which of {listing(found)} means censored; if "
             "nobody is, make the column categorical with a level 'censored'."
         )
-    others = [level for level in found if level != label(cause) and level not in ends]
-    return logical(status.codes == status.levels.index(label(cause)), status.codes < 0), status.with_levels(others)
+    others = [level for level in found if level != event and level not in ends]
+    is_event = logical(status.codes == status.levels.index(event), status.codes < 0)
+    record = Event(name, str(event), tuple(map(str, ends)), tuple(map(str, others)))
+    return is_event, status.with_levels(others), record
+
+
+def _is_several(given: object) -> TypeGuard[Iterable[object]]:
+    return isinstance(given, Iterable) and not isinstance(given, str | bytes)
+
+
+def _censoring_levels(censored: object, status: Factor, name: str) -> list[str]:
+    """One code, a list of codes, or a text such as "alive,moved" that is not itself a level."""
+    codes = list(censored) if _is_several(censored) else [censored]
+    if isinstance(censored, str) and censored not in status.levels:
+        codes = [part if part in status.levels else part.strip() for part in censored.split(",")]
+    if not codes:
+        raise OptionError(f"censored is an empty list. Name the values of {name} that mean censored, or leave it out.")
+    levels = list(dict.fromkeys(status.level_for(code) for code in codes))
+    for level in levels:
+        if level not in status.levels:
+            choices = suggest(level, status.used_levels(), "values")
+            raise OptionError(f"censored={level!r} does not occur in {name}. {choices}")
+    return levels
 
 
 def _means_censored(level: str, status: Factor) -> bool:

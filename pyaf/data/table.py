@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyaf.data.columns import Column, from_series, label
-from pyaf.errors import DataError, suggest, warn
+from pyaf.errors import DataError, flag, suggest
 from pyaf.numerics.arrays import Ints, Mask
 
 # The key in a data frame's attrs for the value labels of columns that stay numbers: {column: {number: label}}.
@@ -105,9 +105,11 @@ def _warn_of_labels(name: str, column: Column, labels: Mapping[float, str]) -> N
     """An age of 999 that is labelled "unknown" is no age."""
     if isinstance(column, np.ndarray) and (found := [code for code in labels if (column == float(code)).any()]):
         shown = ", ".join(f"{label(code)} = {labels[code]!r}" for code in found[:4])
-        warn(
+        flag(
+            "partly-labelled",
             f"Only some values of {name} have labels ({shown}), so it is read as numbers. If one means missing, say "
-            f"so with --missing {name}={label(found[-1])} (missing= in Python). For categories write factor({name})."
+            f"so with --missing {name}={label(found[-1])} (missing= in Python). For categories write factor({name}).",
+            [name],
         )
 
 
