@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyaf.data import changes
+from pyaf.data.changes import Expression as Expression
 from pyaf.data.columns import Column, Factor, as_factor, from_series, is_missing, label
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.evaluate import evaluate
@@ -23,13 +24,6 @@ from pyaf.numerics.arrays import Floats
 
 _CHANGES = ("shift", "cap", "floor", "move_to")
 _LOGICAL_WORDS = {"true": "TRUE", "1": "TRUE", "false": "FALSE", "0": "FALSE"}
-
-
-@dataclass(frozen=True)
-class Expression:
-    """A scenario value written as in a formula, such as `pmin(bmi, 25)`."""
-
-    text: str
 
 
 @dataclass(frozen=True)
