@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pyaf import moved
 from pyaf.errors import (
     DataError,
     FormulaError,
@@ -41,6 +42,8 @@ if TYPE_CHECKING:
     from pyaf.report.result import Result as Result
 
 __version__ = "0.1.0"
+
+moved.install()
 
 # Loaded on first use, so that `import pyaf` and `pyaf --help` need neither pandas nor numpy.
 _HOMES = {
