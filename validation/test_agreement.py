@@ -18,6 +18,7 @@ def test_recorded(suite, case):
     suite.check(case, data, suite.recorded(case, data))
 
 
+@pytest.mark.slow
 def test_live(suite, case):
     live_r(*suite.packages)
     data = case.data()

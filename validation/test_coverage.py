@@ -11,6 +11,7 @@ REPLICATES = 60
 @pytest.mark.parametrize(
     "setting", [setting for setting in settings() if setting.nominal and setting.quick], ids=lambda s: s.name
 )
+@pytest.mark.slow
 def test_small_coverage(setting):
     table = setting.run(REPLICATES)
     assert (table.coverage >= 0.83).all(), table

@@ -55,6 +55,7 @@ def test_r_receives_the_identical_table():
     np.testing.assert_array_equal(found["numbers"], numbers)
 
 
+@pytest.mark.slow
 def test_r_is_capped_in_memory_and_time():
     live_r()
     with RProcess(gibibytes=4) as r:

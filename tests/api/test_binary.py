@@ -224,6 +224,7 @@ standardise <- function(data, formula, family) {
 @pytest.mark.parametrize(
     ("outcome", "family", "method"), [("y", "binomial", "logistic"), ("episodes", "poisson", "poisson")]
 )
+@pytest.mark.slow
 def test_agrees_with_stdreg(outcome, family, method):
     data, formula = survey(3, 300).assign(family=np.arange(300) // 3), f"{outcome} ~ x * age + smoking"
     theirs = live_r("stdReg").call(STANDARDISE, "standardise", data=data, formula=formula, family=family)

@@ -25,6 +25,7 @@ def verdicts(found):
     return [check.verdict for check in found.checks]
 
 
+@pytest.mark.slow
 def test_a_script_runs_as_under_rscript(tmp_path):
     live_r("paf")
     folder = tmp_path / "a \"b'); stop(1) é"
@@ -50,6 +51,7 @@ def test_a_script_runs_as_under_rscript(tmp_path):
     assert os.listdir(folder) == ["analysis.R"]
 
 
+@pytest.mark.slow
 def test_what_escapes_the_recorder_is_no_pass(tmp_path):
     live_r("paf", "AF")
     script = f"""
@@ -76,6 +78,7 @@ def test_what_escapes_the_recorder_is_no_pass(tmp_path):
     assert found.exit_status() == 2
 
 
+@pytest.mark.slow
 def test_the_calls_before_the_time_limit_are_reported(tmp_path, monkeypatch):
     live_r("paf")
     expire, timers = tmp_path / "waiting", []
@@ -118,6 +121,7 @@ def test_the_calls_before_the_time_limit_are_reported(tmp_path, monkeypatch):
         ("paper.qmd", "params:\n  exposure: prior\nexecute:\n  error: false", "```{r}\n#| eval: false"),
     ],
 )
+@pytest.mark.slow
 def test_documents(tmp_path, name, header, skipped):
     live_r("paf", "knitr", "yaml")
     document = f"""---\n{header}\n---
@@ -149,6 +153,7 @@ def test_a_syntax_error(tmp_path, capsys):
     assert "a.R:2:6: unexpected ')'" in printed and "nothing was checked" in printed
 
 
+@pytest.mark.slow
 def test_cross_check_keeps_names_as_text(tmp_path):
     live_r("AF")
     odd = f'x"); file.create("{tmp_path}/run"); ("`'
@@ -159,6 +164,7 @@ def test_cross_check_keeps_names_as_text(tmp_path):
     assert found.complete and not os.listdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_cross_check_with_every_function(tmp_path, monkeypatch):
     """What each call would send to R, run in one process."""
     live_r("paf", "AF")

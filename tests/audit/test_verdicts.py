@@ -90,6 +90,7 @@ def test_stored_record(stored):
     assert not stored.gaps
 
 
+@pytest.mark.slow
 def test_scripts_run_live_as_recorded(stored):
     live_r("paf", "AF", "dplyr", "data.table")
     live = audit_script(SCRIPTS / "all.R", replicates=0)
@@ -100,6 +101,7 @@ def test_scripts_run_live_as_recorded(stored):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
+@pytest.mark.slow
 def test_help_pages(tmp_path, run_translation):
     live_r("paf", "AF")
     (tmp_path / "examples.R").write_text(EXAMPLES)

@@ -56,6 +56,7 @@ def test_tiles_give_the_engines_fit_on_rows(ties, monkeypatch):
 
 @both_models
 @pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
+@pytest.mark.slow
 def test_standard_errors_are_numerical_derivatives(fit):
     data = prescriptions(3, 30)
     check_standard_error(
@@ -182,6 +183,7 @@ def test_the_example_of_kis():
     assert abs(baseline) < 0.2 and current > 0.25
 
 
+@pytest.mark.slow
 def test_drugdata_agrees_with_wce():
     r, script = live_r("WCE"), (wce.SUITE.path.parents[1] / "wce.R").read_text()
     data = r.call(script, "drug_data")

@@ -78,6 +78,7 @@ def test_refusals(changes, message):
         replace(IllnessDeathCohort(10, b12=[0], b13=[0], b23=[0]), **changes)
 
 
+@pytest.mark.slow
 def test_a_small_reproduction_shows_the_findings():
     result = reproduce("savignoni2014", ["2.2", "overall"], replicates=12, workers=1)
     assert result.agrees and not result.failures and len(result.cells()) == 64

@@ -86,6 +86,7 @@ def test_the_studys_tables_give_the_public_estimates():
         np.testing.assert_allclose(short.covariance, public.covariance(), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_small_version_of_the_study():
     result = reproduce("manitchoko2022", ["3.8", "3.14", "3.15"], replicates=8, workers=1)
     assert result.agrees and not result.failures
