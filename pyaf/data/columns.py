@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from pyaf.data.precision import as_written, widen_series
 from pyaf.errors import DataError
 from pyaf.numerics.arrays import Floats, Ints, Mask
 
@@ -106,7 +107,7 @@ def label(value: object) -> str:
     if isinstance(value, numbers.Integral):
         return str(value)
     if isinstance(value, numbers.Real | Decimal):
-        return format_number(float(value))
+        return format_number(as_written(value))  # type: ignore[arg-type]
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
@@ -147,20 +148,26 @@ def as_factor(column: Column) -> Factor:
 
 
 def from_series(series: pd.Series, name: str) -> Column:
-    """Convert a pandas column of any type. Dates and durations become days."""
-    types = pd.api.types
+    """Convert a pandas column of any type. Durations become days, and dates days since 1970 in their own zone."""
+    types, series = pd.api.types, widen_series(series)
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
         return series.to_numpy().astype(float, copy=False)
+    if series.dtype == np.bool_:
+        return logical(series.to_numpy())
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.CategoricalDtype):
-        levels = tuple(map(label, series.cat.categories))
+        levels = tuple(map(label, _categories(series)))
         factor = Factor(series.cat.codes.to_numpy(np.intp), levels, "ordered" if series.cat.ordered else "factor")
         return factor.with_levels(list(dict.fromkeys(levels)))
     if types.is_numeric_dtype(series) and series.dtype.kind in "iuf":
         return series.to_numpy(float, na_value=np.nan)
+    if time_zone(series) is not None:
+        series = pd.Series(with_zone(series).tz_localize(None))
     if isinstance(series.dtype, np.dtype) and series.dtype.kind == "M":
         return (series.to_numpy() - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+    if (text := _plain_text(series)) is not None:
+        return text
     missing = series.isna().to_numpy(bool)
     if missing.all():
         return np.full(len(series), np.nan)
@@ -174,15 +181,50 @@ def from_series(series: pd.Series, name: str) -> Column:
         return text_factor(codes, [label(text) for text in texts])
     values = np.full(len(series), np.nan)
     if kind in ("boolean", "integer", "floating", "mixed-integer-float", "decimal"):
-        values[~missing] = present.astype(object).to_numpy().astype(float)
+        cells = present.astype(object).to_numpy()
+        if kind in ("floating", "mixed-integer-float") and {np.float32, np.float16} & set(map(type, cells)):
+            cells = np.array([as_written(cell) for cell in cells])
+        values[~missing] = cells.astype(float)
         return logical(values == 1, missing) if kind == "boolean" else values
     if kind in ("datetime64", "datetime", "date"):
-        present = pd.to_datetime(present.astype(object), utc=True) - pd.Timestamp(0, tz="UTC")
+        local = [day.replace(tzinfo=None) if getattr(day, "tzinfo", None) else day for day in present.astype(object)]
+        present = pd.to_datetime(pd.Series(local, dtype=object)) - pd.Timestamp(0)
     elif kind not in ("timedelta64", "timedelta"):
         _refuse_unread(present)
         raise DataError(_describe_mixture(series, missing, name))
     values[~missing] = pd.to_timedelta(present) / pd.Timedelta(days=1)
     return values
+
+
+def _categories(series: pd.Series) -> pd.Index | pd.Series:
+    levels = series.cat.categories
+    return widen_series(levels.to_series()) if levels.dtype.kind == "f" else levels
+
+
+def _plain_text(series: pd.Series) -> Factor | None:
+    """The short way for a column of text, which looks only at its distinct values."""
+    if series.dtype != object or not isinstance(next(iter(series.to_numpy()), None), str):
+        return None
+    try:
+        codes, texts = pd.factorize(series.to_numpy())
+    except TypeError:  # a list among the texts
+        return None
+    if not all(isinstance(text, str) for text in texts):
+        return None
+    _refuse_unread(texts)
+    return text_factor(codes, [label(text) for text in texts])
+
+
+def time_zone(series: pd.Series) -> object | None:
+    """The zone of a column of dates, whether numpy or Arrow holds it."""
+    return getattr(getattr(series.dtype, "pyarrow_dtype", series.dtype), "tz", None)
+
+
+def with_zone(series: pd.Series) -> pd.DatetimeIndex:
+    """Dates with a zone in pandas' own type. Arrow's gives the clock of UTC when its zone is removed."""
+    if isinstance(series.dtype, pd.ArrowDtype):
+        series = series.array.__arrow_array__().to_pandas()
+    return pd.DatetimeIndex(series)
 
 
 def holds_dates(series: pd.Series) -> bool:
@@ -201,7 +243,9 @@ def _describe_mixture(series: pd.Series, missing: Mask, name: str) -> str:
     kinds = np.array([type(value).__name__ for value in series])
     found, counts = np.unique(kinds[~missing], return_counts=True)
     row = np.flatnonzero(kinds == found[counts.argmin()])[0]
+    value = series.iloc[row]
+    example = f"such as {value!r:.40}" if pd.api.types.is_scalar(value) else "as"  # a record is a person's data
     return (
-        f"Column {name!r} holds values of type {' and '.join(found)}, such as {series.iloc[row]!r} in row "
-        f"{row + 1}. Make it all numbers, all text or all dates."
+        f"Column {name!r} holds values of type {' and '.join(found)}, {example} in row {row + 1}. Make it all "
+        "numbers, all text or all dates."
     )

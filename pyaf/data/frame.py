@@ -15,12 +15,25 @@ from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import Name, Node, deparse, names_in
 from pyaf.data.formula.terms import Formula, parse_formula
 from pyaf.data.formula.values import Basis, Value
-from pyaf.data.outcomes import Event, FollowUp, binary_event, outcome_roles, read_causes, read_event, read_time
+from pyaf.data.outcomes import (
+    Event,
+    FollowUp,
+    binary_event,
+    counted_roles,
+    outcome_roles,
+    read_causes,
+    read_event,
+    read_people,
+    read_time,
+)
 from pyaf.data.sample import Sample, as_column, check_episodes, describe_sample, read_weights
 from pyaf.data.table import Table
 from pyaf.data.ties import merge_near_ties
 from pyaf.errors import DataError, FormulaError, OptionError, counted, flag
 from pyaf.numerics.arrays import Floats, Ints, Mask
+
+# The columns that a frame adds for cbind(cases, others): whether a row holds the cases, and how many people it holds.
+CASE, PEOPLE = "(case)", "(people)"
 
 
 @dataclass(frozen=True)
@@ -63,6 +76,9 @@ class Frame:
     With competing causes, `follow_up.event` flags the cause of interest and `competing` holds the others.
     `event` records which codes were read as what; it is None for counts and measurements, and without a status.
     `cache` keeps the fits that several analyses of one frame share.
+
+    With cbind(cases, others), a row of the data becomes a counted row of cases and one of the others, which share its
+    place in `table.positions`. `people` then says how many each row of the data stands for, also the rows not used.
     """
 
     formula: Formula
@@ -75,6 +91,7 @@ class Frame:
     dropped: Dropped
     competing: Factor | None = None
     event: Event | None = None
+    people: Floats | None = None
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -123,20 +140,25 @@ def build_frame(
     As in R, knots and means are learnt from all rows, before any is dropped. A model with follow-up
     times or strata has no intercept. `foreign` supplies the design of a model that another library fitted.
     A frame that outlives the call needs `snapshot`, or it would change with the user's table.
+    Only a caller that gives both `sampling` and `extras` is taken to heed counts, and can have cbind(cases, others).
     """
+    takes_counts = sampling is not None and extras is not None and foreign is None
     table, names, extras = Table.of(data), {}, extras or Extras()
     if not len(table):
         raise DataError("The data have no rows.")
     others = table.names
     for option, given in vars(sampling or Sampling()).items():
         table, names[option] = as_column(table, given, option)
-    formula = parse_formula(text, [name for name in others if name not in (*names.values(), *extras.reserved)])
+    reserved = {*names.values(), *extras.reserved, CASE, PEOPLE}
+    formula = parse_formula(text, [name for name in others if name not in reserved])
     cluster_node = _cluster(formula, names)
-    roles = outcome_roles(formula.response)
+    roles = (takes_counts and counted_roles(formula.response)) or outcome_roles(formula.response)
+    if "cases" in roles and CASE in table:  # the table of an earlier frame, whose rows are split already
+        roles, names["frequency"] = {**roles, "outcome": Name(CASE)}, PEOPLE
     nodes = [*roles.values(), *formula.variables, *map(Name, extras.columns)]
     for side in map(parse_formula, extras.formulas):
         nodes += [*(outcome_roles(side.response).values() if side.response else ()), *side.variables]
-    read = [name for node in [*nodes, cluster_node] if node is not None for name in names_in(node) if name in table]
+    read = _columns_of(nodes if cluster_node is None else [*nodes, cluster_node], table)
     used = list(dict.fromkeys([*read, *filter(None, names.values())]))
     rows = _Rows(table, subset)
 
@@ -144,8 +166,12 @@ def build_frame(
     for option, values in weights.items():
         rows.drop(np.isnan(values), f"missing {names[option]}")
         rows.drop(values == 0, f"{names[option]} is 0")
-    learnt: dict[str, Any] = {}
     counts = np.nan_to_num(weights["frequency"]) if "frequency" in weights else None
+    tallies = None
+    if "cases" in roles and "outcome" not in roles:
+        tallies = _tallies(roles, rows, counts, names["id"])
+        counts = tallies.sum(axis=1)
+    learnt: dict[str, Any] = {}
     evaluated = {node: evaluate(node, table, learnt, counts) for node in nodes}
     weighted = rows.keep.copy()
     for node, value in evaluated.items():
@@ -169,8 +195,16 @@ def build_frame(
         event = event or coding
 
     keep = slice(None) if rows.keep.all() and not snapshot else rows.kept()
+    if tallies is not None:
+        keep, is_case, people = _split(tallies, rows.kept())
     table = table.take(keep, used)
     evaluated = {node: value[keep] for node, value in evaluated.items()}
+    weight, frequency = (weights[option][keep] if option in weights else None for option in ("weights", "frequency"))
+    if tallies is not None:
+        index = table.series(used[0]).index
+        table = table.replace({CASE: pd.Series(is_case, index), PEOPLE: pd.Series(people, index)})
+        roles["outcome"], names["frequency"], frequency = Name(CASE), PEOPLE, people
+        evaluated[Name(CASE)] = is_case
     design: Design
     if foreign is None:
         own_baseline = follow_up is not None or bool(formula.strata)
@@ -181,17 +215,49 @@ def build_frame(
     else:
         design = foreign(formula)
         predictors = design.replay(table)
-    weight, frequency = (weights[option][keep] if option in weights else None for option in ("weights", "frequency"))
     sample = describe_sample(table, weight, frequency, None if cluster is None else cluster[keep], names["id"])
     if follow_up is not None:
         follow_up = merge_near_ties(follow_up[keep], table)
         check_episodes(sample, follow_up, table, names["id"] or "")
     outcome = evaluated[roles["outcome"]] if follow_up is None else follow_up
-    competing = None if competing is None else competing[keep]
-    if not isinstance(outcome, FollowUp):
+    if "cases" in roles:
+        event = Event(deparse(roles["cases"]), None)
+    elif not isinstance(outcome, FollowUp):
         event = binary_event(outcome, roles["outcome"])
-    sampling = Sampling(**names)
-    return Frame(formula, table, design, predictors, outcome, sampling, sample, rows.dropped(), competing, event)
+    return Frame(
+        formula,
+        table,
+        design,
+        predictors,
+        outcome,
+        Sampling(**names),
+        sample,
+        rows.dropped(),
+        competing=None if competing is None else competing[keep],
+        event=event,
+        people=None if tallies is None else counts,
+    )
+
+
+def _tallies(roles: Mapping[str, Node], rows: _Rows, frequency: Floats | None, id: str | None) -> Floats:
+    """The cases and the others that each row stands for, shaped (rows, 2); both are 0 if either is missing."""
+    if id is not None:
+        raise OptionError(
+            "With cbind(cases, others) a row is several people, so it has no id. For groups use cluster=."
+        )
+    nodes, table = (roles["cases"], roles["others"]), rows.table
+    tallies = np.column_stack([read_people(evaluate(node, table, {}), node, table) for node in nodes])
+    total = tallies.sum(axis=1)
+    rows.drop(total == 0, "nobody counted")
+    tallies[np.isnan(total)] = 0
+    return tallies if frequency is None else tallies * frequency[:, None]
+
+
+def _split(tallies: Floats, kept: Ints) -> tuple[Ints, Floats, Floats]:
+    """A row for the cases and one for the others: the row that each comes from, its outcome and its people."""
+    counts = tallies[kept]
+    row, kind = np.nonzero(counts)
+    return kept[row], (kind == 0).astype(float), counts[row, kind]
 
 
 class _Rows:
@@ -209,6 +275,8 @@ class _Rows:
             self.keep &= ~rows
 
     def drop_missing(self, node: Node, value: Value) -> None:
+        if isinstance(node, Name) and node.name in self.table and self.table.is_complete(node.name):
+            return
         missing = np.isnan(value.columns.sum(axis=1)) if isinstance(value, Basis) else is_missing(value)
         if not missing.any():
             return
@@ -226,7 +294,7 @@ class _Rows:
             )
 
     def dropped(self) -> Dropped:
-        return Dropped(int(self.eligible.sum() - self.keep.sum()), self.reasons)
+        return Dropped(int(np.count_nonzero(self.eligible) - np.count_nonzero(self.keep)), self.reasons)
 
     def kept(self) -> Ints:
         if not self.keep.any():

@@ -14,7 +14,7 @@ from pyaf.data.formula.dates import dates_in
 from pyaf.data.formula.evaluate import match_arguments
 from pyaf.data.formula.factors import categories
 from pyaf.data.formula.syntax import Call, Constant, Node, deparse, function_of, names_in
-from pyaf.data.formula.values import Basis, Value
+from pyaf.data.formula.values import Basis, Value, numeric
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, OptionError, flag, listing, note, suggest
 from pyaf.numerics.arrays import Floats, Ints, Mask
@@ -101,6 +101,33 @@ def outcome_roles(response: Node | None) -> dict[str, Node]:
         message = f"{deparse(response)} has no status, so everybody counts as having the event. {_SURV_FORMS}"
         flag("no-status", message, names_in(response))
     return dict(zip(["entry", "exit", "event"] if len(parts) == 3 else ["exit", "event"], parts, strict=False))
+
+
+def counted_roles(response: Node | None) -> dict[str, Node] | None:
+    """The `cases` and the `others` of an outcome written cbind(cases, others); None for any other."""
+    if not isinstance(response, Call) or function_of(response) != "cbind":
+        return None
+    if len(response.arguments) != 2:
+        raise FormulaError(f"{deparse(response)} needs two counts, as in cbind(cases, total - cases).")
+    return dict(zip(["cases", "others"], response.arguments, strict=True))
+
+
+def read_people(value: Value, node: Node, table: Table) -> Floats:
+    """One count of cbind(cases, others), NaN where it is missing."""
+    name = deparse(node)
+    try:
+        counts = numeric(value)
+    except FormulaError:
+        raise DataError(f"In cbind(cases, others), {name} must hold numbers of people.") from None
+    with np.errstate(invalid="ignore"):
+        whole = np.rint(counts)  # a count can be computed, as in share * total
+        bad = (whole < 0) | np.isinf(counts) | (np.abs(counts - whole) > 1e-6)
+    if bad.any():
+        raise DataError(
+            f"{name} is {counts[bad][0]:g} in {table.where(bad)}, but cbind(cases, others) takes numbers of people. "
+            "The second is those who are not cases, as in cbind(cases, total - cases)."
+        )
+    return whole
 
 
 def read_time(value: Value, node: Node, table: Table) -> Floats:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyaf.data.columns import Column, from_series, label
+from pyaf.data.columns import Column, Factor, from_series, label
+from pyaf.data.levels import check_spellings
+from pyaf.data.precision import false_zeros, widen_series
 from pyaf.errors import DataError, flag, suggest
 from pyaf.numerics.arrays import Ints, Mask
 
@@ -60,7 +62,11 @@ class Table:
         return list(self._series)
 
     def series(self, name: str) -> pd.Series:
-        """The column in the type that the user gave it."""
+        """The column in the type that the user gave it, except that single precision becomes double."""
+        found = self._series[name] = widen_series(self._stored(name))
+        return found
+
+    def _stored(self, name: str) -> pd.Series:
         if name not in self._series:
             raise DataError(f"The data have no column {name!r}. {suggest(name, self.names, 'columns')}")
         found = self._series[name]
@@ -70,17 +76,31 @@ class Table:
             found = self._series[name] = _from_polars(found)
         return found
 
-    def column(self, name: str) -> Column:
+    def column(self, name: str, known_levels: Collection[str] = ()) -> Column:
+        """The column as a model sees it. `known_levels` are spellings that the user has named, and so has seen."""
         if name not in self._columns:
             series = self.series(name)
-            self._columns[name] = from_series(series, name)
-            _warn_of_labels(name, self._columns[name], series.attrs.get(PARTIAL_LABELS, {}).get(name, {}))
+            column = from_series(series, name)
+            if isinstance(column, Factor):
+                check_spellings(name, column, known_levels)
+            elif series.dtype.kind in "fO" and (zeros := false_zeros(column)) is not None:
+                column = np.where(zeros, 0.0, column)
+                self._series[name] = series.mask(zeros, 0.0)
+            self._columns[name] = column
+            _warn_of_labels(name, column, series.attrs.get(PARTIAL_LABELS, {}).get(name, {}))
         return self._columns[name]
+
+    def is_complete(self, name: str) -> bool:
+        """Whether the column's type rules out missing values, which saves looking for them."""
+        dtype = self._stored(name).dtype
+        return isinstance(dtype, np.dtype) and dtype.kind in "iub"
 
     def take(self, rows: Ints | Mask | slice, names: Iterable[str] | None = None) -> Table:
         """Some rows and columns. An array of rows makes a copy; a slice does not."""
         names = [n for n in self.names if self._series[n] is not None] if names is None else list(names)
-        taken = Table({name: self.series(name).iloc[rows] for name in names}, self.positions[rows])
+        every_row = isinstance(rows, slice) and rows == slice(None)
+        series = {name: self._stored(name) if every_row else self._stored(name).iloc[rows] for name in names}
+        taken = Table(series, self.positions[rows])
         taken._columns = {name: self._columns[name][rows] for name in names if name in self._columns}
         return taken
 
@@ -97,7 +117,7 @@ class Table:
 
     def where(self, rows: Mask) -> str:
         """Name the first flagged row, counting from 1, and say how many more there are."""
-        found = self.positions[rows]
+        found = pd.unique(self.positions[rows])  # the cases and the others of cbind() share a row
         return f"row {found[0] + 1}" + (f" and {len(found) - 1:,} more" if len(found) > 1 else "")
 
 
@@ -118,6 +138,8 @@ def _from_polars(column: Any) -> pd.Series:
     kind = type(column.dtype).__name__
     if kind == "Enum":
         return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list()))
+    if (zone := getattr(column.dtype, "time_zone", None)) is not None:
+        return pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone)
     if column.dtype.is_integer() and column.null_count():
         return pd.Series(column.to_list(), dtype="Int64")
     return pd.Series(column.to_list() if column.dtype.is_nested() else column.to_numpy())

@@ -7,7 +7,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from pyaf.data.columns import holds_dates
+from pyaf.data.columns import from_series, holds_dates, time_zone, with_zone
 from pyaf.data.formula.syntax import Call, Constant, Name, Node, deparse, function_of, names_in
 from pyaf.data.formula.values import Memory, Value
 from pyaf.data.table import Table
@@ -39,12 +39,27 @@ def beside_dates(node: Call, values: list[Value], table: Table, memory: Memory) 
     dated = [dates_in(argument, table) == 1 for argument in node.arguments]
     if function == "-" or any(dated):  # on the data only: a scenario can set a number of days to anything
         Memory(memory.store, f"dated({memory.key})", None).learn(lambda: _check_numbers(node, values, dated))
+    if function not in ("pmin", "pmax", "cut") and (moments := _moments(node, values, table)) is not None:
+        return moments
     if function not in _COMPARE or not any(dated):
         return values
     return [
         _days(part.value) if isinstance(part, Constant) and isinstance(part.value, str) else value
         for part, value in zip(node.arguments, values, strict=True)
     ]
+
+
+def _moments(node: Call, values: list[Value], table: Table) -> list[Value] | None:
+    """Two columns with zones and times of day on one clock, so that the hours between them are those that passed.
+
+    Everywhere else a date counts by the clock of its own zone, and so keeps its day.
+    """
+    columns = [table.series(part.name) for part in node.arguments if isinstance(part, Name) and part.name in table]
+    if len(columns) != 2 or any(time_zone(column) is None for column in columns):
+        return None
+    if not all(isinstance(value, np.ndarray) and (value % 1 > 0).any() for value in values):
+        return None
+    return [from_series(pd.Series(with_zone(column).tz_convert("UTC")), "") for column in columns]
 
 
 def _days(text: str) -> Floats:

@@ -15,18 +15,20 @@ from pyaf.data.columns import Factor, is_missing, logical, sort_text, text_facto
 from pyaf.data.formula import bases, factors
 from pyaf.data.formula.dates import beside_dates
 from pyaf.data.formula.factors import categories
-from pyaf.data.formula.syntax import Call, Constant, Name, Node, deparse, function_of
+from pyaf.data.formula.syntax import Call, Constant, Name, Node, deparse, function_of, names_in, parse, texts_in
 from pyaf.data.formula.values import Basis, Memory, Value, numeric, scalar, whole
 from pyaf.data.table import Table
-from pyaf.errors import FormulaError, suggest, warn
+from pyaf.errors import FormulaError, flag, suggest
 from pyaf.numerics.arrays import Floats
 
 # A column of the same name wins over these.
 _FALLBACKS: dict[str, float | bool] = {"T": True, "F": False, "True": True, "False": False, "pi": np.pi}
+_THRESHOLDS = ("==", "!=", "<", "<=", ">", ">=", "%in%", "cut")
 # Habits from other software, and pyaf's own words in the wrong place.
 _INSTEAD = {
     "c": "For categories write factor()",
-    "cbind": "Give the cases and the others a row each, with their number in a column for frequency=",
+    "cbind": "attributable_fraction and its relatives take cbind(cases, others), alone before the ~. Elsewhere, give "
+    "the cases and the others a row each, with their number in a column for frequency=",
     "ln": "Write log()",
     "as.date": 'Columns of dates need no conversion. Write a fixed date as text, as in pmin(exit, "2020-01-31")',
     "surv": "Follow-up is Surv(time, event), with a capital S, alone before the ~",
@@ -39,7 +41,7 @@ def evaluate(node: Node, table: Table, learnt: dict[str, Any], frequency: Floats
     """One value per row. What is derived from the data is stored in `learnt`, or read from it if there."""
     try:
         with np.errstate(all="ignore"):
-            value = _Evaluator(table, learnt, frequency).value(node)
+            value = _Evaluator(table, learnt, frequency, set(texts_in(node))).value(node)
     except RecursionError:
         raise FormulaError("An expression in the formula is too long. Compute a column instead.") from None
     if len(value) != len(table):
@@ -48,8 +50,8 @@ def evaluate(node: Node, table: Table, learnt: dict[str, Any], frequency: Floats
 
 
 class _Evaluator:
-    def __init__(self, table: Table, learnt: dict[str, Any], frequency: Floats | None) -> None:
-        self.table, self.learnt, self.frequency = table, learnt, frequency
+    def __init__(self, table: Table, learnt: dict[str, Any], frequency: Floats | None, texts: set[str]) -> None:
+        self.table, self.learnt, self.frequency, self.texts = table, learnt, frequency, texts
 
     def value(self, node: Node) -> Value:
         if isinstance(node, Constant):
@@ -57,7 +59,7 @@ class _Evaluator:
         if isinstance(node, Name):
             if node.name in _FALLBACKS and node.name not in self.table:
                 return _constant(_FALLBACKS[node.name])
-            return self.table.column(node.name)
+            return self.table.column(node.name, self.texts)
         name = str(function_of(node)).removeprefix("np.")
         if name not in FUNCTIONS and name != "strata":
             if name.lower() in _INSTEAD:
@@ -83,6 +85,8 @@ class _Evaluator:
         signature = _signature(function)
         memory = Memory(self.learnt, text, self.frequency)
         values = beside_dates(node, values, self.table, memory)
+        if name in _THRESHOLDS:
+            Memory(self.learnt, f"precise({text})", None).learn(lambda: _check_precision(node, values))
         first = [memory] if "memory" in signature.parameters else []
         positional, named = match_arguments(node, values, [p for p in signature.parameters if p != "memory"])
         # R fills the parameters that were not named, in order, from the arguments without a name.
@@ -144,9 +148,28 @@ def _check_levels(memory: Memory, x: Value, wanted: Value) -> None:
                 problem = f"nobody has the value {level!r}. {suggest(level, known, 'values')}"
                 if not set(asked) & set(known):
                     raise FormulaError(problem)
-                warn(f"In {memory.key}: {problem}")
+                flag("level-not-found", f"In {memory.key}: {problem}", names_in(parse(memory.key)))
 
     memory.learn(check)
+
+
+def _check_precision(node: Call, values: list[Value]) -> None:
+    """A data frame in double precision can hold what was once single, and then nobody has exactly 5.7."""
+    numbers = sorted((value for value in values if isinstance(value, np.ndarray)), key=len)
+    if len(numbers) != 2 or len(numbers[0]) >= min(len(numbers[1]), 100):
+        return
+    thresholds, column = numbers
+    for threshold in thresholds.tolist():
+        single = float(np.float32(threshold))
+        # Among very many measurements a few lie there by chance.
+        if single != threshold and np.count_nonzero(column == single) > 1 + len(column) / 10_000:
+            flag(
+                "single-precision",
+                f"In {deparse(node)}, some values are {single:.10g}, which is {threshold:g} in single precision, and "
+                f"they do not count as {threshold:g}. Read the file with pyaf.read, or round the column first.",
+                names_in(node),
+            )
+            return
 
 
 def _are_numbers(*values: Value) -> bool:

@@ -222,6 +222,17 @@ def names_in(node: Node) -> Iterator[str]:
             pending.extend(reversed(node.arguments))
 
 
+def texts_in(node: Node) -> Iterator[str]:
+    """Every text in quotes that an expression holds."""
+    pending = [node]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Constant) and isinstance(node.value, str):
+            yield node.value
+        elif isinstance(node, Call):
+            pending.extend(node.arguments)
+
+
 def function_of(node: Node) -> str | None:
     """The function that an expression calls, without its R package."""
     return node.function.rpartition("::")[2] if isinstance(node, Call) else None

@@ -33,6 +33,11 @@ class Formula:
 
 def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     """Read `response ~ terms`. A dot stands for the `columns` that are not in the response."""
+    return _parse_formula(text, tuple(columns) if "." in text else ())
+
+
+@lru_cache(maxsize=64)
+def _parse_formula(text: str, columns: tuple[str, ...]) -> Formula:
     tree = parse(text)
     if not isinstance(tree, Call) or tree.function != "~":
         if "~" in text:
