@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from pyaf.errors import DataError, check_choice, warn
+from pyaf.errors import DataError, check_choice, flag, warn
 from pyaf.inference.intervals import limits, normal_quantile
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION, PREVENTED_FRACTION, Measure
 from pyaf.numerics.arrays import Floats
-from pyaf.options import INTERVALS, Options
+from pyaf.options import Options
 from pyaf.report.result import Result
 
+MeasureName = Literal["attributable-fraction", "prevented-fraction"]
+Among = Literal["all", "exposed"]
+Interval = Literal["propagation", "log-complement", "wald", "logit"]
+
+_INTERVALS = ("propagation", "log-complement", "wald", "logit")
 _MEASURES = {"attributable-fraction": ATTRIBUTABLE_FRACTION, "prevented-fraction": PREVENTED_FRACTION}
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """F*/F, the risk without the exposure over the observed risk, and the variance of its logarithm."""
+    """F*/F, the risk without the exposure over the observed risk, and the variance of its logarithm.
+
+    `propagated` gives its limits by propagation for a normal quantile, where it rests on relative risks.
+    """
 
     value: float
     log_variance: float
+    propagated: Callable[[float], tuple[float, float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -31,13 +41,15 @@ class Request:
 
     measure: Measure
     among_exposed: bool
-    options: Options
+    level: float
+    interval: str
 
     @classmethod
     def of(cls, measure: str, among: str, level: float, interval: str) -> Request:
         measure = measure.replace("_", "-") if isinstance(measure, str) else measure  # as its function is spelt
         check_choice("measure", measure, _MEASURES)
         check_choice("among", among, ["all", "exposed"])
+        check_choice("interval", interval, _INTERVALS)
         chosen, where = _MEASURES[measure], " among the exposed"
         if among == "exposed":
             chosen = replace(
@@ -47,14 +59,20 @@ class Request:
                 meaning=chosen.meaning.replace("{when}", where),
                 reversed_meaning=chosen.reversed_meaning.replace("{when}", where),
             )
-        return cls(chosen, among == "exposed", Options.of({"level": level, "interval": interval}))
+        return cls(chosen, among == "exposed", Options.of({"level": level}).level, interval)
 
     def result(self, ratio: Ratio, risk: float = np.nan, **description: Any) -> Result:
         """Both measures depend on the ratio alone, so the observed `risk` is only shown, if it is known."""
         estimate, gradient = self.measure(np.array([[1, 1 - ratio.value]]))
         se = np.abs(gradient[:, 1]) * ratio.value * np.sqrt(ratio.log_variance)
-        level, interval = self.options.level, self.options.interval or INTERVALS[0]
-        lower, upper = limits(estimate, se, normal_quantile(level), interval)
+        level, interval = self.level, self.interval
+        if interval != "propagation":
+            lower, upper = limits(estimate, se, normal_quantile(level), interval)
+        elif ratio.propagated is None:
+            lower, upper = np.full((2, 1), np.nan)
+        else:
+            ends = 1 - np.array(ratio.propagated(normal_quantile(level)))
+            lower, upper = np.sort(self.measure(np.column_stack([np.ones(2), ends]))[0])[:, None]
         if np.isnan(lower[0]) and np.isfinite(se[0]):
             warn(f"The {interval} interval is not defined for an estimate of {estimate[0]:.3g}. Use the default.")
         return Result(
@@ -69,6 +87,20 @@ class Request:
             risk=np.array([risk]),
             scenario_risk=np.array([risk * ratio.value]),
             **description,
+        )
+
+
+def flag_disagreement(result: Result, ratio_lower: float, ratio_upper: float, serious: bool = True) -> None:
+    """Say so if only one of a fraction's interval and its single ratio's interval includes "no effect"."""
+    if result.interval == "propagation" or np.isnan(result.lower[0]):
+        return
+    if (result.lower[0] <= 0 <= result.upper[0]) != (ratio_lower <= 1 <= ratio_upper):
+        flag(
+            "interval-disagrees-with-ratio",
+            f"The fraction's {result.interval} interval and the ratio's interval ({ratio_lower:.4g} to "
+            f"{ratio_upper:.4g}) disagree about whether there may be no effect. Use interval='propagation', which "
+            "always agrees with the ratio.",
+            serious=serious,
         )
 
 

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
 
 from pyaf.errors import DataError, OptionError, collect_notes, note, warn
 from pyaf.inference.intervals import normal_quantile
+from pyaf.inference.propagation import propagate
 from pyaf.numerics.arrays import Floats
 from pyaf.options import Options
 from pyaf.report.result import Result
-from pyaf.tables.common import Ratio, Request, amounts, by_level
+from pyaf.tables.common import Among, Interval, MeasureName, Ratio, Request, amounts, by_level
 
 # Published shares are rounded, so those of all levels may miss 1 by this much.
 _ROUNDING = 0.0101
@@ -20,36 +24,43 @@ _ROUNDING = 0.0101
 
 @dataclass(frozen=True)
 class _Levels:
-    """Every level's share and relative risk. The last is the reference, whose relative risk is 1."""
+    """Every level's share and relative risk. The last is the reference, whose relative risk is 1.
+
+    `above` is the part of each interval's width, on the log scale, that lies above the relative risk.
+    """
 
     share: Floats
     risk: Floats
     log_covariance: Floats
+    above: Floats
     details: dict[str, str]
 
 
 def levin(
-    prevalence: Any,
-    relative_risk: Any,
-    lower: Any = None,
-    upper: Any = None,
+    prevalence: ArrayLike,
+    relative_risk: ArrayLike,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     *,
-    prevalence_lower: Any = None,
-    prevalence_upper: Any = None,
+    prevalence_lower: ArrayLike | None = None,
+    prevalence_upper: ArrayLike | None = None,
     sample_size: float | None = None,
-    correlation: Any = None,
+    correlation: ArrayLike | None = None,
     published_level: float = 0.95,
-    measure: str = "attributable-fraction",
-    among: str = "all",
+    measure: MeasureName = "attributable-fraction",
+    among: Among = "all",
     level: float = 0.95,
-    interval: str = "log-complement",
+    interval: Interval = "propagation",
 ) -> Result:
-    """1 - 1/sum(q RR), from the exposure's prevalence q in the population. It holds only without confounding.
+    """Levin's fraction, 1 - 1/sum(q RR), from the exposure's prevalence q in the population.
+
+    It holds only without confounding, even if the relative risk is adjusted.
 
     Parameters
     ----------
     prevalence, relative_risk, lower, upper
-        One number each, or one for each level. The people in no level are the reference.
+        One number each, or one for each level. The people in no level are the reference. Without `lower` and
+        `upper`, the relative risk's limits, there is no interval.
     prevalence_lower, prevalence_upper, sample_size
         The prevalence's limits, or the size of the sample behind it, which is not the relative risk's study.
         Without either, the prevalence is taken as known.
@@ -57,10 +68,31 @@ def levin(
         That of the levels' log relative risks: a number or a matrix. The default, 1, gives the widest interval.
     published_level
         The confidence level of the limits given.
-    measure, among, level, interval
+    measure, among, level
         As in `counts`.
+    interval
+        "propagation" carries the inputs' limits through the formula, and so agrees with the relative risk about
+        whether there may be no effect. "log-complement", "wald" and "logit" use the standard error on that scale.
+
+    Returns
+    -------
+    Result
+        The fraction, its standard error by the delta method, and its interval.
+
+    Examples
+    --------
+    >>> result = levin(0.02, 3, 1.2, 7.5, sample_size=1000)
+    >>> print(f"{result.estimate[0]:.4f} ({result.lower[0]:.4f} to {result.upper[0]:.4f})")
+    0.0385 (0.0039 to 0.1240)
+
+    References
+    ----------
+    Levin ML (1953). The occurrence of lung cancer in man. Acta Unio Int Contra Cancrum 9:531-541.
+
+    Newcombe RG (2011). Propagating imprecision: combining confidence intervals from independent sources.
+    Commun Stat Theory Methods 40:3154-3180.
     """
-    request = Request.of(measure, among, level, interval)
+    request = Request.of(measure, among, level, interval or "propagation")
     with collect_notes() as notes:
         z = _quantile(published_level)
         levels = _read("prevalence", prevalence, relative_risk, lower, upper, correlation, z)
@@ -87,25 +119,52 @@ def levin(
 
 
 def miettinen(
-    case_prevalence: Any,
-    relative_risk: Any,
-    lower: Any = None,
-    upper: Any = None,
+    case_prevalence: ArrayLike,
+    relative_risk: ArrayLike,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     *,
     cases: float | None = None,
-    correlation: Any = None,
+    correlation: ArrayLike | None = None,
     published_level: float = 0.95,
-    measure: str = "attributable-fraction",
-    among: str = "all",
+    measure: MeasureName = "attributable-fraction",
+    among: Among = "all",
     level: float = 0.95,
-    interval: str = "log-complement",
+    interval: Interval = "propagation",
 ) -> Result:
-    """1 - sum(p/RR), from the exposure's prevalence p among the cases. It holds for adjusted relative risks.
+    """Miettinen's fraction, 1 - sum(p/RR), from the exposure's prevalence p among the cases.
 
-    `cases` is the number of cases in the study that gave both; without it the prevalence is taken as known.
-    The other arguments are those of `levin`.
+    It holds under confounding, if the relative risks are adjusted for it.
+
+    Parameters
+    ----------
+    case_prevalence, relative_risk, lower, upper
+        One number each, or one for each level. The cases in no level are the reference.
+    cases
+        The number of cases in the study that gave both. Without it the prevalence is taken as known.
+    correlation, published_level, measure, among, level, interval
+        As in `levin`.
+
+    Returns
+    -------
+    Result
+        The fraction, its standard error by the delta method, and its interval.
+
+    Examples
+    --------
+    >>> result = miettinen(0.6, 3, 1.5, 6, cases=200)
+    >>> print(f"{result.estimate[0]:.2f}")
+    0.40
+
+    References
+    ----------
+    Miettinen OS (1974). Proportion of disease caused or prevented by a given exposure, trait or intervention.
+    Am J Epidemiol 99:325-332.
+
+    Greenland S (1987). Variance estimators for attributable fraction estimates consistent in both large strata and
+    sparse data. Stat Med 6:701-708.
     """
-    request = Request.of(measure, among, level, interval)
+    request = Request.of(measure, among, level, interval or "propagation")
     with collect_notes() as notes:
         z = _quantile(published_level)
         levels = _read("case_prevalence", case_prevalence, relative_risk, lower, upper, correlation, z)
@@ -142,14 +201,36 @@ def _result(request: Request, levels: _Levels, covariance: Floats, power: int, m
     variance = gradient @ covariance @ gradient
     if variance < 0:
         raise DataError("The correlation is too low for levels that share a reference. Raise it, or leave it out.")
+    propagated = partial(_propagated, replace(levels, share=share), covariance, power)
     of_cases = share * levels.risk if power == 1 else share
     parts = (of_cases / of_cases.sum() * (1 - 1 / levels.risk))[:-1]
     return request.result(
-        Ratio(value, variance),
+        Ratio(value, variance, propagated if np.isfinite(variance) else None),
         method=method,
         variance=f"delta method, {source}" if np.isfinite(variance) else "none",
         details=levels.details | by_level(parts, [f"RR {risk:g}" for risk in levels.risk[:-1]]),
     )
+
+
+def _propagated(levels: _Levels, covariance: Floats, power: int, z: float) -> tuple[float, float]:
+    """The limits of F*/F, with the relative risks and the shares both moved on the log scale.
+
+    A level that nobody is in stays empty. Each side of a relative risk has its own standard error, so that limits
+    which were rounded come back exactly.
+    """
+    size, filled = len(levels.share), np.flatnonzero(levels.share > 0)
+    share, risk, above = levels.share[filled], levels.risk[filled], levels.above[filled]
+    order = np.concatenate([size + filled, filled])
+    scale = np.concatenate([np.ones(len(filled)), 1 / share])
+
+    def ratio(moves: Floats) -> Floats:
+        in_risks, in_shares = np.split(moves, 2, axis=1)
+        risks = risk * np.exp(2 * in_risks * np.where(in_risks > 0, above, 1 - above))
+        shares = softmax(np.log(share) + in_shares, axis=1)
+        return (shares * risks**power).sum(axis=1) ** -power
+
+    on_log_scale = covariance[np.ix_(order, order)] * np.outer(scale, scale)
+    return propagate(ratio, np.zeros(len(order)), on_log_scale, z, ratios=len(filled))
 
 
 def _read(name: str, given: Any, relative_risk: Any, lower: Any, upper: Any, correlation: Any, z: float) -> _Levels:
@@ -161,12 +242,14 @@ def _read(name: str, given: Any, relative_risk: Any, lower: Any, upper: Any, cor
     if not risk.all():
         raise DataError("A relative risk is 0. Give ratios above 0, not their logarithms.")
     shown, sd = [f"{one:g}" for one in risk], np.full(len(risk), np.nan)
+    above = np.full(len(risk), 0.5)
     if lower is None and upper is None:
         note("There is no interval, because the relative risk was given without its limits.")
         exposed = (risk != 1) | (np.arange(len(risk)) != np.argmax(risk == 1)) | (share.sum() < 1 - _ROUNDING)
     else:
         low, high = _limits("relative_risk", risk, lower, upper)
         sd, exposed = _log_sd(risk, low, high, z), (low != 1) | (high != 1)
+        np.divide(np.log(high / risk), np.log(high / low), out=above, where=high > low)
         shown = [f"{one} ({a:g} to {b:g})" for one, a, b in zip(shown, low, high, strict=True)]
     if not share[exposed].any():
         raise DataError(f"Nobody is exposed: {name} is 0 outside the reference level.")
@@ -176,12 +259,17 @@ def _read(name: str, given: Any, relative_risk: Any, lower: Any, upper: Any, cor
         share = share / share.sum()
     elif not exposed.all():
         raise DataError(f"{name} includes the reference level but adds up to {share.sum():g}. Give every level.")
-    rest = max(1 - share[exposed].sum(), 0)
-    if exposed.all() and rest > 1e-12:
+    rest = 1 - share[exposed].sum()
+    rest = rest if rest > 1e-12 else 0.0
+    if exposed.all() and rest > 0:
         note(f"The remaining {100 * rest:.4g}% are the reference, with relative risk 1.")
     log_covariance = _correlation(correlation, exposed, lower is not None) * np.outer(sd[exposed], sd[exposed])
     return _Levels(
-        np.append(share[exposed], rest), np.append(risk[exposed], 1), np.pad(log_covariance, (0, 1)), details
+        np.append(share[exposed], rest),
+        np.append(risk[exposed], 1),
+        np.pad(log_covariance, (0, 1)),
+        np.append(above[exposed], 0.5),
+        details,
     )
 
 
@@ -205,7 +293,7 @@ def _log_sd(risk: Floats, low: Floats, high: Floats, z: float) -> Floats:
         k = skewed.argmax()
         warn(
             f"The limits {low[k]:g} and {high[k]:g} are far from symmetric about {risk[k]:g} on the log scale, which "
-            "the interval assumes. Check them."
+            "the standard error assumes. Check them."
         )
     return width / (2 * z)
 

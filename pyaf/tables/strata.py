@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.special import expit, logit
 
+from pyaf.inference.propagation import propagate
 from pyaf.numerics.arrays import Floats
 from pyaf.tables.common import Ratio
 
@@ -96,12 +98,34 @@ def mantel_haenszel(strata: Strata, among_exposed: bool) -> Ratio:
     ratio, variance = common_ratio(strata)
     if among_exposed:
         return Ratio(1 / ratio, variance)
+    p, covariance = _share_of_cases(strata)
+    value = 1 - p + p / ratio
+    gradient = np.array([-p / ratio, 1 / ratio - 1]) / value
+    return Ratio(value, float(gradient @ covariance @ gradient))
+
+
+def _share_of_cases(strata: Strata) -> tuple[float, Floats]:
+    """p, and the covariance of (log R, p)."""
+    ratio, variance = common_ratio(strata)
     cases = strata.a.sum() + strata.b.sum()
     p, k = strata.a.sum() / cases, 1.0
     if strata.design == "cohort":
         g, _, weight = cross_products(strata)
         k -= ((1 - p) * ratio + p) * (strata.a * strata.b) @ weight / g.sum()
-    value = 1 - p + p / ratio
-    gradient = np.array([1 / ratio - 1, -p / ratio]) / value
-    covariance = np.array([[p * (1 - p) / cases, k / cases], [k / cases, variance]])
-    return Ratio(value, float(gradient @ covariance @ gradient))
+    return p, np.array([[variance, k / cases], [k / cases, p * (1 - p) / cases]])
+
+
+def propagated(strata: Strata, among_exposed: bool, fixed_exposure: bool, z: float) -> tuple[float, float]:
+    """The limits of F*/F by propagation, from the common ratio and the logit of the exposed share of the cases."""
+    ratio, variance = common_ratio(strata)
+    if among_exposed or fixed_exposure:  # the share exposed is known, so the ratio's limits are substituted
+        exposed = 1.0 if among_exposed else strata.base1.sum() / (strata.base1 + strata.base0).sum()
+        greatest, least = 1 / (1 - exposed + exposed * ratio * np.exp(np.array([-z, z]) * np.sqrt(variance)))
+        return least, greatest
+    p, covariance = _share_of_cases(strata)
+    scale = np.array([1, 1 / (p * (1 - p))])
+
+    def value(points: Floats) -> Floats:
+        return 1 - expit(points[:, 1]) * (1 - np.exp(-points[:, 0]))
+
+    return propagate(value, np.array([np.log(ratio), logit(p)]), covariance * np.outer(scale, scale), z)

@@ -142,7 +142,7 @@ def test_refusals(cases, options, message):
 @pytest.mark.parametrize(
     ("cases", "options", "message"),
     [
-        ([9, 2], {"totals": [50, 50]}, "cases among the unexposed is 2"),
+        ([20, 2], {"totals": [50, 50]}, "cases among the unexposed is 2"),
         ([50, 9], {"totals": [50, 50]}, "non-cases among the exposed is 0"),
         ([[9, 9], [9, 0]], {"noncases": OTHERS, "method": "weighted-sum"}, "No case is unexposed in stratum '2'"),
         (CASES, {"controls": [[9, 9], [9, 2]], "method": "weighted-sum"}, "too few for a weighted sum"),

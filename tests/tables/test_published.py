@@ -48,9 +48,10 @@ def test_levin_variance():
 
 @pytest.mark.parametrize("base", ["controls", "noncases", "person_time"])
 def test_miettinen_recovers_the_table_behind_it(base):
-    table, exposed = (counts([60, 40], **{base: [90, 210]}, among=among) for among in ("all", "exposed"))
+    options = {base: [90, 210], "interval": "propagation"}
+    table, exposed = (counts([60, 40], **options, among=among) for among in ("all", "exposed"))
     result = miettinen(0.6, *(1 / (1 - x) for x in (exposed.estimate, exposed.lower, exposed.upper)), cases=100)
-    assert (result.estimate[0], result.se[0]) == approx((table.estimate[0], table.se[0]))
+    assert result.to_frame().iloc[0, :4].values == approx(table.to_frame().iloc[0, :4].values)
 
 
 @pytest.mark.parametrize("among", ["all", "exposed"])

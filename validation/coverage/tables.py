@@ -68,6 +68,18 @@ def published(rng, formula, correlated=True):
     return tables.miettinen(cases[:2] / 500, *given, cases=500, correlation=correlation).to_frame()
 
 
+def imprecise_ratio(rng, **options):
+    """A ratio of 3 whose logarithm has a standard error of 0.47, and a prevalence of 5% from 1,000 people."""
+    ratio = 3 * np.exp(0.47 * (rng.normal() + np.array([0, -1.959964, 1.959964])))
+    return tables.levin(rng.binomial(1000, 0.05) / 1000, *ratio, sample_size=1000, **options).to_frame()
+
+
+def few_exposed(rng, **options):
+    """A cohort with about 12 exposed cases."""
+    totals = spread(rng, 5000, np.array([0.04, 0.96]))
+    return tables.counts(rng.binomial(totals, [0.06, 0.02]), totals=totals, **options).to_frame()
+
+
 def setting(name, analyse, truth=TRUTH, nominal=True, **options):
     return Setting(f"tables {name}", partial(analyse, **options), lambda: truth, nominal)
 
@@ -83,6 +95,10 @@ SETTINGS = [
     setting("cohort prevented fraction", cohort, -TRUTH / (1 - TRUTH), measure="prevented-fraction"),
     setting("cohort strata of four", sparse_cohort),
     setting("case-control matched 1:2", matched),
+    setting("cohort few exposed, propagation", few_exposed, 1 - 1 / 1.08, interval="propagation"),
+    setting("case-control mantel-haenszel, propagation", case_control, interval="propagation"),
+    setting("levin imprecise ratio", imprecise_ratio, 1 - 1 / 1.1),
+    setting("levin imprecise ratio, log-complement", imprecise_ratio, 1 - 1 / 1.1, False, interval="log-complement"),
     setting("levin two levels", published, LEVEL_TRUTH, formula="levin"),
     setting("miettinen two levels", published, LEVEL_TRUTH, formula="miettinen"),
     setting("miettinen correlation unknown", published, LEVEL_TRUTH, False, formula="miettinen", correlated=False),

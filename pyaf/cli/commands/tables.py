@@ -6,8 +6,8 @@ import argparse
 from typing import Any
 
 from pyaf.cli import inputs, outputs
-from pyaf.options import INTERVALS
 
+_INTERVALS = ("propagation", "log-complement", "wald", "logit")
 _BASES = {
     "totals": "cohort or cross-sectional: all subjects, the cases included",
     "noncases": "cohort or cross-sectional: the subjects who are not cases",
@@ -52,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         command.add_argument("--measure", action=inputs.Once, choices=("attributable-fraction", "prevented-fraction"))
         command.add_argument("--among", action=inputs.Once, choices=("all", "exposed"))
         command.add_argument("--level", help="the confidence level (default: 0.95)", **_NUMBER)
-        command.add_argument("--interval", action=inputs.Once, choices=INTERVALS)
+        command.add_argument("--interval", action=inputs.Once, choices=_INTERVALS)
         outputs.add_output(command)
 
 

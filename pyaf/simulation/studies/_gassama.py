@@ -140,7 +140,9 @@ def simpler_method(prevalence: float, beta: float, se: float) -> Result:
 
     It equals attributable_hazard(population="baseline", fixed_covariates=True), without fitting the model again.
     """
-    return levin(prevalence, *np.exp(beta + normal_quantile(0.95) * se * np.array([0, -1, 1])))
+    return levin(
+        prevalence, *np.exp(beta + normal_quantile(0.95) * se * np.array([0, -1, 1])), interval="log-complement"
+    )
 
 
 class Estimates:
