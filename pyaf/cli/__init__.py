@@ -5,9 +5,12 @@ from __future__ import annotations
 import argparse
 import io
 import pkgutil
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -16,7 +19,7 @@ from pyaf import __version__
 from pyaf.cli import commands
 from pyaf.cli.outputs import drop_output
 from pyaf.cli.parser import Parser, with_flags
-from pyaf.errors import PyafError
+from pyaf.errors import PyafError, PyafWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,25 +30,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):  # a label that the terminal cannot show must not stop the run
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    parser = Parser(prog="pyaf", description="Attributable fractions for epidemiology.")
-    parser.add_argument("--version", action="version", version=f"pyaf {__version__}")
-    choices = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name in sorted(module.name for module in pkgutil.iter_modules(commands.__path__)):
-        module = import_module(f"{commands.__name__}.{name}")
-        purpose = str(module.__doc__).partition("\n")[0]
-        command = choices.add_parser(name, help=purpose, description=module.__doc__)
-        module.configure(command)
-        command.set_defaults(run=module.run)
     words = list(sys.argv[1:] if argv is None else argv)
-    arguments = parser.parse_args([*words[1:], "--help"] if words[:1] in ([], ["help"]) else words)
+    if not words or words[0] == "help":
+        words = [*words[1:], "--help"]
+    arguments = _parser().parse_args(words)
     arguments.warned = set()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = partial(_show_warning, arguments)
-            status = arguments.run(arguments)
-            sys.stdout.flush()
-            return status
+        return _run(arguments)
     except PyafError as error:
         print(f"pyaf: error: {with_flags(str(error), arguments)}", file=sys.stderr)
         return 2
@@ -67,8 +58,58 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+def _parser() -> Parser:
+    """Each module of `commands` is a command, and its docstring is the command's help."""
+    parser = Parser(prog="pyaf", description="Attributable fractions for epidemiology.")
+    parser.add_argument("--version", action="version", version=f"pyaf {__version__}")
+    choices = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in sorted(module.name for module in pkgutil.iter_modules(commands.__path__)):
+        module = import_module(f"{commands.__name__}.{name}")
+        purpose = str(module.__doc__).partition("\n")[0]
+        command = choices.add_parser(name, help=purpose, description=module.__doc__)
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    """The process is the command's own, so here alone pyaf tunes the allocator and takes over warnings and signals."""
+    from pyaf.numerics.arrays import keep_memory  # only now, since --help has no need of numpy
+
+    keep_memory()
+    with warnings.catch_warnings(), _tidy_termination():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = partial(_show_warning, arguments)
+        status = arguments.run(arguments)
+        sys.stdout.flush()
+    return status
+
+
+@contextmanager
+def _tidy_termination() -> Iterator[None]:
+    """Let SIGTERM unwind the command as Ctrl-C does, which stops its workers and removes half-written files."""
+
+    def stop(number: int, frame: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a second one ends the process at once
+        raise SystemExit(128 + number)
+
+    may_set_handler = threading.current_thread() is threading.main_thread()
+    if not may_set_handler or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def _show_warning(arguments: argparse.Namespace, message: Warning | str, *details: Any, **more: Any) -> None:
+    """Each warning is shown once, with the code by which a finding is looked up and acknowledged."""
     if str(message) in arguments.warned:
         return
     arguments.warned.add(str(message))
-    print(f"pyaf: warning: {with_flags(str(message), arguments)}", file=sys.stderr)
+    text = with_flags(str(message), arguments)
+    if isinstance(message, PyafWarning) and message.code is not None:
+        text += f" [{message.code}]"
+    print(f"pyaf: warning: {text}", file=sys.stderr)

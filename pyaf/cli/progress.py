@@ -22,10 +22,11 @@ def working() -> Iterator[None]:
     def count() -> None:
         text = ""
         while not done.wait(1 if text else DELAY):
-            if not getattr(getattr(sys.modules.get("tqdm"), "tqdm", None), "_instances", None):
+            if not _bar_is_showing():
                 text = f"working, {time.monotonic() - start:.0f} s"
                 print(text, end="\r", file=sys.stderr, flush=True)
-        print(" " * len(text), end="\r" * bool(text), file=sys.stderr, flush=True)
+        if text:
+            print(" " * len(text), end="\r", file=sys.stderr, flush=True)
 
     counter = threading.Thread(target=count, daemon=True)
     counter.start()
@@ -34,3 +35,9 @@ def working() -> Iterator[None]:
     finally:
         done.set()
         counter.join()
+
+
+def _bar_is_showing() -> bool:
+    """tqdm keeps a set of its open bars. If it has not been imported, there are none."""
+    bar_class = getattr(sys.modules.get("tqdm"), "tqdm", None)
+    return bool(getattr(bar_class, "_instances", None))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -13,10 +14,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from pyaf.errors import ModelError, OptionError, counted, is_number, warn
-from pyaf.runner.attempt import Outcome, Task, attempt, inside_replicate
+from pyaf.runner.attempt import Job, Outcome, Pool, Task, attempt, inside_replicate
 from pyaf.runner.checkpoint import Checkpoint
 from pyaf.runner.witnesses import Witnesses, recur, repeats, same
 from pyaf.runner.workers import open_pool
@@ -31,9 +31,14 @@ MAX_SEED = 2**128 - 1
 class Replicates:
     """The outcome of a run.
 
-    values: one row per replicate, in the order of their random streams; NaN throughout for a failed one.
-    failed: whether each replicate raised an error.
-    failures, warnings: each message with the number of replicates that gave it, commonest first.
+    Attributes
+    ----------
+    values
+        One row per replicate, in the order of their random streams; NaN throughout for a failed one.
+    failed
+        Whether each replicate raised an error.
+    failures, warnings
+        Each message with the number of replicates that gave it, commonest first.
     """
 
     values: NDArray[np.float64]
@@ -54,13 +59,34 @@ def run_replicates(
 ) -> Replicates:
     """Call `task(rng)` once per replicate. The same seed gives the same result wherever the replicates run.
 
-    task: returns an array of numbers, always of the same shape, and takes all its randomness from `rng`.
+    Parameters
+    ----------
+    task
+        Returns an array of numbers, always of the same shape, and takes all its randomness from `rng`.
         An error in it fails that replicate alone. If every replicate fails, ModelError is raised.
-    replicates: at most 1,000,000, and 250 million numbers in all. A longer run begins with the rows of a shorter one.
-    workers: the number of local processes; by default, one per core.
-    scheduler: the address of a running Dask scheduler, to use in place of local processes.
-    checkpoint: a file that receives each replicate as it finishes, and from which the same call resumes.
-    label: shown beside the progress bar, and stored in the checkpoint as the name of the run.
+    replicates
+        At most 1,000,000, and 250 million numbers in all. A longer run begins with the rows of a shorter one.
+    seed
+        A whole number, from which each replicate gets a random stream of its own.
+    workers
+        The number of local processes; by default, one per core.
+    scheduler
+        The address of a running Dask scheduler, to use in place of local processes.
+    checkpoint
+        A file that receives each replicate as it finishes, and from which the same call resumes.
+    label
+        Shown beside the progress bar, and stored in the checkpoint as the name of the run.
+
+    Returns
+    -------
+    Replicates
+        The values, and the counts of failures and warnings.
+
+    Examples
+    --------
+    >>> run = run_replicates(lambda rng: rng.normal(size=3), 50, seed=1, workers=1)
+    >>> run.values.shape
+    (50, 3)
     """
     if not callable(task):
         raise OptionError(f"The task must be a function of a random generator, not {type(task).__name__}.")
@@ -78,31 +104,41 @@ def run_replicates(
     tally = _Tally(replicates)
     store = None if checkpoint is None else Checkpoint(checkpoint, seed, str(label))
     witnesses = Witnesses()
-    for outcome in store.read() if store else ():
-        tally.add(outcome)
-        witnesses.offer(outcome)
+    if store:
+        for outcome in store.read():
+            tally.add(outcome)
+            witnesses.offer(outcome)
 
     with open_pool(workers, scheduler) as pool:
         if store:
             stored = witnesses.chosen()
-            if not all(same(again, stored[again.index]) for again in list(pool(job, stored))):
+            repeated = list(pool(job, stored))
+            if not all(same(outcome, stored[outcome.index]) for outcome in repeated):
                 raise store.refusal("is from another run: the task no longer gives the values stored there")
             store.start()
-        with _progress(replicates, int(tally.done.sum()), str(label)) as bar:
+        with _progress(replicates, int(tally.done.sum()), str(label)) as advance:
             for outcome in pool(job, np.flatnonzero(~tally.done).tolist()):
                 tally.add(outcome)
                 if store:
                     store.append(outcome)
-                bar.update()
+                advance()
         result = tally.result()
-        done = np.flatnonzero(~result.failed)
-        suspect = workers != 1 and not inside_replicate() and recur(result.values[k] for k in done)
-        if suspect and not all(one.values for one in list(pool(partial(repeats, job), [int(done[0])]))):
-            warn(
-                "The task draws random numbers from outside its rng, so several workers can repeat each other's "
-                "replicates. Take all randomness from rng, or use workers=1."
-            )
+        if workers != 1 and not inside_replicate():
+            _warn_of_outside_randomness(result, job, pool)
     return result
+
+
+def _warn_of_outside_randomness(result: Replicates, job: Job, pool: Pool) -> None:
+    """Replicates that recur are suspect. They are sound if a worker that runs one twice gets the same values."""
+    succeeded = np.flatnonzero(~result.failed)
+    if not recur(result.values[index] for index in succeeded):
+        return
+    (repeatable,) = pool(partial(repeats, job), [int(succeeded[0])])
+    if not repeatable.values:
+        warn(
+            "The task draws random numbers from outside its rng, so several workers can repeat each other's "
+            "replicates. Take all randomness from rng, or use workers=1."
+        )
 
 
 def check_count(option: str, value: Any, least: int, most: int) -> int:
@@ -165,6 +201,13 @@ class _Tally:
         return Replicates(self.values, failed, failures, commonest_first(self.warnings))
 
 
-def _progress(total: int, done: int, label: str) -> tqdm:
-    shown = sys.stderr is not None and sys.stderr.isatty() and not inside_replicate()
-    return tqdm(total=total, initial=done, desc=label, unit="replicate", leave=False, disable=not shown)
+@contextmanager
+def _progress(total: int, done: int, label: str) -> Iterator[Callable[[], object]]:
+    """A function to call after each replicate. Even a hidden bar would start a thread, so none is made unseen."""
+    if sys.stderr is None or not sys.stderr.isatty() or inside_replicate():
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, initial=done, desc=label, unit="replicate", leave=False) as bar:
+        yield bar.update

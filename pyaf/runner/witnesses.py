@@ -8,8 +8,7 @@ from itertools import islice
 import numpy as np
 
 from pyaf.numerics.arrays import Floats
-from pyaf.runner.attempt import Outcome
-from pyaf.runner.workers import Job
+from pyaf.runner.attempt import Job, Outcome
 
 _FEW, _MANY, _MESSAGES = 3, 100, 20
 
@@ -31,7 +30,8 @@ class Witnesses:
     def chosen(self) -> dict[int, Outcome]:
         """Where values recur, as 0 and 1 do, a few could match by chance."""
         recurring = recur([one.values for one in self._first if one.values is not None])
-        return {one.index: one for one in [*self._first[: _MANY if recurring else _FEW], *self._by_message.values()]}
+        successes = self._first if recurring else self._first[:_FEW]
+        return {one.index: one for one in [*successes, *self._by_message.values()]}
 
 
 def recur(rows: Iterable[Floats]) -> bool:
@@ -43,8 +43,10 @@ def same(new: Outcome, stored: Outcome) -> bool:
     """Equal but for the rounding that another machine may bring."""
     if new.values is None or stored.values is None:
         return new.values is stored.values and new.failure == stored.failure
+    if new.values.shape != stored.values.shape:
+        return False
     size = np.max(np.abs(stored.values), where=np.isfinite(stored.values), initial=0)
-    return new.values.shape == stored.values.shape and np.allclose(new.values, stored.values, 1e-9, 1e-12 * size, True)
+    return np.allclose(new.values, stored.values, rtol=1e-9, atol=1e-12 * size, equal_nan=True)
 
 
 def repeats(job: Job, index: int) -> Outcome:

@@ -19,7 +19,8 @@ from pyaf.options import Options
 from pyaf.report.result import Result
 from pyaf.report.summary import Summary, decimals
 from pyaf.runner import MAX_REPLICATES, check_count, run_replicates
-from pyaf.runner.attempt import describe, end_step
+from pyaf.runner.attempt import describe
+from pyaf.runner.held_warnings import end_step
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
