@@ -52,6 +52,19 @@ def save_plot(target: str, draw: Callable[[], Any]) -> None:
     pyplot.close(figure)
 
 
+def print_data(text: str) -> None:
+    """Write CSV or JSON to standard output as a saved file would hold it: in UTF-8, whatever the console uses."""
+    stream = getattr(sys.stdout, "buffer", None)
+    if stream is None:  # a notebook's standard output takes only text
+        sys.stdout.write(text)
+        return
+    sys.stdout.flush()
+    content = memoryview(text.encode("utf-8", "backslashreplace"))
+    while content:  # an unbuffered stream may take only a part
+        content = content[stream.write(content) :]
+    stream.flush()
+
+
 def drop_output() -> None:
     """Discard what standard output could not take, or Python would try it again, and complain, as it exits."""
     with suppress(OSError):
@@ -76,10 +89,17 @@ def show(result: Any, arguments: argparse.Namespace) -> None:
     if arguments.format == "table":
         print(result)
         return
-    sys.stdout.write((as_json if arguments.format == "json" else as_csv)(result))
-    if arguments.format == "csv":  # which has no room for what the summary would say
-        dropped = getattr(result, "dropped", None)
-        remarks = [f"Rows dropped: {dropped}"] if dropped and dropped.rows else []
-        for text in [*remarks, *getattr(result, "notes", ())]:
-            if text not in arguments.warned:
-                print(f"pyaf: note: {with_flags(text, arguments)}", file=sys.stderr)
+    if arguments.format == "json":
+        print_data(as_json(result))
+        return
+    print_data(as_csv(result))
+    _print_notes(result, arguments)
+
+
+def _print_notes(result: Any, arguments: argparse.Namespace) -> None:
+    """CSV has no room for what the summary would say, so that goes to standard error."""
+    dropped = getattr(result, "dropped", None)
+    remarks = [f"Rows dropped: {dropped}"] if dropped and dropped.rows else []
+    for text in [*remarks, *getattr(result, "notes", ())]:
+        if text not in arguments.warned:
+            print(f"pyaf: note: {with_flags(text, arguments)}", file=sys.stderr)

@@ -226,7 +226,7 @@ def _martingale_product(a: _Side, b: _Side) -> Floats:
         return steps + a.compensator**2 * releases
     sides = [a.changes] if a is b else [a.changes, b.changes]
     owner, index = np.concatenate([c.owner for c in sides]), np.concatenate([c.index for c in sides])
-    order = np.argsort(owner * (a.size + 1) + index)
+    order = np.argsort(owner.astype(np.int64) * (a.size + 1) + index)
     owner, index = owner[order], index[order]
     opens, closes = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
     # Each unit's time is cut at its changes: one stretch before each change, and one after the last.

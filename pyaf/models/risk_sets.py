@@ -34,7 +34,7 @@ class RiskSets:
         width = len(times) + 1
         base = stratum * width
         keys = np.unique((base + stop)[follow_up.event])
-        bounds = np.searchsorted(keys, np.arange(stratum.max() + 2) * width)
+        bounds = np.searchsorted(keys, np.arange(stratum.max() + 2, dtype=np.int64) * width)
         start = bounds[stratum] if start is None else _count_up_to(keys, base + start)
         return cls(times[keys % width - 1], bounds, start, _count_up_to(keys, base + stop), follow_up.event)
 

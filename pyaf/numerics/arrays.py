@@ -73,8 +73,8 @@ def split_groups(group: Ints, size: int) -> list[Ints]:
 def expand_ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
     """List every (i, j) with start[i] <= j < stop[i]."""
     length = stop - start
-    owner = np.repeat(np.arange(len(start)), length)
-    return owner, np.arange(len(owner)) - (np.cumsum(length) - stop)[owner]
+    owner = np.repeat(np.arange(len(start), dtype=np.intp), length)
+    return owner, np.arange(len(owner), dtype=np.intp) - (np.cumsum(length) - stop)[owner]
 
 
 def prefix_sums(values: Floats) -> Floats:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import sys
+
+from pyaf.cli.outputs import print_data
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,5 +17,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.name is None:
         print("\n".join(example_names()))
     else:
-        example(arguments.name).to_csv(sys.stdout, index=False, lineterminator="\n")
+        print_data(example(arguments.name).to_csv(index=False, lineterminator="\n"))
     return 0

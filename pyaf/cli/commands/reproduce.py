@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.plot:
             outputs.save_plot(arguments.plot, result.plot)
         # This format writes a label as the published file does: 5, not 5.0.
-        result.to_frame().to_csv(sys.stdout, index=False, lineterminator="\n", float_format="%.11g")
+        outputs.print_data(result.to_frame().to_csv(index=False, lineterminator="\n", float_format="%.11g"))
         for line in (*message_lines(result.failures, result.warnings), result.conclusion()):
             print(f"pyaf: {line}", file=sys.stderr)
     else:

@@ -48,7 +48,10 @@ def draw_sets(
     cases = np.flatnonzero(risk_sets.event)
     cases = cases[stable_order(risk_sets.stop[cases])]
     case_jump = risk_sets.stop[cases] - 1
-    case_set, jump = (case_jump, np.arange(risk_sets.size)) if grouped else (np.arange(len(cases)), case_jump)
+    if grouped:
+        case_set, jump = case_jump, np.arange(risk_sets.size)
+    else:
+        case_set, jump = np.arange(len(cases)), case_jump
     stop = risk_sets.stop - risk_sets.event
     start = np.zeros_like(stop) if risk_sets.start is None else risk_sets.start
     rows = np.flatnonzero(start < stop)
@@ -100,20 +103,22 @@ def _choose(
     waiting, batch = np.ones(len(low), bool), np.minimum(wanted + wanted // 4 + 1, length)
     taken_sets, taken_rows = [], []
     while len(todo := np.flatnonzero(waiting)):
-        for part in np.split(todo, np.flatnonzero(np.diff(np.cumsum(batch[todo]) // _BATCH)) + 1):
+        portion = np.cumsum(batch[todo], dtype=np.int64) // _BATCH
+        for part in np.split(todo, np.flatnonzero(np.diff(portion)) + 1):
             owner, place = expand_ranges(np.zeros_like(part), batch[part])
             whole = batch[part] == length[part]
             place = np.where(whole[owner], place, rng.integers(length[part][owner]))
             rows = order[low[part][owner] + place]
             fits = eligible(part[owner], rows)
-            keys = np.sort(owner[fits] << 32 | rows[fits])
+            keys = np.sort(owner[fits].astype(np.int64) << 32 | rows[fits])  # the set, then the row
             keys = keys[np.diff(keys, prepend=-1) > 0]
             keys = rng.permutation(keys)
             keys = keys[stable_order(keys >> 32)]
             count = np.bincount(keys >> 32, minlength=len(part))
             done = whole | (count >= wanted[part])
             first = np.cumsum(count) - count
-            owner, kept = expand_ranges(first, first + done * np.minimum(count, wanted[part]))
+            taken = np.where(done, np.minimum(count, wanted[part]), 0)
+            owner, kept = expand_ranges(first, first + taken)
             taken_sets.append(part[owner])
             taken_rows.append(keys[kept] & 0xFFFFFFFF)
             waiting[part[done]] = False

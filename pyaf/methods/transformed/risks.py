@@ -171,7 +171,7 @@ class TransformationModel:
         self.fit, self.transform = fit, fit.transform
         sets = fit.sets
         self._times, rank = np.unique(sets.times, return_inverse=True)
-        self._base = np.arange(len(sets.bounds) - 1) * len(self._times)
+        self._base = np.arange(len(sets.bounds) - 1, dtype=np.int64) * len(self._times)
         self._keys = np.repeat(self._base, np.diff(sets.bounds)) + rank
 
     def world(self, predictors: Predictors) -> World:
