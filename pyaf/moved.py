@@ -2,7 +2,7 @@
 
 A pickle names the module that held each of its classes. When such a module moves, add a line to `MOVED`, and
 importing the old name gives a stand-in that hands out the new module's contents. A single class that went elsewhere
-than the rest of its module is listed as "module:Class". A module that stays must go on importing what it gave up.
+than the rest of its module is listed as "module:Class". A module that stays must still import what it gave up.
 """
 
 from __future__ import annotations
@@ -14,6 +14,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "pyaf.audit.result": "pyaf.audit.checks",
+    "pyaf.audit.result:Audit": "pyaf.audit.report:Audit",
     "pyaf.models.newton": "pyaf.numerics.newton",
     "pyaf.report.at_risk": "pyaf.data.at_risk",
 }

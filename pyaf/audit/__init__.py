@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pyaf.audit.live import cross_check as cross_check
     from pyaf.audit.printed import verify_figures as verify_figures
-    from pyaf.audit.result import Audit as Audit
+    from pyaf.audit.report import Audit as Audit
     from pyaf.audit.script import audit_script as audit_script
     from pyaf.audit.tables import read_table as read_table
 
 # Loaded on first use: the process that holds R imports this package, and needs none of them.
 _HOMES = {
-    "Audit": "result",
+    "Audit": "report",
     "audit_script": "script",
     "cross_check": "live",
     "read_table": "tables",

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
+from pyaf import types
 from pyaf.audit.bridge import RError, RUnavailableError
 from pyaf.audit.counterpart import columns_used, r_call, usual_function
 from pyaf.audit.jackknife import REPLICATES
 from pyaf.audit.record import KNOWN_FUNCTIONS, RECORDER, Run, record
-from pyaf.audit.result import Audit
+from pyaf.audit.report import Audit
 from pyaf.audit.script import GIBIBYTES, SECONDS, audit_recording, check_replicates
 from pyaf.data.formula.syntax import Call, Node, deparse, function_of, parse
 from pyaf.data.frame import Sampling, build_frame
@@ -22,21 +23,53 @@ _PACKAGES = ("", "base", "stats", "splines", "survival")
 
 def cross_check(
     formula: str,
-    data: Any,
+    data: types.Table,
     exposure: str | Sequence[str],
     *,
-    function: str | None = None,
-    times: Any = None,
+    function: Literal["paf", "AFcoxph", "AFparfrailty", "AFglm", "AFclogit"] | None = None,
+    times: types.Numbers | None = None,
     cluster: str | None = None,
-    design: str | None = None,
+    design: Literal["cohort", "case-control"] | None = None,
     seconds: float = SECONDS,
     gibibytes: float = GIBIBYTES,
     replicates: int = REPLICATES,
 ) -> Audit:
-    """Run one analysis in R, in the mirror and natively, and compare them. `exposure` is the column to set to 0.
+    """Run one analysis in R, in the mirror and natively, and compare them.
 
-    `function` is "paf", "AFcoxph", "AFparfrailty", "AFglm" or "AFclogit". By default it is paf for follow-up times
-    (AFcoxph with `times` or `cluster`), AFclogit for a binary outcome with strata(), and otherwise AFglm.
+    Parameters
+    ----------
+    formula, data
+        The model and the table, as in `pyaf.attributable_fraction`.
+    exposure
+        The column to set to 0. For paf it may be a list of them.
+    function
+        R's function. By default it is paf for follow-up times (AFcoxph with `times` or `cluster`), AFclogit for a
+        binary outcome with strata(), and otherwise AFglm.
+    times, cluster, design
+        As in `pyaf.attributable_fraction`.
+    seconds, gibibytes
+        R's limits of time and memory.
+    replicates
+        The most refits in a jackknife; 0 leaves the jackknife out.
+
+    Returns
+    -------
+    Audit
+        With one check, which holds the three sets of figures and the verdict.
+
+    Examples
+    --------
+    This needs R with AF.
+
+    >>> import pyaf
+    >>> audit = pyaf.audit.cross_check("y ~ x + l", pyaf.example("ivsim"), "x", replicates=0)
+    >>> audit.checks[0].function, audit.checks[0].verdict
+    ('AFglm', 'reproduced')
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Chen L. The R package paf, version 1.0, 2014.
     """
     check_replicates(replicates)
     if not isinstance(formula, str):

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyaf.audit.result import NOT_CHECKED, REPRODUCED, VERDICTS, Audit, Check, Estimates
+from pyaf.audit.checks import NOT_CHECKED, REPRODUCED, VERDICTS, Check, Checks, Estimates
 from pyaf.audit.terminal import FORMS, estimates_table
 from pyaf.r.catalogue import DEFECTS
 from pyaf.report.html import Markup, document, table, tag
@@ -32,12 +32,12 @@ def _badge(verdict: str, text: str) -> Markup:
     return tag("span", text, class_=f"verdict v{VERDICTS.index(verdict)}")
 
 
-def page(audit: Audit) -> str:
+def page(audit: Checks) -> str:
     sections = [tag("section", *_section(k, check), id=f"call-{k}") for k, check in enumerate(audit.checks, 1)]
     return document(audit.title, *_overview(audit), *sections, tag("section", *_provenance(audit)), style=_STYLE)
 
 
-def _overview(audit: Audit) -> Iterator[Markup]:
+def _overview(audit: Checks) -> Iterator[Markup]:
     yield tag("h1", audit.title)
     yield tag("p", audit.headline, class_="headline")
     yield from (tag("p", gap, class_="gap") for gap in audit.gaps)
@@ -81,7 +81,7 @@ def _section(number: int, check: Check) -> Iterator[Markup]:
         yield tag("pre", code)
 
 
-def _provenance(audit: Audit) -> Iterator[Markup]:
+def _provenance(audit: Checks) -> Iterator[Markup]:
     yield tag("h2", "What the verdicts mean")
     yield table(("Verdict", "Meaning"), ((_badge(v, v), text) for v, text in zip(VERDICTS, _MEANINGS, strict=True)))
     yield tag("p", "The right figure assumes that the model and the design are right; the audit does not judge them.")

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from pyaf import types
 from pyaf.api.fractions import attributable_fraction
+from pyaf.audit.checks import DEFECT, DIFFERS, REPRODUCED, Check, Estimates
 from pyaf.audit.compare import TOLERANCES, Comparison, Tolerance, compare
 from pyaf.audit.counterpart import columns_used, r_call, usual_function
 from pyaf.audit.figures import Series, conclusion, time_labels
 from pyaf.audit.replay import Replay
-from pyaf.audit.result import DEFECT, DIFFERS, REPRODUCED, Audit, Check, Estimates, own_versions
+from pyaf.audit.report import Audit, own_versions
 from pyaf.audit.tables import StoredTable
 from pyaf.audit.translate import unexposed
 from pyaf.audit.verdict import defect_reason
@@ -60,8 +62,8 @@ def read_printed(name: str, text: Any) -> tuple[float, float]:
 
 def verify_figures(
     formula: str,
-    data: Any,
-    scenario: Mapping[str, Any],
+    data: types.Table,
+    scenario: types.Scenario,
     *,
     estimate: Printed = None,
     se: Printed = None,
@@ -71,9 +73,35 @@ def verify_figures(
 ) -> Audit:
     """Whether printed figures follow from the data, to their last printed digit. R is not needed.
 
-    Each figure is text, such as "0.170" or "17.0%", or a list with one for each of `times` (None where the paper
-    has none). The other arguments are those of `attributable_fraction`. If its result does not match, what R's paf and
-    AF would have printed is tried. The limits may be on any of the usual scales, unless `interval` names one.
+    If the result of `attributable_fraction` does not match, what R's paf and AF would have printed is tried.
+
+    Parameters
+    ----------
+    formula, data, scenario
+        As in `pyaf.attributable_fraction`.
+    estimate, se, lower, upper
+        Each is text, such as "0.170" or "17.0%", or a list with one for each of `times` (None where the paper has
+        none). The limits may be on any of the usual scales, unless `interval` names one.
+    **options
+        Those of `pyaf.attributable_fraction`, except `by` and `simultaneous`.
+
+    Returns
+    -------
+    Audit
+        With one check, which says what gives the printed figures, if anything does.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> families = pyaf.example("frailtysim")
+    >>> audit = pyaf.audit.verify_figures("Surv(t, d) ~ x * z", families, {"x": 0}, times=[1], estimate="0.20")
+    >>> audit.checks[0].verdict
+    'reproduced'
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Chen L. The R package paf, version 1.0, 2014.
     """
     settings = Options.of(options)
     printed = _read_all({"estimate": estimate, "se": se, "lower": lower, "upper": upper}, settings)
@@ -98,7 +126,7 @@ def verify_figures(
     if check.verdict != REPRODUCED and np.isfinite(theirs.lower + theirs.upper).all():
         changes, sentence = conclusion(theirs, right, "the printed", labels)
         check = replace(check, conclusion_changes=changes, notes=[sentence, *check.notes])
-    dropped = [f"Rows dropped: {native.dropped}."] * bool(native.dropped.rows)
+    dropped = [f"Rows dropped: {native.dropped}."] if native.dropped.rows else []
     check = replace(
         check,
         estimates=Estimates(native.times, {"theirs": theirs, "right": right}),

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from pyaf.audit.jackknife import REPLICATES
 from pyaf.audit.record import Run, record
 from pyaf.audit.recording import Recording
-from pyaf.audit.result import Audit, own_versions
+from pyaf.audit.report import Audit, own_versions
 from pyaf.audit.verdict import check_call
 from pyaf.errors import OptionError
 from pyaf.runner import MAX_REPLICATES, check_count
@@ -30,9 +30,44 @@ def audit_script(
 ) -> Audit:
     """Run an R script, R Markdown or Quarto file, and check every call of paf or AF that it makes.
 
-    The script runs with your rights, in `directory` (by default its own), with `arguments` as its command line, for
-    at most 600 `seconds` and in 12 `gibibytes` unless you say otherwise. `replicates` limits the refits of a jackknife;
-    0 leaves it out. A stored record (.json or .json.gz) can stand in for the script, and needs no R.
+    The script runs with your rights, so audit only code that you would run.
+
+    Parameters
+    ----------
+    script
+        Its path. A stored record (.json or .json.gz) can stand in for the script, and needs no R.
+    arguments
+        The script's command line.
+    directory
+        Where it runs; by default in its own folder.
+    seconds, gibibytes
+        Its limits of time and memory; by default 600 and 12.
+    replicates
+        The most refits in a jackknife; 0 leaves the jackknife out.
+
+    Returns
+    -------
+    Audit
+        A verdict on each call, with R's figures, the right ones and the call in Python.
+
+    Examples
+    --------
+    This needs R with AF.
+
+    >>> from pathlib import Path
+    >>> import pyaf
+    >>> _ = Path("analysis.R").write_text('''
+    ... library(AF)
+    ... fit <- glm(death ~ meno + age, binomial, rotterdam)
+    ... AFglm(fit, rotterdam, "meno")
+    ... ''')
+    >>> pyaf.audit.audit_script("analysis.R", replicates=0).headline
+    '1 reproduced.'
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Chen L. The R package paf, version 1.0, 2014.
     """
     check_replicates(replicates)
     path = Path(script)

@@ -108,7 +108,33 @@ def read_stored(path: str | os.PathLike[str], kind: str, version: int) -> dict[s
 
 
 def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """A table that came with a translation: the columns as an R call saw them, with their levels in R's order."""
+    """Read a table that came with a translation.
+
+    Parameters
+    ----------
+    path
+        One of the data files that `pyaf audit --translate` wrote.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns as an R call saw them, with their levels in R's order.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import pyaf
+    >>> audit = pyaf.audit.verify_figures("y ~ x", pyaf.example("ivsim"), {"x": 0}, estimate="0.30")
+    >>> stored = audit.checks[0].tables[0]
+    >>> _ = Path(stored.file_name).write_text(stored.text, encoding="utf-8")
+    >>> pyaf.audit.read_table(stored.file_name).shape
+    (2000, 2)
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Chen L. The R package paf, version 1.0, 2014.
+    """
     content = read_stored(path, FORMAT, FORMAT_VERSION)
     try:
         return StoredTable(content["columns"]).frame

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator
 
-from pyaf.audit.result import REPRODUCED, Audit, Check
+from pyaf.audit.checks import REPRODUCED, Check, Checks
 from pyaf.report.summary import WIDTH, Summary, decimals
 
 FORMS = {"mirror": "R's names and R's numbers, defects included", "native": "the right numbers"}
@@ -44,21 +44,23 @@ def _details(number: int, check: Check) -> Iterator[str]:
     place = f" ({' > '.join(check.place)})" if check.place else ""
     yield _wrapped(f"{check.label.upper()}{place}", f"{number}. ")
     yield _wrapped(check.call)
-    yield from [_wrapped(f"Model: {check.formula}")] * bool(check.formula and check.formula not in check.call)
-    yield from [_wrapped(check.reason)] * (check.verdict != REPRODUCED or check.source != "R")
+    if check.formula and check.formula not in check.call:
+        yield _wrapped(f"Model: {check.formula}")
+    if check.verdict != REPRODUCED or check.source != "R":
+        yield _wrapped(check.reason)
     if check.estimates is not None:
         yield textwrap.indent(str(Summary("", {}, estimates_table(check), [])), "   ")
     yield from map(_wrapped, check.notes)
 
 
-def report(audit: Audit) -> str:
+def report(audit: Checks) -> str:
     gaps = [_wrapped(line, "") for gap in audit.gaps for line in gap.splitlines()]
     blocks = ["\n".join([printable(audit.title), _wrapped(audit.headline, ""), *gaps])]
     blocks += ["\n".join(_details(number, check)) for number, check in enumerate(audit.checks, 1)]
     return "\n\n".join(blocks)
 
 
-def scripts(audit: Audit) -> dict[str, str]:
+def scripts(audit: Checks) -> dict[str, str]:
     """For each form, one script that repeats every call and prints its result."""
     files = {}
     for form, meaning in FORMS.items():

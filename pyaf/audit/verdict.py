@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from pyaf.audit import compare, translate
+from pyaf.audit.checks import DEFECT, DIFFERS, NOT_CHECKED, REPRODUCED, Check, Estimates
 from pyaf.audit.compare import Comparison, Tolerance
 from pyaf.audit.figures import Reading, conclusion, time_labels
 from pyaf.audit.recording import Call
 from pyaf.audit.replay import Replay
-from pyaf.audit.result import DEFECT, DIFFERS, NOT_CHECKED, REPRODUCED, Check, Estimates
 from pyaf.data.formula.syntax import names_in
 from pyaf.data.formula.terms import parse_formula
 from pyaf.errors import PyafError, listing
@@ -72,8 +72,13 @@ def _check_absent(check: Check, call: Call, absent: list[str]) -> Check:
 
 def _judged(check: Check, replay: Replay) -> Check:
     call, refusals = replay.call, replay.refusals
-    notes = [_CHANGED] * translate.data_changed(call) + [_STALE] * bool(call.model and call.model.stale)
-    notes += [f"R computed {listing(call.computed)}; pyaf took the values as data."] * bool(call.computed)
+    notes = []
+    if translate.data_changed(call):
+        notes.append(_CHANGED)
+    if call.model and call.model.stale:
+        notes.append(_STALE)
+    if call.computed:
+        notes.append(f"R computed {listing(call.computed)}; pyaf took the values as data.")
     if call.figures is None:
         reason = f"R gave no result: {call.error}" if call.error else "R was stopped during this call."
         notes += [f"pyaf refuses it too: {refusals['mirror']}"] if "mirror" in refusals else []

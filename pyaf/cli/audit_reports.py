@@ -14,7 +14,7 @@ from pyaf.errors import OptionError
 from pyaf.report.files import check_target, write_whole
 
 if TYPE_CHECKING:
-    from pyaf.audit.result import Audit
+    from pyaf.audit.report import Audit
 
 EXIT_STATUS = (
     "Exit status: 0 if everything was checked and nothing differs; 1 if a figure differs, or with --fail-on-defect if "

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import combinations
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from pyaf import types
 from pyaf.data.columns import as_factor
 from pyaf.data.scenario import apply_scenario
 from pyaf.errors import ModelError, OptionError, collect_notes, warn
@@ -21,6 +22,7 @@ from pyaf.methods.transitions import competing_transitions, illness_transitions
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats
 from pyaf.sas.cohort_input import Cohort, Population, groups_of, read_cohort, read_population
+from pyaf.sas.keywords import DeathKeywords, DiseaseKeywords
 from pyaf.sas.listing import PAFOutput
 from pyaf.sas.syntax import positive, read_call, shows_keywords
 
@@ -50,14 +52,66 @@ _REQUIRED = ("DATA", "CENSOR_VARIABLE", "TIME_VARIABLE", "DELTA_LENGTH", "COVARI
 
 
 @shows_keywords(_DEATH | _MODEL)
-def PAF_M(data: Any = None, **keywords: Any) -> PAFOutput:
-    """The fraction of deaths that a modification of risk factors would avoid, by interval and from time 0."""
+def PAF_M(data: types.Table | None = None, **keywords: Unpack[DeathKeywords]) -> PAFOutput:
+    """The fraction of deaths that a modification of risk factors would avoid, by interval and from time 0.
+
+    Returns
+    -------
+    PAFOutput
+        The hazard ratios, the fractions and the differences between subgroups. Printing it gives a listing.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> output = pyaf.sas.PAF_M(
+    ...     DATA=pyaf.example("rotterdam"), CENSOR_VARIABLE="death", TIME_VARIABLE="dtime",
+    ...     FOLLOW_UP_LENGTH=3650, DELTA_LENGTH=1825,
+    ...     COVARIATE_MODEL="grade age", CLASS_VARIABLES="grade", MODIFICATION={"grade": 2},
+    ... )
+    >>> output.paf[["kind", "interval", "paf", "se"]].round(3)
+             kind     interval    paf     se
+    0    interval     (0,1825]  0.291  0.038
+    1    interval  (1825,3650]  0.209  0.030
+    2  cumulative     (0,1825]  0.291  0.038
+    3  cumulative     (0,3650]  0.255  0.034
+
+    References
+    ----------
+    Laaksonen MA, Knekt P, Härkänen T, Virtala E, Oja H. Estimation of the population attributable fraction for
+        mortality in a cohort study using a piecewise constant hazards model. Am J Epidemiol 2010;171:837-847.
+    Laaksonen, Virtala, Knekt, Oja and Härkänen. J Stat Softw 2011;43(7).
+    """
     return _run("PAF_M", read_call("PAF_M", _DEATH | _MODEL, _REQUIRED, {"data": data, **keywords}))
 
 
 @shows_keywords(_DEATH | _DISEASE | _MODEL)
-def PAF_D(data: Any = None, **keywords: Any) -> PAFOutput:
-    """The fraction of disease cases that a modification would avoid, with death before the disease competing."""
+def PAF_D(data: types.Table | None = None, **keywords: Unpack[DiseaseKeywords]) -> PAFOutput:
+    """The fraction of disease cases that a modification would avoid, with death before the disease competing.
+
+    Returns
+    -------
+    PAFOutput
+        The hazard ratios of the disease and of death, the fractions and the differences between subgroups.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> output = pyaf.sas.PAF_D(
+    ...     DATA=pyaf.example("mgus2"), CENSOR_VARIABLE="death", TIME_VARIABLE="futime",
+    ...     DISEASE_VARIABLE="pstat", DISEASE_TIME_VARIABLE="ptime", FOLLOW_UP_LENGTH=120, DELTA_LENGTH=60,
+    ...     COVARIATE_MODEL="mspike age", MODIFICATION={"mspike": 0.5},
+    ... )
+    >>> output.paf[["kind", "interval", "paf", "se"]].round(3)
+             kind  interval    paf     se
+    0    interval    (0,60]  0.515  0.087
+    1    interval  (60,120]  0.504  0.085
+    2  cumulative    (0,60]  0.515  0.087
+    3  cumulative   (0,120]  0.510  0.086
+
+    References
+    ----------
+    Laaksonen, Virtala, Knekt, Oja and Härkänen. J Stat Softw 2011;43(7).
+    """
     roles = _DEATH | _DISEASE | _MODEL
     return _run("PAF_D", read_call("PAF_D", roles, [*_REQUIRED, *_DISEASE], {"data": data, **keywords}))
 

@@ -38,10 +38,33 @@ def _section(title: str, table: pd.DataFrame) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PAFOutput(_Listing):
-    """The tables of PAF_M or PAF_D.
+    """The tables of `PAF_M` or `PAF_D`. Printing it gives a listing.
 
-    `paf` has, for everybody and for each subgroup, a row for each interval and for each period from time 0.
-    `se_log` is the standard error of log(1 - PAF). `differences` compares each pair of subgroups.
+    Attributes
+    ----------
+    hazard_ratios
+        A row for each term, of death and in `PAF_D` of the disease.
+    paf
+        For everybody and for each subgroup, a row for each interval and for each period from time 0. `se_log` is the
+        standard error of log(1 - PAF).
+    differences
+        The comparison of each pair of subgroups.
+    n, events, dropped
+        The numbers of people and of events, and the rows that were left out.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> output = pyaf.sas.PAF_M(
+    ...     pyaf.example("rotterdam"), CENSOR_VARIABLE="death", TIME_VARIABLE="dtime", DELTA_LENGTH=3650,
+    ...     COVARIATE_MODEL="nodes", MODIFICATION={"nodes": 0},
+    ... )
+    >>> list(output.tables())
+    ['hazard_ratios', 'paf', 'differences']
+
+    References
+    ----------
+    Laaksonen, Virtala, Knekt, Oja and Härkänen. J Stat Softw 2011;43(7).
     """
 
     macro: str
@@ -79,10 +102,31 @@ class PAFOutput(_Listing):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PAROutput(_Listing):
-    """The results of %par.
+    """The results of `par`. Printing it gives a listing.
 
-    `estimates` has a row for the "full" or "partial" PAR, and `outdat` is the macro's one-row table, also found
-    under `outdat_name`. `used` is the share of pdata without missing values.
+    Attributes
+    ----------
+    estimates
+        A row for the "full" or the "partial" PAR, or for each.
+    outdat
+        The macro's one-row table, which is also found under the name `outdat_name`.
+    used
+        The share of pdata without missing values.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> bdata = {"_TYPE_": ["PARMS", "COV"], "_NAME_": ["time", "smoke"], "smoke": [0.7, 0.02]}
+    >>> pdata = {"smoke": [0, 1], "count": [700, 300]}
+    >>> output = pyaf.sas.par(bdata, pdata, n_or_p="N", n_or_pname="count", fullpar="T", outdat="mine")
+    >>> output["mine"][["fullparx", "lclfullx", "uclfullx"]].round(3)
+       fullparx  lclfullx  uclfullx
+    0     0.233     0.133     0.329
+
+    References
+    ----------
+    Spiegelman D, Hertzmark E, Wand HC. Point and interval estimates of partial population attributable risks in cohort
+        studies: examples and software. Cancer Causes Control 2007;18:571-579.
     """
 
     estimates: pd.DataFrame

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.errors import DataError, OptionError, check_choice, collect_notes, counted, listing, warn
 from pyaf.inference.intervals import normal_quantile
 from pyaf.numerics.arrays import Floats
+from pyaf.sas.keywords import ParKeywords
 from pyaf.sas.listing import PAROutput
 from pyaf.sas.pattern_input import Patterns, read_coefficients, read_patterns
 from pyaf.sas.syntax import find_name, positive, read_call, shows_keywords, words
@@ -34,10 +36,32 @@ _OUTDAT = {"full": ("fullparx", "lclfullx", "uclfullx"), "partial": ("partlparx"
 
 
 @shows_keywords(_ROLES)
-def par(bdata: Any = None, pdata: Any = None, **keywords: Any) -> PAROutput:
+def par(
+    bdata: types.Table | None = None, pdata: types.Table | None = None, **keywords: Unpack[ParKeywords]
+) -> PAROutput:
     """The population attributable risk of all risk factors (full), or of those in `modvar` (partial).
 
     Nothing is fitted. The limits are symmetric on Fisher's z scale, and hold for cohort studies only.
+
+    Returns
+    -------
+    PAROutput
+        The full or the partial PAR, or both, with their limits.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> bdata = {"_TYPE_": ["PARMS", "COV"], "_NAME_": ["time", "smoke"], "smoke": [0.7, 0.02]}
+    >>> pdata = {"smoke": [0, 1], "count": [700, 300]}
+    >>> pyaf.sas.par(bdata, pdata, n_or_p="N", n_or_pname="count", fullpar="T").estimates.round(3)
+            par    se  lower  upper
+    kind
+    full  0.233  0.05  0.133  0.329
+
+    References
+    ----------
+    Spiegelman D, Hertzmark E, Wand HC. Point and interval estimates of partial population attributable risks in cohort
+        studies: examples and software. Cancer Causes Control 2007;18:571-579.
     """
     given = {"bdata": bdata, "pdata": pdata, **keywords}
     call = read_call("par", _ROLES, ["bdata", "pdata", "n_or_p", "n_or_pname"], given)

@@ -27,7 +27,8 @@ def shows_keywords(roles: Mapping[str, str]) -> Callable[[F], F]:
         more = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in names]
         function.__signature__ = signature.replace(parameters=[*own, *more])  # type: ignore[attr-defined]
         entries = "".join(f"{name}\n    {role}\n" for name, role in roles.items())
-        function.__doc__ = f"{inspect.getdoc(function)}\n\nParameters\n----------\n{entries}"
+        purpose, heading, rest = (inspect.getdoc(function) or "").partition("Returns\n-------\n")
+        function.__doc__ = f"{purpose}Parameters\n----------\n{entries}\n{heading}{rest}"
         return function
 
     return decorate

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -34,10 +34,24 @@ def _check(name: str, value: Any, below: float = math.inf, zero: bool = False) -
 
 @dataclass(frozen=True)
 class Confounder:
-    """A standard normal covariate, or a binary one if it has a `prevalence`.
+    """A further covariate of a `Cohort`. Confounders are independent of each other.
 
-    One unit of it multiplies the odds of exposure by `odds_ratio`, and the hazards of the event, of censoring and of
-    death by `hazard_ratio`, `censoring_ratio` and `death_ratio`. Confounders are independent of each other.
+    Parameters
+    ----------
+    name
+        That of its column.
+    odds_ratio
+        What one unit of it multiplies the odds of exposure by.
+    hazard_ratio, censoring_ratio, death_ratio
+        What one unit of it multiplies the hazards of the event, of censoring and of death by.
+    prevalence
+        With one, the covariate is binary. Otherwise it is standard normal.
+
+    Examples
+    --------
+    >>> from pyaf.simulation import Cohort, Confounder
+    >>> Cohort(500, confounders=[Confounder("age", odds_ratio=2, hazard_ratio=1.5)]).formula
+    'Surv(time, status) ~ exposure + age'
     """
 
     name: str
@@ -74,17 +88,43 @@ class Cohort:
     The cumulative hazard of the event is G(r (t/scale)^shape), where r is the product of a person's hazard ratios and
     G(x) = log(1 + v x)/v, or x if the frailty variance v is 0. The scenario of every true value is {"exposure": 0}.
 
-    n: the number of people.
-    prevalence: the share who are exposed.
-    hazard_ratio: that of the exposure, given the confounders.
-    median: the median time to the event where r = 1 and nobody dies. It fixes the scale.
-    shape: Weibull's shape; 1 is a constant hazard.
-    frailty_variance: above 0, hazard ratios fade towards 1 over time, so hazards are not proportional.
-    censoring: censoring times are uniform from 0 to this time. None means no random censoring.
-    censoring_ratio: multiplies the hazard of censoring among the exposed.
-    follow_up: the time at which everybody still followed is censored.
-    death_rate, death_ratio: the constant hazard of a competing death (status 2), and its ratio among the exposed.
-    confounders: further covariates.
+    Parameters
+    ----------
+    n
+        The number of people.
+    prevalence
+        The share who are exposed.
+    hazard_ratio
+        That of the exposure, given the confounders.
+    median
+        The median time to the event where r = 1 and nobody dies. It fixes the scale.
+    shape
+        Weibull's shape; 1 is a constant hazard.
+    frailty_variance
+        Above 0, hazard ratios fade towards 1 over time, so hazards are not proportional.
+    censoring
+        Censoring times are uniform from 0 to this time. None means no random censoring.
+    censoring_ratio
+        Multiplies the hazard of censoring among the exposed.
+    follow_up
+        The time at which everybody still followed is censored.
+    death_rate, death_ratio
+        The constant hazard of a competing death (status 2), and its ratio among the exposed.
+    confounders
+        Further covariates.
+
+    Examples
+    --------
+    >>> from pyaf.simulation import Cohort
+    >>> cohort = Cohort(500, prevalence=0.5, hazard_ratio=2)
+    >>> cohort.attributable_fraction([5, 15]).round(3)
+    array([0.284, 0.2  ])
+    >>> list(cohort(1))
+    ['time', 'status', 'exposure']
+
+    References
+    ----------
+    Gassama et al. BMC Med Res Methodol 2017;17:10.
     """
 
     n: int
@@ -175,7 +215,7 @@ class Cohort:
         """The true 1 - F(t)/F*(t)."""
         return 1 - self.risk(times) / self.risk(times, 0)
 
-    def attributable_hazard(self, times: ArrayLike, population: str = "at-risk") -> Floats:
+    def attributable_hazard(self, times: ArrayLike, population: Literal["at-risk", "baseline"] = "at-risk") -> Floats:
         """The true 1 - E[hazard without exposure]/E[hazard], over the survivors (phi) or the "baseline" cohort."""
         check_choice("population", population, ("at-risk", "baseline"))
         x, w, weight = self._profiles

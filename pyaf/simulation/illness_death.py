@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -28,9 +29,32 @@ def _positive(name: str, value: object) -> None:
         raise OptionError(f"{name} must be one number above 0, not {value!r}.")
 
 
+Clock = Literal["markov", "restart"]
+RatioKind = Literal["profile", "crude", "adjusted"]
+
+
 @dataclass(frozen=True)
 class Weibull:
-    """The cumulative hazard (rate t)^shape."""
+    """The law of a transition with the cumulative hazard (rate t)^shape.
+
+    Parameters
+    ----------
+    rate
+        The inverse of the time at which the cumulative hazard reaches 1.
+    shape
+        Above 1 the hazard rises, and below 1 it falls.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pyaf.simulation import Weibull
+    >>> Weibull(0.1, shape=2).cumulative(np.array([5, 10]))
+    array([0.25, 1.  ])
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
+    """
 
     rate: float
     shape: float = 1
@@ -51,7 +75,26 @@ class Weibull:
 
 @dataclass(frozen=True)
 class LogLogistic:
-    """The cumulative hazard log(1 + (t/median)^shape)."""
+    """The law of a transition with the cumulative hazard log(1 + (t/median)^shape).
+
+    Parameters
+    ----------
+    median
+        The median time to the transition, if no other came first.
+    shape
+        Above 1 the hazard rises and then falls. Otherwise it only falls.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pyaf.simulation import LogLogistic
+    >>> np.exp(-LogLogistic(10, shape=2).cumulative(np.array([10, 20])))
+    array([0.5, 0.2])
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
+    """
 
     median: float
     shape: float
@@ -91,24 +134,44 @@ class IllnessDeathCohort:
     The states are 1 (unexposed), 2 (exposed) and 3 (after the final event). Transition uv has the hazard
     h_uv(t) exp(b_uv'(z - 0.5)), for binary covariates z1, z2...
 
-    n: the number of people.
-    laws: those of the transitions 12, 13 and 23; or a configuration of Savignoni's Table 1.1: "constant_1",
-        "constant_2", "increasing", "decreasing" or "up_down".
-    b12, b13, b23: the log hazard ratios, one for each covariate.
-    clock: "markov" keeps the time of transition 23 running from entry, as the models assume. "restart" counts it from
-        the exposure, as the thesis's tables do.
-    balanced: whether every profile has the same number of people, rather than the same chance.
-    censoring: censoring times are uniform from 0 to this time. None means no random censoring.
-    follow_up: the time at which everybody still followed is censored.
+    Parameters
+    ----------
+    n
+        The number of people.
+    laws
+        Those of the transitions 12, 13 and 23; or a configuration of Savignoni's Table 1.1: "constant_1", "constant_2",
+        "increasing", "decreasing" or "up_down".
+    b12, b13, b23
+        The log hazard ratios, one for each covariate.
+    clock
+        "markov" keeps the time of transition 23 running from entry, as the models assume. "restart" counts it from the
+        exposure, as the thesis's tables do.
+    balanced
+        Whether every profile has the same number of people, rather than the same chance.
+    censoring
+        Censoring times are uniform from 0 to this time. None means no random censoring.
+    follow_up
+        The time at which everybody still followed is censored.
+
+    Examples
+    --------
+    >>> from pyaf.simulation import IllnessDeathCohort, Weibull
+    >>> cohort = IllnessDeathCohort(500, [Weibull(0.002), Weibull(0.001), Weibull(0.003)])
+    >>> cohort.attributable_fraction([200, 800]).round(3)
+    array([0.218, 0.279])
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
     """
 
     n: int
-    laws: str | Sequence[Law] = "up_down"
+    laws: Literal["constant_1", "constant_2", "increasing", "decreasing", "up_down"] | Sequence[Law] = "up_down"
     _: KW_ONLY
     b12: Sequence[float] = ()
     b13: Sequence[float] = ()
     b23: Sequence[float] = ()
-    clock: str = "markov"
+    clock: Clock = "markov"
     balanced: bool = True
     censoring: float | None = None
     follow_up: float = 1000
@@ -207,7 +270,7 @@ class IllnessDeathCohort:
         shape = (2, len(asked), count)
         return np.reshape([stayed, moved], shape), np.reshape([stayed * r13 * second.hazard(time), flow], shape)
 
-    def hazard_ratio(self, times: ArrayLike, kind: str = "profile") -> Floats:
+    def hazard_ratio(self, times: ArrayLike, kind: RatioKind = "profile") -> Floats:
         """The true ratio of the hazard among the exposed to that among the unexposed, at each time.
 
         "profile" gives a column for each profile. "crude" mixes the profiles as they are at risk in either state.

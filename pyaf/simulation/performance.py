@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from pyaf.runner.held_warnings import end_step
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Drawn = TypeVar("Drawn")
 FIELDS = ("estimate", "se", "lower", "upper", "time")
 _MOST_MESSAGES = 5
 # One estimator's failure must not cost the others their replicate, so it travels among the replicate's warnings.
@@ -65,9 +66,26 @@ def message_lines(failures: Mapping[str, int], warned: Mapping[str, int]) -> lis
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Performance:
-    """The outcome of `simulate`.
+    """The outcome of `simulate`. `to_frame` has the bias, the standard errors and the coverage of each estimator.
 
-    `values` is shaped (replicates, FIELDS, rows of `to_frame`). `failures` and `warnings` count each message.
+    Attributes
+    ----------
+    values
+        The estimates, shaped (replicates, FIELDS, rows of `to_frame`).
+    failures, warnings
+        How often each message occurred.
+
+    Examples
+    --------
+    >>> from pyaf.simulation import simulate
+    >>> estimators = {"mean": lambda x: (x.mean(), 0.2)}
+    >>> study = simulate(lambda rng: rng.normal(size=25), estimators, truth=0, replicates=20, workers=1)
+    >>> study.estimators, len(study.values), study.failures
+    (('mean',), 20, {})
+
+    References
+    ----------
+    Gassama et al. BMC Med Res Methodol 2017;17:10.
     """
 
     values: Floats
@@ -113,8 +131,8 @@ class Performance:
 
 
 def simulate(
-    generator: Callable[[np.random.Generator], Any],
-    estimators: Mapping[str, Callable[[Any], Any]],
+    generator: Callable[[np.random.Generator], Drawn],
+    estimators: Mapping[str, Callable[[Drawn], object]],
     truth: ArrayLike | Mapping[str, ArrayLike],
     *,
     replicates: int = 1000,
@@ -126,13 +144,43 @@ def simulate(
 ) -> Performance:
     """Draw data sets, apply every estimator to each, and measure bias, standard errors and coverage.
 
-    generator: draws one data set from a numpy random generator, as a `Cohort` does.
-    estimators: maps each name to a function of the data, which must not change them. It returns a pyaf result; a frame
-        or mapping with estimate and se, and perhaps lower, upper and time; or the pair (estimate, se).
-        An error fails that estimator on that data set, and is counted.
-    truth: the true value of each estimate, or a mapping of them by estimator.
-    level: that of the Wald interval, for an estimator that gives no limits of its own.
-    seed, workers, scheduler, checkpoint: as in `pyaf.runner.run_replicates`.
+    Parameters
+    ----------
+    generator
+        Draws one data set from a numpy random generator, as a `Cohort` does.
+    estimators
+        Maps each name to a function of the data, which must not change them. It returns a pyaf result; a frame or
+        mapping with estimate and se, and perhaps lower, upper and time; or the pair (estimate, se). An error fails that
+        estimator on that data set, and is counted.
+    truth
+        The true value of each estimate, or a mapping of them by estimator.
+    replicates
+        The number of data sets.
+    level
+        That of the Wald interval, for an estimator that gives no limits of its own.
+    seed, workers, scheduler, checkpoint
+        As in `pyaf.runner.run_replicates`.
+
+    Returns
+    -------
+    Performance
+        Every estimate, and the measures of each estimator's performance.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> cohort = pyaf.simulation.Cohort(300, hazard_ratio=2)
+    >>> def cox(data):
+    ...     return pyaf.attributable_fraction(cohort.formula, data, {"exposure": 0}, times=[5], check_hazards=False)
+    >>> truth = cohort.attributable_fraction([5])
+    >>> study = pyaf.simulation.simulate(cohort, {"cox": cox}, truth, replicates=20, workers=1)
+    >>> study.to_frame()[["estimator", "bias", "coverage"]].round(3)
+      estimator   bias  coverage
+    0       cox -0.002      0.95
+
+    References
+    ----------
+    Gassama et al. BMC Med Res Methodol 2017;17:10.
     """
     if not callable(generator):
         raise OptionError("The generator must be a function of a random generator, such as Cohort(1000).")

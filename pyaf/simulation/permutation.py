@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pyaf import types
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.table import Table
 from pyaf.errors import DataError, OptionError
@@ -75,7 +76,7 @@ def _uniforms(rng: np.random.Generator) -> Iterator[float]:
 
 
 def permutation_algorithm(
-    histories: Any,
+    histories: types.Table,
     log_hazard_ratios: Mapping[str, float],
     event_times: ArrayLike,
     censoring_times: ArrayLike | None = None,
@@ -88,12 +89,39 @@ def permutation_algorithm(
 ) -> pd.DataFrame:
     """Cut each history at an event or a censoring, so that a Cox model with these coefficients holds.
 
-    histories: start-stop rows that cover the same span for everybody, without gaps. Its end censors those left.
-    log_hazard_ratios: maps numeric or logical columns to their coefficients.
-    event_times, censoring_times: one draw for each person, in any order. Round them up to get tied times.
-    id, start, stop: the columns of `histories`. `event` names the new one.
-
     The times keep their distribution, so the number of events does not depend on the coefficients.
+
+    Parameters
+    ----------
+    histories
+        Start-stop rows that cover the same span for everybody, without gaps. Its end censors those left.
+    log_hazard_ratios
+        Maps numeric or logical columns to their coefficients.
+    event_times, censoring_times
+        One draw for each person, in any order. Round them up to get tied times.
+    id, start, stop
+        The columns of `histories`.
+    event
+        The name of the new column.
+    seed
+        For the assignment of times to people.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each person's rows up to the time that was assigned, with the event in the last of them.
+
+    Examples
+    --------
+    >>> from pyaf.simulation import permutation_algorithm
+    >>> histories = {"id": [1, 2, 3], "start": [0, 0, 0], "stop": [9, 9, 9], "treated": [0, 1, 1]}
+    >>> cohort = permutation_algorithm(histories, {"treated": 0.7}, event_times=[2, 5, 20])
+    >>> cohort.sort_values("stop")[["stop", "event"]].to_numpy(float).tolist()
+    [[2.0, 1.0], [5.0, 1.0], [9.0, 0.0]]
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
     """
     table = Table.of(histories)
     if not len(table):

@@ -91,7 +91,28 @@ class Study:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reproduction:
-    """Our figures beside those of a published study, table by table."""
+    """Our figures beside those of a published study, table by table.
+
+    Attributes
+    ----------
+    comparisons
+        One for each table. `cells` has them all in one frame, and `conclusion` in one sentence.
+    failures, warnings
+        How often each message occurred.
+
+    Examples
+    --------
+    >>> from pyaf.simulation import reproduce
+    >>> found = reproduce("gassama2017", 4, replicates=2, workers=1)
+    >>> found.name, len(found.comparisons)
+    ('gassama2017', 1)
+
+    References
+    ----------
+    Gassama et al. BMC Med Res Methodol 2017;17:10.
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
+    """
 
     name: str
     study: Study

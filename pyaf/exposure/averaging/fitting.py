@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import compress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from tqdm import tqdm
 
+from pyaf import types
 from pyaf.data.formula.design import FormulaDesign
 from pyaf.data.frame import Frame, build_frame
 from pyaf.engine.sources import sampling_of
@@ -37,17 +38,17 @@ from pyaf.options import Options
 
 def average_cox_models(
     formula: str,
-    data: Any,
+    data: types.Table,
     *,
     forced: str | Sequence[str] | None = None,
     together: Mapping[str, Sequence[str]] | None = None,
     prior: float | Mapping[str, float] = 0.5,
     window: float = 20,
     strict: bool = False,
-    search: str | None = None,
-    ties: str = "efron",
-    frequency: Any = None,
-    id: Any = None,
+    search: Literal["exhaustive", "screened"] | None = None,
+    ties: types.Ties = "efron",
+    frequency: types.ColumnOrValues | None = None,
+    id: types.ColumnOrValues | None = None,
     level: float = 0.95,
 ) -> AveragedCox:
     """Bayesian model averaging over the Cox models that a formula's terms can make, with weights from BIC.
@@ -57,6 +58,8 @@ def average_cox_models(
     formula
         The largest model. Each term is in or out with all its columns, and an interaction only with its main
         effects. strata() and offset() are in every model. Covariates may change over time.
+    data
+        The cohort.
     forced
         The terms of every model. For an attributable fraction, force the exposure and the known confounders.
     together
@@ -71,6 +74,28 @@ def average_cox_models(
         "exhaustive" (the default up to 12 candidates; at most 16) or "screened" (at most 50).
     ties, frequency, id, level
         As in `attributable_fraction`. Sampling weights and clusters have no BIC.
+
+    Returns
+    -------
+    AveragedCox
+        The models in the window, with their probabilities. Its `fraction` method averages a measure over them.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> formula = "Surv(time, status) ~ trt + karno + age"
+    >>> model = pyaf.exposure.average_cox_models(formula, pyaf.example("veteran"), forced="trt")
+    >>> model.inclusion.round(2)
+           prior  probability     evidence
+    term
+    karno    0.5         1.00  very strong
+    age      0.5         0.09      against
+
+    References
+    ----------
+    Volinsky CT, Madigan D, Raftery AE, Kronmal RA. Bayesian model averaging in proportional hazard models: assessing
+        the risk of a stroke. Appl Stat 1997;46:433-448.
+    Kis. Master's thesis, Montreal, 2012.
     """
     options = Options.of({"ties": ties or "efron", "frequency": frequency, "id": id, "level": level})
     _check(formula, window, strict, search)
@@ -81,11 +106,14 @@ def average_cox_models(
         events = float(frame.sample.by_row(frame.sample.frequency) @ frame.follow_up.event)
         assert isinstance(frame.design, FormulaDesign)
         space = ModelSpace.of(frame.design, forced, together, prior)
-        search = search or SEARCHES[len(space.candidates) > EXHAUSTIVE_BY_DEFAULT]
+        if search is None:
+            search = "exhaustive" if len(space.candidates) <= EXHAUSTIVE_BY_DEFAULT else "screened"
         models = every_model(space) if search == "exhaustive" else _screen(frame, options, space, events, window)
         retained = _retain(frame, options, space, models, events, window, strict)
     cut = "all kept" if np.isinf(window) else f"window of {window:g}"
-    how = f"{search} search, {counted(len(models), 'model')} fitted, {cut}" + ", strict" * bool(strict)
+    how = f"{search} search, {counted(len(models), 'model')} fitted, {cut}"
+    if strict:
+        how += ", strict"
     return AveragedCox(frame, options, space, retained, how, tuple(notes))
 
 

@@ -27,7 +27,31 @@ MODELS_SHOWN = 5
 
 @dataclass(frozen=True, repr=False, eq=False)
 class AveragedCox(Summarised):
-    """Cox models with their posterior probabilities. `search` says in words how they were found."""
+    """Cox models with their posterior probabilities, as `average_cox_models` returns them.
+
+    Attributes
+    ----------
+    search
+        How the models were found, in words.
+    notes
+        What was warned of during the fit.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> formula = "Surv(time, status) ~ trt + karno + age"
+    >>> model = pyaf.exposure.average_cox_models(formula, pyaf.example("veteran"), forced="trt")
+    >>> model.models.round(2)
+                  terms    bic  probability
+    model
+    1          (karno,) -33.26         0.91
+    2      (karno, age) -28.59         0.09
+
+    References
+    ----------
+    Volinsky CT, Madigan D, Raftery AE, Kronmal RA. Bayesian model averaging in proportional hazard models: assessing
+        the risk of a stroke. Appl Stat 1997;46:433-448.
+    """
 
     frame: Frame
     options: Options
@@ -130,4 +154,4 @@ class AveragedCox(Summarised):
         """Show which terms each model has. A model is as wide as it is probable."""
         from pyaf.exposure.averaging.plot import plot_models
 
-        return plot_models(self, ax)
+        return plot_models(self.to_frame(), self.space, self.retained, ax)

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
+from pyaf.exposure.averaging.space import ModelSpace
+from pyaf.exposure.averaging.submodel import Retained
 from pyaf.report.fonts import with_fonts
 from pyaf.report.plot import FIGURE, new_axes, plain
-
-if TYPE_CHECKING:
-    from pyaf.exposure.averaging.model import AveragedCox
 
 _COLOURS = {"Lowers the hazard": "#0072B2", "Not in the model": "#EEEEEE", "Raises the hazard": "#E69F00"}
 
 
-def plot_models(model: AveragedCox, ax: Axes | None) -> Axes:
-    table, retained, own_figure = model.to_frame(), model.retained, ax is None
+def plot_models(table: pd.DataFrame, space: ModelSpace, retained: Retained, ax: Axes | None) -> Axes:
+    """`table` has a row for each coefficient, with its probability of inclusion."""
+    own_figure = ax is None
     ax, rows = new_axes(ax), np.arange(len(table))
     if own_figure:
         ax.figure.set_figheight(max(FIGURE["figsize"][1], 1.3 + 0.2 * len(rows)))  # type: ignore[union-attr]
@@ -33,7 +32,7 @@ def plot_models(model: AveragedCox, ax: Axes | None) -> Axes:
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set_yticks(rows, [plain(name, 40) for name in table.index])
     right = ax.secondary_yaxis("right")
-    free = model.space.members.any(axis=0)
+    free = space.members.any(axis=0)
     right.set_ticks(rows, np.where(free, [f"{value:.0%}" for value in table["inclusion"]], "forced").tolist())
     right.set_ylabel("Probability of inclusion")
     for axes in (ax, right):

@@ -16,12 +16,40 @@ from pyaf.runner import random_stream
 _FIRST_DAY = pd.Timestamp("2015-01-01")
 
 
-def example_prescriptions(n: int = 2000, *, days: int = 730, seed: Any = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Simulated people (id, age, sex, entry, exit, fracture) and their prescriptions (id, date, supply, dose).
+def example_prescriptions(
+    n: int = 2000, *, days: int = 730, seed: int | np.random.Generator = 0
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Simulate people and their prescriptions.
 
-    Follow-up lasts up to `days`. Older people get more prescriptions, and refills come early or late; an early one
-    waits its turn (`overlap="queue"`). A daily dose taken l days ago adds 0.03 (1 - l / 60)^2 x dose to the log
-    hazard, for l < 60. Ten years of age add 0.3, and being a woman 0.2.
+    Older people get more prescriptions, and refills come early or late; an early one waits its turn
+    (`overlap="queue"`). A daily dose taken l days ago adds 0.03 (1 - l / 60)^2 x dose to the log hazard, for l < 60.
+    Ten years of age add 0.3, and being a woman 0.2.
+
+    Parameters
+    ----------
+    n
+        The number of people.
+    days
+        The longest follow-up.
+    seed
+        For the draws.
+
+    Returns
+    -------
+    people, prescriptions : pandas.DataFrame
+        With the columns id, age, sex, entry, exit and fracture; and id, date, supply and dose.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> people, prescriptions = exposure.example_prescriptions(100)
+    >>> len(people), list(prescriptions)
+    (100, ['id', 'date', 'supply', 'dose'])
+
+    References
+    ----------
+    Sylvestre MP, Abrahamowicz M. Flexible modeling of the cumulative effects of time-dependent exposures on the hazard.
+        Stat Med 2009;28:3437-3453.
     """
     n, days = whole("n", n, 10, 10**6), whole("days", days, 30, 10_000)
     rng = random_stream(seed)

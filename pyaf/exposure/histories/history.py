@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,8 @@ from pyaf.data.table import Table
 from pyaf.errors import DataError, OptionError, check_switch, listing
 from pyaf.exposure.histories.clock import Clock
 from pyaf.exposure.histories.doses import FOREVER, Doses
-from pyaf.exposure.histories.metrics import Path, read_metrics
+from pyaf.exposure.histories.metrics import Metric, MetricKind, Path, read_metrics
+from pyaf.exposure.histories.scenarios import HistoryChange
 from pyaf.numerics.arrays import Floats, Ints, expand_ranges
 from pyaf.report.summary import Summarised, Summary
 
@@ -36,10 +36,34 @@ class Pieces:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ExposureHistory(Summarised):
-    """Made by `exposure_history`. `people` has the follow-up in the columns start, stop and event, in steps.
+    """People's follow-up with their doses over time, as `exposure_history` returns it.
 
-    `person` numbers the person of each of its rows, and `facts` say how the doses were derived. `zero` is
-    each row's origin on the `clock` of the user's tables.
+    Attributes
+    ----------
+    people
+        The follow-up in the columns start, stop and event, in steps.
+    person
+        The number of the person in each of its rows.
+    facts
+        How the doses were derived.
+    zero
+        Each row's origin on the `clock` of the user's tables.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> people = {"id": [1, 2], "exit": [30, 20], "event": [1, 0]}
+    >>> episodes = {"id": [1], "from": [5], "to": [10]}
+    >>> history = exposure.exposure_history(
+    ...     people, episodes, id="id", exit="exit", event="event", start="from", stop="to"
+    ... )
+    >>> history.changed(exposure.stop_use(8)).to_frame()
+       id  start  stop  dose
+    0   1      5     8   1.0
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
     """
 
     people: pd.DataFrame
@@ -49,7 +73,7 @@ class ExposureHistory(Summarised):
     facts: Mapping[str, str]
     notes: tuple[str, ...] = ()
     clock: Clock = Clock(False, None, None)
-    zero: Any = 0
+    zero: Floats | float = 0
 
     @cached_property
     def follow_up(self) -> tuple[Ints, Ints]:
@@ -63,7 +87,7 @@ class ExposureHistory(Summarised):
         np.maximum.at(exit, self.person, self.follow_up[1])
         return entry, exit
 
-    def rows(self, metrics: Mapping[str, Any], *, in_steps: bool = True) -> pd.DataFrame:
+    def rows(self, metrics: Mapping[str, Metric | MetricKind], *, in_steps: bool = True) -> pd.DataFrame:
         """Start-stop rows with a column for each metric, as in `{"ever": "ever_use", "recent": metric(...)}`.
 
         A row ends only where a metric changes. More than 20 million rows are refused. With `in_steps=False`,
@@ -79,7 +103,7 @@ class ExposureHistory(Summarised):
             rows.attrs[IN_STEPS] = True
         return rows
 
-    def changed(self, scenario: Any) -> ExposureHistory:
+    def changed(self, scenario: HistoryChange | Sequence[HistoryChange]) -> ExposureHistory:
         """The same follow-up with the doses of a scenario, to look at its `to_frame()` or `rows()`."""
         from pyaf.exposure.histories.scenarios import read_scenario
 

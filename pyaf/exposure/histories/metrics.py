@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyaf.errors import OptionError, check_choice
 from pyaf.exposure.histories.doses import FOREVER, MAX_STEPS, Doses
@@ -28,6 +29,20 @@ KINDS = {
     "adherent": ("threshold", "window", "cutoff"),
     "time_since_stopping": ("threshold",),
 }
+MetricKind = Literal[
+    "baseline_use",
+    "current_use",
+    "current_dose",
+    "ever_use",
+    "recent_use",
+    "recent_dose",
+    "cumulative_duration",
+    "cumulative_dose",
+    "weighted_dose",
+    "adherence",
+    "adherent",
+    "time_since_stopping",
+]
 
 
 @dataclass(frozen=True)
@@ -96,11 +111,11 @@ class Path:
 
 
 def metric(
-    kind: str,
+    kind: MetricKind,
     *,
     window: int | None = None,
     threshold: float | None = None,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     cutoff: float | None = None,
     lag: int = 0,
 ) -> Metric:
@@ -121,6 +136,25 @@ def metric(
         For "adherent": the share of the steps that must be covered (default: 0.8).
     lag
         Doses start to count after this many steps.
+
+    Returns
+    -------
+    Metric
+        For `history_cox` or `ExposureHistory.rows`. A kind that needs no setting can be given there by its name.
+
+    Examples
+    --------
+    The mean dose of the last 30 steps:
+
+    >>> from pyaf import exposure
+    >>> recent = exposure.metric("recent_dose", window=30)
+    >>> recent.kind, recent.window
+    ('recent_dose', 30)
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    Kis. Master's thesis, Montreal, 2012.
     """
     check_choice("kind", kind, KINDS)
     for name, value in {"window": window, "threshold": threshold, "weights": weights, "cutoff": cutoff}.items():

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.api.cox_model import CoxModel
 from pyaf.data.formula.syntax import names_in
 from pyaf.data.formula.terms import parse_formula
@@ -16,7 +17,7 @@ from pyaf.data.frame import Frame, build_frame
 from pyaf.engine.sources import extras_of, sampling_of
 from pyaf.errors import FormulaError, OptionError, ScenarioError, listing
 from pyaf.exposure.histories.history import OUTCOME, ExposureHistory
-from pyaf.exposure.histories.metrics import Metric, read_metrics
+from pyaf.exposure.histories.metrics import Metric, MetricKind, read_metrics
 from pyaf.methods.cox.method import fit_frame
 from pyaf.models.diagnostics import check_fit
 from pyaf.options import Options
@@ -65,7 +66,28 @@ def refuse_risks() -> NoReturn:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class HistoryModel(CoxModel):
-    """A Cox model of exposure metrics; pass it to `history_fraction`."""
+    """A Cox model of exposure metrics, as `history_cox` returns it. Pass it to `history_fraction`.
+
+    Attributes
+    ----------
+    history, metrics
+        What it was fitted to. The rest is as in `pyaf.CoxModel`.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> people, supplies = exposure.example_prescriptions(500)
+    >>> history = exposure.exposure_history(
+    ...     people, supplies, id="id", entry="entry", exit="exit", event="fracture",
+    ...     start="date", duration="supply", dose="dose", overlap="queue",
+    ... )
+    >>> list(exposure.history_cox("ever + age", history, {"ever": "ever_use"}).coefficients.index)
+    ['ever', 'age']
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    """
 
     history: ExposureHistory
     metrics: Mapping[str, Metric]
@@ -86,16 +108,50 @@ class HistoryModel(CoxModel):
 def history_cox(
     terms: str,
     history: ExposureHistory,
-    metrics: Mapping[str, Any],
+    metrics: Mapping[str, Metric | MetricKind],
     *,
-    ties: str = "efron",
+    ties: types.Ties = "efron",
     weights: str | None = None,
     frequency: str | None = None,
     cluster: str | None = None,
 ) -> HistoryModel:
-    """Fit a Cox model whose `terms`, such as "recent + age + strata(site)", use metrics of the history.
+    """Fit a Cox model whose terms use metrics of an exposure history.
 
-    `metrics` names them as in `ExposureHistory.rows`. The other columns are those of the people's table.
+    Parameters
+    ----------
+    terms
+        Such as "recent + age + strata(site)". They use the metrics and the columns of the people's table.
+    history
+        From `exposure_history`.
+    metrics
+        Maps names to metrics, as in `{"ever": "ever_use", "recent": metric("recent_dose", window=30)}`.
+    ties, weights, frequency, cluster
+        As in `pyaf.attributable_fraction`. The last three name columns of the people's table.
+
+    Returns
+    -------
+    HistoryModel
+        The fitted model, for `history_fraction`.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> people, supplies = exposure.example_prescriptions(500)
+    >>> history = exposure.exposure_history(
+    ...     people, supplies, id="id", entry="entry", exit="exit", event="fracture",
+    ...     start="date", duration="supply", dose="dose", overlap="queue",
+    ... )
+    >>> model = exposure.history_cox("now + age", history, {"now": "current_dose"})
+    >>> model.to_frame()[["coefficient", "se"]].round(2)
+          coefficient    se
+    term
+    now          0.49  0.21
+    age          0.04  0.01
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    Therneau TM, Grambsch PM. Modeling Survival Data: Extending the Cox Model. Springer, 2000.
     """
     keywords = {"ties": ties, "weights": weights, "frequency": frequency, "cluster": cluster}
     (formula, options), chosen = read_model(terms, history, keywords), read_metrics(metrics)

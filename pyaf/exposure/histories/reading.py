@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.data.columns import holds_dates
 from pyaf.data.formula.syntax import Name
 from pyaf.data.outcomes import FollowUp, read_status
@@ -22,8 +23,8 @@ from pyaf.numerics.arrays import Floats, Ints, Mask
 
 
 def exposure_history(
-    people: Any,
-    episodes: Any,
+    people: types.Table,
+    episodes: types.Table,
     *,
     id: str,
     exit: str,
@@ -34,7 +35,7 @@ def exposure_history(
     dose: str | None = None,
     entry: str | None = None,
     origin: str | None = None,
-    overlap: str | None = None,
+    overlap: Literal["queue", "replace", "add", "max"] | None = None,
     grace: int = 0,
     step: float | None = None,
 ) -> ExposureHistory:
@@ -68,6 +69,31 @@ def exposure_history(
     step
         The length of a step (default: 1, a day for dates). With it, times are rounded up to whole steps. All
         later times, windows and durations are counted in steps.
+
+    Returns
+    -------
+    ExposureHistory
+        Each person's follow-up and doses, for `history_cox` or `weighted_cumulative_exposure`.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> people = {"id": [1, 2], "exit": [30, 20], "event": [1, 0]}
+    >>> episodes = {"id": [1], "from": [5], "to": [10]}
+    >>> history = exposure.exposure_history(
+    ...     people, episodes, id="id", exit="exit", event="event", start="from", stop="to"
+    ... )
+    >>> history.rows({"now": "current_use"})[["id", "start", "stop", "event", "now"]]
+       id  start  stop  event  now
+    0   1      0     5      0  0.0
+    1   1      5    10      0  1.0
+    2   1     10    30      1  0.0
+    3   2      0    20      0  0.0
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    Kis. Master's thesis, Montreal, 2012.
     """
     in_steps = getattr(people, "attrs", {}).get(IN_STEPS) and exit == "stop"
     people, episodes, grace = Table.of(people), Table.of(episodes), whole("grace", grace)

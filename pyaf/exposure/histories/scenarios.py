@@ -27,18 +27,76 @@ class HistoryChange:
 
 
 def no_use() -> HistoryChange:
-    """Nobody is ever exposed, not even before entry."""
+    """The scenario in which nobody is ever exposed, not even before entry.
+
+    Returns
+    -------
+    HistoryChange
+        A scenario for `history_fraction` or `ExposureHistory.changed`.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> exposure.no_use().description
+    'no use at all'
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    """
     return replace(scale_dose(0), description="no use at all")
 
 
 def cap_dose(limit: float) -> HistoryChange:
-    """No dose exceeds `limit`."""
+    """The scenario in which no dose exceeds a limit.
+
+    Parameters
+    ----------
+    limit
+        The largest dose in a step.
+
+    Returns
+    -------
+    HistoryChange
+        A scenario for `history_fraction` or `ExposureHistory.changed`.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> exposure.cap_dose(1).description
+    'the dose capped at 1'
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    """
     limit = number("limit", limit)
     return _of_dose(f"the dose capped at {limit:g}", lambda dose: np.minimum(dose, limit))
 
 
 def scale_dose(factor: float) -> HistoryChange:
-    """Every dose is multiplied by `factor`."""
+    """The scenario in which every dose is multiplied by a factor.
+
+    Parameters
+    ----------
+    factor
+        Such as 0.5, to halve the doses.
+
+    Returns
+    -------
+    HistoryChange
+        A scenario for `history_fraction` or `ExposureHistory.changed`.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> exposure.scale_dose(0.5).description
+    'every dose multiplied by 0.5'
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    """
     factor = number("factor", factor)
     return _of_dose(f"every dose multiplied by {factor:g}", lambda dose: dose * factor)
 
@@ -48,7 +106,30 @@ def _of_dose(description: str, change: Callable[[Floats], Floats]) -> HistoryCha
 
 
 def limit_duration(steps: int, *, per_course: bool = False) -> HistoryChange:
-    """Use ends for good after this many steps of it; with `per_course`, each unbroken course ends that early."""
+    """The scenario in which use ends for good after some steps of it.
+
+    Parameters
+    ----------
+    steps
+        The most steps of use.
+    per_course
+        End each unbroken course that early instead.
+
+    Returns
+    -------
+    HistoryChange
+        A scenario for `history_fraction` or `ExposureHistory.changed`.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> exposure.limit_duration(28, per_course=True).description
+    'each course limited to 28 steps'
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    """
     steps = whole("steps", steps)
 
     def apply(doses: Doses, *_: Ints) -> Doses:
@@ -60,13 +141,55 @@ def limit_duration(steps: int, *, per_course: bool = False) -> HistoryChange:
 
 
 def stop_use(time: int) -> HistoryChange:
-    """Nobody is exposed after this time, in steps since the origin."""
+    """The scenario in which nobody is exposed after some time.
+
+    Parameters
+    ----------
+    time
+        In steps since the origin.
+
+    Returns
+    -------
+    HistoryChange
+        A scenario for `history_fraction` or `ExposureHistory.changed`.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> exposure.stop_use(90).description
+    'no use after time 90'
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    """
     time = whole("time", time)
     return HistoryChange(f"no use after time {time}", lambda doses, *_: doses.until(time))
 
 
 def constant_use(dose: float = 1) -> HistoryChange:
-    """From entry on everybody has this dose, without gaps. What came before entry stays."""
+    """The scenario in which everybody has one dose from entry on, without gaps. What came before entry stays.
+
+    Parameters
+    ----------
+    dose
+        The dose in each step.
+
+    Returns
+    -------
+    HistoryChange
+        A scenario for `history_fraction` or `ExposureHistory.changed`.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> exposure.constant_use(2).description
+    'a constant dose of 2 from entry on'
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    """
     dose = number("dose", dose)
 
     def apply(doses: Doses, entry: Ints, exit: Ints) -> Doses:

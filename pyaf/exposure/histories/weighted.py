@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from pyaf import types
 from pyaf.data.frame import Frame
 from pyaf.designs.bootstrap import Resampling, bootstrap
 from pyaf.errors import OptionError, collect_notes, counted, note
@@ -27,9 +30,31 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class WeightedExposureModel(Summarised):
-    """Made by `weighted_cumulative_exposure`; pass it to `history_fraction`.
+    """A fitted weight function, as `weighted_cumulative_exposure` returns it. Pass it to `history_fraction`.
 
-    `covariance` is that of the spline's coefficients, and `draws` holds the weight function of each resample.
+    Attributes
+    ----------
+    covariance
+        That of the spline's coefficients.
+    draws
+        With the bootstrap, the weight function of each resample.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> people, supplies = exposure.example_prescriptions(500)
+    >>> history = exposure.exposure_history(
+    ...     people, supplies, id="id", entry="entry", exit="exit", event="fracture",
+    ...     start="date", duration="supply", dose="dose", overlap="queue",
+    ... )
+    >>> model = exposure.weighted_cumulative_exposure("age", history, window=60, knots=1)
+    >>> model.window, model.knots, len(model.to_frame())
+    (60, 1, 60)
+
+    References
+    ----------
+    Sylvestre MP, Abrahamowicz M. Flexible modeling of the cumulative effects of time-dependent exposures on the hazard.
+        Stat Med 2009;28:3437-3453.
     """
 
     history: ExposureHistory
@@ -82,7 +107,7 @@ class WeightedExposureModel(Summarised):
         draws = None if self.draws is None else self.draws[:, lags]
         return pd.DataFrame({"lag": lags, **self._limits(self.selection.fit.weight, basis, draws)})
 
-    def hazard_ratio(self, doses: Any, reference: Any = 0) -> pd.Series:
+    def hazard_ratio(self, doses: ArrayLike, reference: ArrayLike = 0) -> pd.Series:
         """The hazard with one history over that with another; `se` is that of its logarithm.
 
         A history lists the dose now, one step ago, and so on, with 0 for all earlier steps. A single number
@@ -169,16 +194,16 @@ def weighted_cumulative_exposure(
     terms: str,
     history: ExposureHistory,
     *,
-    window: Any,
-    knots: Any = (1, 2, 3),
-    constraint: str = "right",
-    criterion: str = "bic",
-    ties: str = "efron",
+    window: int | Iterable[int],
+    knots: int | Iterable[int] = (1, 2, 3),
+    constraint: Literal["right", "left", "none"] = "right",
+    criterion: Literal["bic", "aic"] = "bic",
+    ties: types.Ties = "efron",
     weights: str | None = None,
     frequency: str | None = None,
     cluster: str | None = None,
     level: float = 0.95,
-    variance: str | None = None,
+    variance: Literal["influence", "bootstrap"] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -190,16 +215,44 @@ def weighted_cumulative_exposure(
     ----------
     terms
         The other terms, from the people's table, such as "age + strata(site)"; "1" for none.
+    history
+        From `exposure_history`.
     window, knots
-        The number of steps for which a dose has an effect, and that of the interior knots. With several of
-        either, the `criterion` ("bic" or "aic") chooses.
+        The number of steps for which a dose has an effect, and that of the interior knots.
     constraint
         "right" makes the weight fade at the end of the window, "left" makes it start near 0, "none" leaves it free.
+    criterion
+        What chooses between several windows or numbers of knots.
     variance
-        The default is the inverse information, or with `weights` or `cluster` the sandwich. "influence" is always
-        the sandwich. "bootstrap" repeats the choice of model in each resample, and gives percentile limits.
+        The default is the inverse information, or with `weights` or `cluster` the sandwich. "influence" is always the
+        sandwich. "bootstrap" repeats the choice of model in each resample, and gives percentile limits.
+    ties, weights, frequency, cluster, level, replicates, seed, workers, scheduler
+        As in `pyaf.attributable_fraction`.
 
-    The other options are those of `attributable_fraction`.
+    Returns
+    -------
+    WeightedExposureModel
+        The weight at each lag, the hazard ratio of any history, and the model for `history_fraction`.
+
+    Examples
+    --------
+    The hazard ratio of two weeks of use, against none:
+
+    >>> from pyaf import exposure
+    >>> people, supplies = exposure.example_prescriptions(500)
+    >>> history = exposure.exposure_history(
+    ...     people, supplies, id="id", entry="entry", exit="exit", event="fracture",
+    ...     start="date", duration="supply", dose="dose", overlap="queue",
+    ... )
+    >>> model = exposure.weighted_cumulative_exposure("age", history, window=60, knots=1)
+    >>> model.hazard_ratio([1] * 14).round(2).to_dict()
+    {'estimate': 1.04, 'se': 0.33, 'lower': 0.54, 'upper': 1.99}
+
+    References
+    ----------
+    Sylvestre MP, Abrahamowicz M. Flexible modeling of the cumulative effects of time-dependent exposures on the hazard.
+        Stat Med 2009;28:3437-3453.
+    Kis. Master's thesis, Montreal, 2012.
     """
     keywords = {"ties": ties, "weights": weights, "frequency": frequency, "cluster": cluster, "level": level}
     keywords |= {"variance": variance, "replicates": replicates, "seed": seed}

@@ -4,18 +4,26 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.data.sample import Sample
 from pyaf.errors import ModelError, collect_notes, counted
 from pyaf.exposure.intermediate.effect import IntermediateEffect
 from pyaf.exposure.intermediate.final_event import estimate_contrasts
 from pyaf.exposure.intermediate.rows import beside
 from pyaf.exposure.intermediate.subjects import Subjects, open_cohort, read_profiles
-from pyaf.exposure.intermediate.transitions import MODELS, TRANSITIONS, choose_terms, fit_final, fit_onset, transitions
+from pyaf.exposure.intermediate.transitions import (
+    MODELS,
+    TRANSITIONS,
+    ModelName,
+    choose_terms,
+    fit_final,
+    fit_onset,
+    transitions,
+)
 from pyaf.inference.variance import sandwich, small_sample_factor
 from pyaf.models.cox import CoxFit
 from pyaf.models.diagnostics import check_fit
@@ -24,7 +32,22 @@ from pyaf.options import Options
 
 @dataclass(frozen=True, repr=False, eq=False)
 class IntermediateModel(IntermediateEffect):
-    """The effect of the exposure in a whole cohort, with the model of the time to exposure beside it."""
+    """The effect of the exposure in a whole cohort, with the model of the time to exposure beside it.
+
+    `intermediate_cox` returns it. It has all that an `IntermediateEffect` has.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> cohort = pyaf.example("rotterdam")
+    >>> model = pyaf.exposure.intermediate_cox("Surv(dtime, death) ~ meno", cohort, "Surv(rtime, recur)")
+    >>> model.transition_curves()["transition"].unique().tolist()
+    ['to exposure', 'event, unexposed', 'event, exposed']
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
+    """
 
     subjects: Subjects
 
@@ -50,7 +73,7 @@ class IntermediateModel(IntermediateEffect):
         index = pd.MultiIndex.from_product([TRANSITIONS, names], names=["transition", "term"])
         return pd.DataFrame(np.hstack(parts).T, index, ["coefficient", "se"])
 
-    def transition_curves(self, profiles: Any = None) -> pd.DataFrame:
+    def transition_curves(self, profiles: types.Table | None = None) -> pd.DataFrame:
         """Each transition's cumulative hazard H at its event times, and exp(-H), for each profile.
 
         The latter is not the probability of any state, since it ignores the other transitions.
@@ -76,30 +99,57 @@ class IntermediateModel(IntermediateEffect):
 
 def intermediate_cox(
     formula: str,
-    data: Any,
+    data: types.Table,
     exposure: str,
     *,
-    model: str = "illness-death",
+    model: ModelName = "illness-death",
     intervals: int | None = None,
-    cuts: Any = None,
-    ties: str = "efron",
-    weights: Any = None,
-    frequency: Any = None,
-    cluster: Any = None,
+    cuts: types.Numbers | None = None,
+    ties: types.Ties = "efron",
+    weights: types.ColumnOrValues | None = None,
+    frequency: types.ColumnOrValues | None = None,
+    cluster: types.ColumnOrValues | None = None,
     level: float = 0.95,
 ) -> IntermediateModel:
-    """Fit the effect of an exposure that starts during follow-up, from one row per subject.
+    """Fit the effect of an exposure that starts during follow-up.
 
-    formula: the final event and the covariates at entry, as in "Surv(time, died) ~ age + sex", without the exposure.
-    exposure: the column of exposure times, missing for the never exposed; or "Surv(time, exposed)".
-    model: "time-dependent" has one hazard ratio for all profiles. In "illness-death" the covariates act differently
-        after the exposure. "separate-baselines" also gives the exposed their own baseline hazard, and has no ratio.
-    intervals, cuts: let the ratio change over that many intervals with equal numbers of events, or at these times.
-    ties, weights, frequency, cluster, level: as in `attributable_fraction`. Weights and clusters make the variance
-        robust; otherwise it is model-based.
+    Parameters
+    ----------
+    formula
+        The final event and the covariates at entry, as in "Surv(time, died) ~ age + sex", without the exposure.
+    data
+        One row for each subject.
+    exposure
+        The column of exposure times, missing for the never exposed; or "Surv(time, exposed)".
+    model
+        "time-dependent" has one hazard ratio for all profiles. In "illness-death" the covariates act differently after
+        the exposure. "separate-baselines" also gives the exposed their own baseline hazard, and has no ratio.
+    intervals, cuts
+        Let the ratio change over that many intervals with equal numbers of events, or at these times.
+    ties, weights, frequency, cluster, level
+        As in `pyaf.attributable_fraction`. Weights and clusters make the variance robust; otherwise it is model-based.
+
+    Returns
+    -------
+    IntermediateModel
+        The hazard ratios of the exposure, with their tests and the model of each transition.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> model = pyaf.exposure.intermediate_cox(
+    ...     "Surv(dtime, death) ~ age", pyaf.example("rotterdam"), "Surv(rtime, recur)", model="time-dependent"
+    ... )
+    >>> model.hazard_ratios()[["hazard_ratio", "lower", "upper"]].round(1)
+       hazard_ratio  lower  upper
+    0          24.8   21.2   29.1
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
     """
     options = Options.of({"ties": ties, "weights": weights, "frequency": frequency, "cluster": cluster, "level": level})
-    ties = options.ties or "efron"
+    ties = ties or "efron"
     with collect_notes() as notes:
         subjects = Subjects.of(open_cohort(formula, data, exposure, options).frame)
         final = fit_final(subjects, choose_terms(subjects, model, intervals, cuts), ties)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
+from pyaf import types
 from pyaf.errors import OptionError
 from pyaf.exposure.intermediate.final_event import EXPOSED, FinalEvent, Terms
 from pyaf.exposure.intermediate.rows import beside, event_quantiles
@@ -26,7 +27,26 @@ _ESTIMATES = {"coefficient", "se", "robust_se", "hazard_ratio", "lower", "upper"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class IntermediateEffect(Summarised):
-    """The hazard of the final event after the exposure, over that of the still unexposed at the same time."""
+    """The hazard of the final event after the exposure, over that of the still unexposed at the same time.
+
+    Attributes
+    ----------
+    facts
+        How the model was fitted, in words.
+    notes
+        What was warned of during the fit.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> pairs = pyaf.exposure.match_exposed("Surv(futime, death) ~ sex", pyaf.example("mgus2"), "Surv(ptime, pstat)")
+    >>> list(pairs.holt_prentice().hazard_ratios())
+    ['start', 'stop', 'hazard_ratio', 'lower', 'upper', 'se', 'p', 'median_time', 'exposed_events', 'unexposed_events']
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
+    """
 
     title: str
     final: FinalEvent
@@ -44,7 +64,7 @@ class IntermediateEffect(Summarised):
         """The coefficients with their model-based and robust standard errors."""
         return self.final.table()
 
-    def hazard_ratios(self, profiles: Any = None) -> pd.DataFrame:
+    def hazard_ratios(self, profiles: types.Table | None = None) -> pd.DataFrame:
         """One row for each interval (start, stop], and for each profile if the covariates modify the effect.
 
         `profiles` is a table of covariate values; by default those in the data, up to 32. `se` is that of the log
@@ -106,7 +126,7 @@ class IntermediateEffect(Summarised):
         rows = [drift_test(final.fit, chosen, final.sample) for chosen in columns.values()]
         return pd.DataFrame(rows, pd.Index(list(columns), name="term"), ["chi_square", "df", "p"])
 
-    def plot(self, ax: Axes | None = None, *, profiles: Any = None) -> Axes:
+    def plot(self, ax: Axes | None = None, *, profiles: types.Table | None = None) -> Axes:
         """The hazard ratio over time on a log scale, a line for each profile; up to three with their intervals."""
         from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.errors import DataError, FormulaError, check_choice, collect_notes, warn
 from pyaf.exposure.intermediate.effect import text_cells
 from pyaf.exposure.intermediate.pairs import Pairs
@@ -18,6 +19,7 @@ from pyaf.options import Options
 from pyaf.report.summary import Summary
 from pyaf.runner import MAX_SEED, check_count
 
+Matching = Literal["real-time", "retrospective"]
 METHODS = {"real-time": "controls not yet exposed", "retrospective": "controls never exposed"}
 
 
@@ -47,7 +49,24 @@ def draw_pairs(subjects: Subjects, profile: Ints, method: str, seed: int) -> Int
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MatchedPairs(Pairs):
-    """The pairs of `match_exposed`. A pair is imperfect if its control is seen to become exposed later."""
+    """The pairs of `match_exposed`. A pair is imperfect if its control is seen to become exposed later.
+
+    Attributes
+    ----------
+    method, seed
+        How the controls were drawn. The models are those of `Pairs`.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> pairs = pyaf.exposure.match_exposed("Surv(futime, death) ~ sex", pyaf.example("mgus2"), "Surv(ptime, pstat)")
+    >>> list(pairs.to_frame())
+    ['sex', 'pair', 'subject', 'start', 'stop', 'event', 'exposed', 'imperfect']
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
+    """
 
     subjects: Subjects
     profile: Ints
@@ -97,14 +116,46 @@ class MatchedPairs(Pairs):
         )
 
 
-def match_exposed(formula: str, data: Any, exposure: str, *, method: str = "real-time", seed: int = 0) -> MatchedPairs:
+def match_exposed(
+    formula: str,
+    data: types.Table,
+    exposure: str,
+    *,
+    method: Matching = "real-time",
+    seed: int = 0,
+) -> MatchedPairs:
     """Match each exposed subject to one control who is followed, event-free and unexposed at the time of the exposure.
 
-    formula: the final event and the variables to match on exactly, as in "Surv(time, died) ~ sex + cut(age, 4)".
-    exposure: the column of exposure times, missing for the never exposed; or "Surv(time, exposed)".
-    method: "real-time" takes controls who are not yet exposed, and censors them if they become so (Savignoni's
-        Method 2). "retrospective" takes only those never exposed (Method 1), which is biased.
-    seed: for the draws. Nobody is a control twice.
+    Parameters
+    ----------
+    formula
+        The final event and the variables to match on exactly, as in "Surv(time, died) ~ sex + cut(age, 4)".
+    data
+        One row for each subject.
+    exposure
+        The column of exposure times, missing for the never exposed; or "Surv(time, exposed)".
+    method
+        "real-time" takes controls who are not yet exposed, and censors them if they become so (Savignoni's Method 2).
+        "retrospective" takes only those never exposed (Method 1), which is biased.
+    seed
+        For the draws. Nobody is a control twice.
+
+    Returns
+    -------
+    MatchedPairs
+        The pairs. Their methods `holt_prentice` and `lee_wei_amato` estimate the hazard ratio.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> pairs = pyaf.exposure.match_exposed("Surv(futime, death) ~ sex", pyaf.example("mgus2"), "Surv(ptime, pstat)")
+    >>> pairs.lee_wei_amato().hazard_ratios()[["hazard_ratio", "lower", "upper"]].round(1)
+       hazard_ratio  lower  upper
+    0           6.4    4.3    9.5
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
     """
     check_choice("method", method, METHODS)
     seed = check_count("seed", seed, 0, MAX_SEED)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.frame import Extras, Frame, Sampling, build_frame
 from pyaf.data.sample import Sample
@@ -29,6 +30,18 @@ class Pairs(Summarised):
 
     In both models `intervals`, `cuts`, `ties` and `level` are as in `intermediate_cox`, and with `interaction` the
     covariates modify the exposure's effect.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> rows = {"pair": [1, 1, 2, 2, 3, 3], "exposed": [1, 0] * 3, "time": [2, 5, 3, 8, 6, 4], "died": [1] * 6}
+    >>> pairs = pyaf.exposure.Pairs.of("Surv(time, died) ~ 1", rows, exposed="exposed", pair="pair")
+    >>> pairs.holt_prentice().hazard_ratios()["hazard_ratio"].round(2).tolist()
+    [2.0]
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
     """
 
     frame: Frame
@@ -36,7 +49,7 @@ class Pairs(Summarised):
     notes: tuple[str, ...]
 
     @staticmethod
-    def of(formula: str, data: Any, *, exposed: str, pair: str) -> Pairs:
+    def of(formula: str, data: types.Table, *, exposed: str, pair: str) -> Pairs:
         """From one row for each member: `exposed` names a 0/1 or logical column, and `pair` that of the pairs."""
         table = Table.of(data)
         if not isinstance(exposed, str) or not isinstance(pair, str):
@@ -89,8 +102,8 @@ class Pairs(Summarised):
         *,
         interaction: bool = False,
         intervals: int | None = None,
-        cuts: Any = None,
-        ties: str = "efron",
+        cuts: types.Numbers | None = None,
+        ties: types.Ties = "efron",
         level: float = 0.95,
     ) -> IntermediateEffect:
         """A baseline hazard for each pair, which therefore ends when either member leaves. Model-based variance."""
@@ -102,10 +115,10 @@ class Pairs(Summarised):
         *,
         adjusted: bool = True,
         interaction: bool = False,
-        cluster: str = "pair",
+        cluster: Literal["pair", "subject"] = "pair",
         intervals: int | None = None,
-        cuts: Any = None,
-        ties: str = "efron",
+        cuts: types.Numbers | None = None,
+        ties: types.Ties = "efron",
         level: float = 0.95,
     ) -> IntermediateEffect:
         """One baseline hazard, with each member followed to its own exit. Robust variance, by "pair" or "subject".

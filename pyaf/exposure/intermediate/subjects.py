@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.data.columns import Factor, is_missing
 from pyaf.data.formula.design import FormulaDesign, Predictors
 from pyaf.data.formula.evaluate import evaluate, match_arguments
@@ -229,15 +230,41 @@ def read_profiles(frame: Frame, profiles: Any) -> tuple[pd.DataFrame, Predictors
     return table.to_pandas(table.names), frame.design.replay(table)
 
 
-def split_at_exposure(outcome: str, data: Any, exposure: str, *, cuts: Any = None) -> pd.DataFrame:
+def split_at_exposure(
+    outcome: str, data: types.Table, exposure: str, *, cuts: types.Numbers | None = None
+) -> pd.DataFrame:
     """Turn one row per subject into start-stop rows, before and after the exposure.
 
-    outcome: such as "Surv(time, died)".
-    exposure: the column of exposure times, missing for the never exposed; or "Surv(time, exposed)". An exposure at or
-        after the end of follow-up is ignored, and one at time 0 gives a single exposed row.
-    cuts: further times at which to split, which adds the column `interval`.
+    Parameters
+    ----------
+    outcome
+        Such as "Surv(time, died)".
+    data
+        One row for each subject.
+    exposure
+        The column of exposure times, missing for the never exposed; or "Surv(time, exposed)". An exposure at or after
+        the end of follow-up is ignored, and one at time 0 gives a single exposed row.
+    cuts
+        Further times at which to split, which adds the column `interval`.
 
-    The columns are the data's, then subject (the position in the data, from 0), start, stop, event and exposed.
+    Returns
+    -------
+    pandas.DataFrame
+        The data's columns, then subject (the position in the data, from 0), start, stop, event and exposed.
+
+    Examples
+    --------
+    >>> from pyaf.exposure import split_at_exposure
+    >>> rows = split_at_exposure("Surv(time, died)", {"time": [9, 6], "died": [1, 0], "onset": [4, None]}, "onset")
+    >>> rows[["subject", "start", "stop", "event", "exposed"]]
+       subject  start  stop  event  exposed
+    0        0    0.0   4.0      0        0
+    1        0    4.0   9.0      1        1
+    2        1    0.0   6.0      0        0
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
     """
     if not isinstance(outcome, str) or "~" in outcome:
         raise FormulaError("Give the outcome alone, as in 'Surv(time, died)'. Every column of the data is kept.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -21,6 +22,7 @@ MODELS = {
     "illness-death": "Illness-death Cox model",
     "separate-baselines": "Illness-death Cox model with separate baselines",
 }
+ModelName = Literal["time-dependent", "illness-death", "separate-baselines"]
 TRANSITIONS = ("to exposure", "event, unexposed", "event, exposed")
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from pyaf import types
 from pyaf.data.frame import Extras, Frame, build_frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.responses import matched_sets, read_binary
@@ -94,7 +95,24 @@ class SampledSets:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NestedModel(Summarised):
-    """What `nested_cox` returns. `likelihood` is "exact", "firth", "efron" or "breslow"."""
+    """The hazard ratios of a nested case-control sample, as `nested_cox` returns them. Pass it to `nested_fraction`.
+
+    Attributes
+    ----------
+    likelihood
+        "exact", "firth", "efron" or "breslow".
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> sample = pyaf.exposure.sample_risk_sets("Surv(time, status)", pyaf.example("veteran"), controls=2)
+    >>> pyaf.exposure.nested_cox("case ~ karno + strata(set)", sample, firth=True).likelihood
+    'firth'
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    """
 
     sample: SampledSets
     maximum: Maximum
@@ -146,13 +164,44 @@ class NestedModel(Summarised):
 
 
 def nested_cox(
-    formula: str, data: Any, *, ties: str = "exact", firth: bool = False, level: float = 0.95
+    formula: str,
+    data: types.Table,
+    *,
+    ties: Literal["exact", "efron", "breslow"] = "exact",
+    firth: bool = False,
+    level: float = 0.95,
 ) -> NestedModel:
-    """Estimate the cohort's hazard ratios from a sample of its risk sets, as in "case ~ exposure + strata(set)".
+    """Estimate a cohort's hazard ratios from a sample of its risk sets.
 
-    ties: "exact" (conditional logistic regression), "efron" or "breslow". With one case per set they are the same.
-        With several, the last two are biased, and warn.
-    firth: penalise the exact likelihood, which reduces small-sample bias and keeps estimates finite under separation.
+    Parameters
+    ----------
+    formula
+        Such as "case ~ exposure + strata(set)".
+    data
+        One row for each member of each set, as from `sample_risk_sets`.
+    ties
+        "exact" is conditional logistic regression. With one case per set "efron" and "breslow" are the same. With
+        several they are biased, and warn.
+    firth
+        Penalise the exact likelihood, which reduces small-sample bias and keeps estimates finite under separation.
+    level
+        The confidence level.
+
+    Returns
+    -------
+    NestedModel
+        The hazard ratios with their intervals, and the model for `nested_fraction`.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> sample = pyaf.exposure.sample_risk_sets("Surv(time, status)", pyaf.example("veteran"), controls=2)
+    >>> pyaf.exposure.nested_cox("case ~ karno + strata(set)", sample).coefficients.round(2).to_dict()
+    {'karno': -0.03}
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
     """
     check_choice("ties", ties, ["exact", *TIES])
     level = Options.of({"level": level}).level

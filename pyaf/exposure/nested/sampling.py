@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.data.formula.syntax import function_of, parse
 from pyaf.data.frame import Extras, Frame, Sampling, build_frame
 from pyaf.data.table import Table
@@ -25,7 +26,7 @@ MAX_MEMBERS = 50_000_000
 
 def sample_risk_sets(
     outcome: str,
-    data: Any,
+    data: types.Table,
     controls: int = 1,
     *,
     match: str | Sequence[str] = (),
@@ -36,16 +37,45 @@ def sample_risk_sets(
 ) -> pd.DataFrame:
     """Keep every case, and draw its controls from those at risk at its time who have no event then.
 
-    outcome: "Surv(time, event)" or "Surv(start, stop, event)". With start-stop rows each member is represented by the
-        row that covers the set's time, so exposures and matching variables are those of that moment.
-    controls: the number for each case, drawn without replacement. People may recur in other sets, also as cases.
-    match: columns in which the controls must equal the case.
-    calipers: maps numeric or date columns to the largest difference from the case; for dates, in days.
-    grouped: put the cases of one time and matching group in one set, as R's `Epi::ccwc` does.
-    id: the column that names the person, whose rows are then checked for overlaps.
+    Parameters
+    ----------
+    outcome
+        "Surv(time, event)" or "Surv(start, stop, event)". With start-stop rows each member is represented by the row
+        that covers the set's time, so exposures and matching variables are those of that moment.
+    data
+        The cohort.
+    controls
+        The number for each case, drawn without replacement. People may recur in other sets, also as cases.
+    match
+        Columns in which the controls must equal the case.
+    calipers
+        Maps numeric or date columns to the largest difference from the case; for dates, in days.
+    grouped
+        Put the cases of one time and matching group in one set, as R's `Epi::ccwc` does.
+    id
+        The column that names the person, whose rows are then checked for overlaps.
+    seed
+        For the draws.
 
-    Returns the sampled rows with four new columns: `set` (from 1, in order of time), `case` (1 or 0), `set_time`, and
-    `cohort_row`, the position in `data` from 0.
+    Returns
+    -------
+    pandas.DataFrame
+        The sampled rows with four new columns: `set` (from 1, in order of time), `case` (1 or 0), `set_time`, and
+        `cohort_row`, the position in `data` from 0.
+
+    Examples
+    --------
+    >>> from pyaf.exposure import sample_risk_sets
+    >>> sample_risk_sets("Surv(time, died)", {"time": [2, 5, 7], "died": [1, 1, 0]}, controls=1, seed=1)
+       set  case  set_time  cohort_row  time  died
+    0    1     1       2.0           0     2     1
+    1    1     0       2.0           1     5     1
+    2    2     1       5.0           1     5     1
+    3    2     0       5.0           2     7     0
+
+    References
+    ----------
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
     """
     controls, grouped = check_count("controls", controls, 1, MAX_MEMBERS), check_switch("grouped", grouped)
     match, widths, rng = _match_names(match), _widths(calipers), random_stream(seed)

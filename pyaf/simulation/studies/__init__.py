@@ -6,6 +6,7 @@ import os
 import pkgutil
 from collections.abc import Iterable
 from importlib import import_module
+from typing import Literal
 
 from pyaf.errors import OptionError, check_choice
 from pyaf.runner import MAX_REPLICATES, MAX_SEED, check_count
@@ -13,9 +14,29 @@ from pyaf.simulation.reproduction import Reproduction, Run, Study
 
 FEWEST_REPLICATES = 2
 
+StudyName = Literal["gassama2016", "gassama2017", "manitchoko2022", "savignoni2014"]
+
 
 def study_names() -> list[str]:
-    """The studies that `reproduce` knows."""
+    """The studies that `reproduce` knows.
+
+    Returns
+    -------
+    list of str
+        Their names, in alphabetical order.
+
+    Examples
+    --------
+    >>> from pyaf.simulation import study_names
+    >>> study_names()
+    ['gassama2016', 'gassama2017', 'manitchoko2022', 'savignoni2014']
+
+    References
+    ----------
+    Gassama et al. BMC Med Res Methodol 2017;17:10.
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
+    """
     return sorted(module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_"))
 
 
@@ -25,7 +46,7 @@ def load_study(name: str) -> Study:
 
 
 def reproduce(
-    study: str,
+    study: StudyName,
     tables: str | int | Iterable[str | int] | None = None,
     *,
     replicates: int | None = None,
@@ -36,10 +57,37 @@ def reproduce(
 ) -> Reproduction:
     """Run a published simulation study through pyaf's public estimators, and compare every cell.
 
-    tables: their numbers as printed, such as "3.10"; by default all.
-    replicates: by default as many as the source used.
-    checkpoint: a folder that receives the finished replicates, and from which the same call resumes.
-    seed, workers, scheduler: as in `pyaf.runner.run_replicates`.
+    Parameters
+    ----------
+    study
+        One of `study_names()`.
+    tables
+        Their numbers as printed, such as "3.10"; by default all.
+    replicates
+        By default as many as the source used.
+    seed, workers, scheduler
+        As in `pyaf.runner.run_replicates`.
+    checkpoint
+        A folder that receives the finished replicates, and from which the same call resumes.
+
+    Returns
+    -------
+    Reproduction
+        Our figures beside the published ones, with a verdict on each cell.
+
+    Examples
+    --------
+    Two replicates only show the form of a call. The article used 1,000.
+
+    >>> from pyaf.simulation import reproduce
+    >>> reproduce("gassama2017", tables=4, replicates=2, workers=1).replicates
+    2
+
+    References
+    ----------
+    Gassama et al. BMC Med Res Methodol 2017;17:10.
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
     """
     found = load_study(study)
     asked = found.tables if tables is None else tables

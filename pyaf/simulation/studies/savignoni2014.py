@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from pyaf.exposure.intermediate import IntermediateEffect, match_exposed
+from pyaf.exposure.intermediate.matching import Matching
 from pyaf.numerics.arrays import Floats
 from pyaf.simulation.comparison import Comparison, noise, read_published
-from pyaf.simulation.illness_death import IllnessDeathCohort
+from pyaf.simulation.illness_death import Clock, IllnessDeathCohort, RatioKind
 from pyaf.simulation.reproduction import Run, Study
 
 if TYPE_CHECKING:
@@ -22,10 +23,10 @@ if TYPE_CHECKING:
 INTERVALS = 10  # the thesis does not give its number; this one comes near its RMSE
 ENOUGH_REPLICATES = 200
 MAIN, OVERALL = "2.2", "overall"
-METHODS = ("retrospective", "real-time")  # the thesis's Methods 1 and 2
+METHODS: tuple[Matching, ...] = ("retrospective", "real-time")  # the thesis's Methods 1 and 2
 TOLERANCES = {"prop_exposed": 0.015, "bias": 0.15, "mean_pairs": 2, "prop_imperfect": 0.015}
 NARROW_BIAS = dict.fromkeys((MAIN, OVERALL, "D1"), 0.08)
-_TARGETS = {"LWA_ia": "profile", "HP": "crude", "LWA_u": "crude", "LWA_a": "adjusted"}
+_TARGETS: dict[str, RatioKind] = {"LWA_ia": "profile", "HP": "crude", "LWA_u": "crude", "LWA_a": "adjusted"}
 _PROFILES = 8
 
 
@@ -42,7 +43,7 @@ def published_table(table: str) -> pd.DataFrame:
     return _read("overall").assign(table=OVERALL) if table == OVERALL else _read("by_profile").query("table == @table")
 
 
-def cohort_of(table: str, clock: str = "restart") -> IllnessDeathCohort:
+def cohort_of(table: str, clock: Clock = "restart") -> IllnessDeathCohort:
     row = _DESIGNS.loc[table]
     effects: dict[str, Any] = {name: [row[f"{name}_{k}"] for k in (1, 2, 3)] for name in ("b12", "b13", "b23")}
     censoring = None if pd.isna(row["censor_max"]) else row["censor_max"]
@@ -58,12 +59,12 @@ def log_ratios(effect: IntermediateEffect, profiles: int = 1, intervals: int = I
 
 
 @cache
-def _true_curve(cohort: IllnessDeathCohort, kind: str) -> tuple[Floats, Floats]:
+def _true_curve(cohort: IllnessDeathCohort, kind: RatioKind) -> tuple[Floats, Floats]:
     grid = np.geomspace(cohort.follow_up / 200, cohort.follow_up, 120)
     return np.log(grid), np.log(cohort.hazard_ratio(grid, kind)).reshape(len(grid), -1).T
 
 
-def errors_of(ratios: Floats, cohort: IllnessDeathCohort, kind: str) -> Floats:
+def errors_of(ratios: Floats, cohort: IllnessDeathCohort, kind: RatioKind) -> Floats:
     """From `log_ratios` of each replicate: (replicates, profiles, intervals) of estimate less truth at the median."""
     grid, truth = _true_curve(cohort, kind)
     return ratios[:, 0] - np.stack([np.interp(np.log(ratios[:, 1, 0]), grid, curve) for curve in truth], axis=1)
@@ -101,7 +102,7 @@ class Simulated:
     values: Floats
 
     @classmethod
-    def of(cls, run: Run, table: str, clock: str = "restart") -> Simulated:
+    def of(cls, run: Run, table: str, clock: Clock = "restart") -> Simulated:
         cohort = cohort_of(table, clock)
         result = run(partial(_analyse, cohort, (table, clock) == (MAIN, "restart")), f"Table {table}, {clock}")
         return cls(cohort, result.values[~result.failed])

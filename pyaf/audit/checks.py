@@ -1,18 +1,13 @@
-"""The outcome of an audit. Its reports hold no individual-level data."""
+"""What an audit found: a verdict on each call, and their tally."""
 
 from __future__ import annotations
 
-import math
-import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-import pyaf
 from pyaf.audit.compare import Comparison
 from pyaf.audit.figures import Series
 from pyaf.audit.program import Program
@@ -22,7 +17,6 @@ from pyaf.numerics.arrays import Floats
 from pyaf.r.catalogue import DEFECTS
 from pyaf.report.result import records
 
-FORMAT, FORMAT_VERSION = "pyaf audit", 1
 REPRODUCED, DEFECT, DIFFERS, NOT_CHECKED = VERDICTS = ("reproduced", "known defect", "differs", "not checked")
 
 
@@ -92,8 +86,8 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Audit:
-    """One `Check` for each call. `gaps` says why calls may be missing; `files` has the scripts' SHA-256 hashes."""
+class Checks:
+    """The content of an `Audit`, from which its reports are written."""
 
     title: str
     checks: Sequence[Check]
@@ -124,52 +118,3 @@ class Audit:
         if not parts:
             return "No call of paf or AF was seen, so nothing was checked."
         return f"{', '.join(parts)}.{'' if self.complete else ' The audit is incomplete.'}"
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each call."""
-        rows = [
-            (c.function, " > ".join(c.place), c.verdict, " ".join(c.biting), c.conclusion_changes) for c in self.checks
-        ]
-        return pd.DataFrame(rows, columns=["function", "place", "verdict", "defects", "conclusion_changes"])
-
-    def to_dict(self) -> dict[str, Any]:
-        """Everything as plain values, ready for JSON; a missing number is None."""
-        content = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            **{name: getattr(self, name) for name in ("title", "complete", "counts", "gaps", "files", "versions")},
-            "calls": [check.to_dict() for check in self.checks],
-        }
-        return _plain(content)
-
-    def to_html(self) -> str:
-        """One page that needs no other file, and no network."""
-        from pyaf.audit.page import page
-
-        return page(self)
-
-    def translation_files(self) -> dict[str, str]:
-        """File names and contents: a script for each form, and the tables, which hold individual-level data."""
-        from pyaf.audit.terminal import scripts
-
-        programs = [program for check in self.checks for program in check.programs.values()]
-        return scripts(self) | {table.file_name: table.text for p in programs for table in p.tables.values()}
-
-    def __repr__(self) -> str:
-        from pyaf.audit.terminal import report
-
-        return report(self)
-
-
-def own_versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("numpy", "scipy", "pandas")}
-    return {"pyaf": pyaf.__version__, "Python": platform.python_version(), **packages}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
