@@ -71,3 +71,39 @@ def test_lifelines_without_a_formula_and_with_a_penalty():
     np.testing.assert_allclose(found, table("Surv(time, status) ~ .", data, {"x": 0}), rtol=1e-8)
     with pytest.raises(pyaf.ModelError, match="penalised"):
         table(fitter(penalizer=0.1).fit(data, "time", "status"), data, {"x": 0})
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("cut", ["age.mean()", "np.mean(age)", "age.median()", "np.quantile(age, 0.8)"])
+def test_a_split_in_lifelines_stays_where_it_was_or_is_refused(cut):
+    data = cohort(2, 200)
+    fit = live_module("lifelines").CoxPHFitter().fit(data, "time", "status", formula=f"x + I(age > {cut})")
+    fixed = f"Surv(time, status) ~ x + I(age > {float(eval(cut, {'np': np, 'age': data.age}))})"
+    for seed in range(3):
+        shuffled = data.sample(frac=1, random_state=seed)
+        np.testing.assert_allclose(table(fit, shuffled, {"x": 0}), table(fixed, data, {"x": 0}), rtol=1e-6)
+        with pytest.raises(pyaf.ScenarioError, match="depends on other rows"):
+            table(fit, shuffled, {"age": pyaf.cap(data.age.quantile(0.3))})
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_lifelines_fitted_on_the_complete_rows_with_strata_from_its_constructor():
+    data = cohort(2, 200, missing=True)[["time", "status", "x", "age", "site"]]
+    fit = live_module("lifelines").CoxPHFitter(strata="site")
+    fit.fit(data.dropna(), "time", "status", formula="x + np.log(age)")
+    expected = table("Surv(time, status) ~ x + log(age) + strata(site)", data, {"x": 0})
+    np.testing.assert_allclose(table(fit, data, {"x": 0}), expected, rtol=1e-6)
+
+
+def test_survey_weights_that_lifelines_takes_for_counts_get_a_finding():
+    data, fitter = cohort(2).assign(weight=lambda d: (100 * d.w).round()), live_module("lifelines").CoxPHFitter
+    for robust in (False, True):
+        fit = fitter().fit(data, "time", "status", formula="x", weights_col="weight", robust=robust)
+        notes = pyaf.attributable_fraction(fit, data, {"x": 0}, times=[2]).notes
+        assert any("robust=True" in note for note in notes) != robust
+
+
+def test_lifelines_on_columns_without_names():
+    data = cohort(2)[["time", "status", "x", "age"]].rename(columns={"age": 7})
+    with pytest.raises(pyaf.ModelError, match="'7' of the fit are not named by text"):
+        table(live_module("lifelines").CoxPHFitter().fit(data, "time", "status"), data, {"x": 0})

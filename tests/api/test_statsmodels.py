@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import pyaf
-from pyaf.errors import DataError, ModelError, OptionError
+from pyaf.errors import DataError, ModelError, OptionError, ScenarioError
 from validation.harness import live_module
 from validation.studies import survey
 
@@ -87,7 +88,7 @@ def test_refusals(sm):
         (sm.GLM.from_formula("y ~ x", data, family=binomial).fit_regularized(alpha=0.1), data, ModelError, "penalised"),
         (sm.GLM.from_formula("sex ~ x", data, family=binomial).fit(), data, ModelError, "models the first"),
         (sm.GLM.from_formula("y ~ x", data).fit(), data, ModelError, "gaussian"),
-        (sm.Logit.from_formula("y ~ I(x - x.mean())", data).fit(disp=0), data, DataError, "other rows"),
+        (sm.Logit.from_formula("y ~ I(x - x.mean())", data).fit(disp=0), data, ScenarioError, "other rows"),
         (sm.Probit.from_formula("y ~ x", data).fit(disp=0), data, ModelError, "Probit"),
         (sm.Logit(data.y, np.column_stack([data.x, data.age])).fit(disp=0), data, ModelError, "from a formula"),
     ]:
@@ -97,3 +98,137 @@ def test_refusals(sm):
         pyaf.attributable_fraction(model.fit(disp=0), data, {"x": 0}, method="poisson")
     with pytest.raises(ModelError, match="logistic"):
         pyaf.r.AFglm(sm.Poisson.from_formula("y ~ x", data).fit(disp=0), data, "x")
+
+
+@pytest.fixture(params=["patsy", "formulaic"])
+def logit(request, sm, monkeypatch):
+    """Fits a formula with either of the libraries to which statsmodels can leave it."""
+    options = getattr(live_module("statsmodels.formula"), "options", None)
+    if options is not None:
+        monkeypatch.setattr(options, "formula_engine", request.param)
+    elif request.param == "formulaic":
+        pytest.skip("this statsmodels has only patsy")
+    return lambda formula, data: sm.Logit.from_formula(formula, data).fit(disp=0)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(age > age.median())",
+        "I(age >= np.mean(age))",
+        "I(age > age.quantile(0.9))",
+        "I((age >= age.median()) & (w > 1))",
+        "I(abs(age - age.mean()) > age.std())",
+        "I(age > age.groupby(x).transform('median'))",
+        "I(age.rank(pct=True))",
+        "I((age - age.mean()) / age.std())",
+        "np.minimum(age, age.quantile(0.95))",
+        "I(age / age.max())",
+    ],
+)
+def test_a_term_that_depends_on_other_rows_is_refused_in_any_order(logit, term):
+    data = survey(1, 300)
+    for ordered in (data, data.sort_values("age"), data.sort_values("age").iloc[np.r_[1:300, 0]]):
+        with pytest.raises(pyaf.PyafError, match="depends on other rows"):
+            pyaf.attributable_fraction(logit(f"y ~ x + {term}", ordered), ordered, {"age": pyaf.cap(data.age.mean())})
+
+
+def test_such_a_term_may_stay_if_its_columns_do(logit):
+    data = survey(1, 300)
+    fit = logit("y ~ x + I(age > age.median())", data)
+    assert_same(fit, data.iloc[::-1], "y ~ x + I(age > median(age))", {"x": 0})
+    with pytest.raises(DataError, match="depends on other rows"):
+        pyaf.attributable_fraction(fit, data, {"x": 0}, target=survey(2, 300))
+    incomplete = data.assign(x=data.x.where(data.age > data.age.quantile(0.2)))
+    with pytest.raises(DataError, match="depends on other rows"):
+        pyaf.attributable_fraction(logit("y ~ x + I(age > age.median())", incomplete), incomplete, {"x": 0})
+
+
+def test_terms_that_remember_the_sample_or_need_one_row_are_kept(logit):
+    data = survey(1, 300)
+    scenario = {"age": pyaf.cap(data.age.mean())}
+    for theirs, ours in {
+        "center(age) + I(center(age) ** 2)": "age + I(age^2)",
+        "bs(age, df=4)": "bs(age, df = 4)",
+        "age.clip(0, 60)": "pmin(age, 60)",
+    }.items():
+        assert_same(logit(f"y ~ x + {theirs}", data), data, f"y ~ x + {ours}", scenario)
+
+
+def test_a_category_that_the_fit_never_saw_is_refused(logit):
+    data = survey(1, 300)
+    with pytest.raises(pyaf.ScenarioError, match="cannot code"):
+        pyaf.attributable_fraction(logit("y ~ C(count)", data), data, {"count": 9})
+
+
+def test_every_covariance_type_is_kept_or_refused_by_name(sm):
+    data = survey(2, 300).assign(clinic=np.arange(300) // 10, visit=np.arange(300) % 10)
+    groups, time = {"groups": data.clinic.to_numpy()}, {"time": data.visit.to_numpy(), "maxlags": 2}
+
+    def fit(kind, keywords):
+        return sm.GLM.from_formula("y ~ x", data, family=sm.families.Binomial()).fit(cov_type=kind, cov_kwds=keywords)
+
+    for kind in ("nonrobust", "EIM", "HC0", "hc1", "HC3"):
+        assert_same(fit(kind, {}), data, "y ~ x", {"x": 0})
+    clustered = [("Cluster", groups), ("CLUSTER", groups), ("hac-panel", groups | {"maxlags": 2})]
+    for kind, keywords in [*clustered, ("HAC-Panel", time), ("nw-panel", time)]:
+        assert_same(fit(kind, keywords), data.iloc[::-1], "y ~ x", {"x": 0}, cluster="clinic")
+    for kind, keywords in [("HAC", {"maxlags": 2}), ("hac", {"maxlags": 2}), ("hac-groupsum", time)]:
+        with pytest.raises(ModelError, match=f"cov_type='{kind}'"):
+            pyaf.attributable_fraction(fit(kind, keywords), data, {"x": 0})
+    with pytest.raises(ModelError, match="two ways"):
+        pyaf.attributable_fraction(fit("Cluster", {"groups": data[["clinic", "visit"]].to_numpy()}), data, {"x": 0})
+
+
+def test_a_fixed_factor_of_the_variance_is_named(sm):
+    data = survey(2)
+    model = sm.GLM.from_formula("y ~ x", data, family=sm.families.Poisson())
+    assert_same(model.fit(scale="X2"), data, "y ~ x", {"x": 0}, method="poisson")
+    for name, keywords in {
+        "scale": {"scale": 2.0},
+        "scaling_factor": {"cov_type": "HC0", "cov_kwds": {"scaling_factor": 2}},
+    }.items():
+        with pytest.warns(pyaf.PyafWarning, match=f"{name}=2"):
+            pyaf.attributable_fraction(model.fit(**keywords), data, {"x": 0})
+
+
+@pytest.mark.filterwarnings("ignore:unknown kwargs", "ignore:Regularized fitting")
+def test_what_statsmodels_left_out_of_its_fit_is_refused_by_name(sm):
+    data, binomial = survey(2), {"family": sm.families.Binomial()}
+    for model, keyword, more in [
+        (sm.GLM, "weights", binomial),
+        (sm.GLM, "groups", binomial),
+        (sm.Logit, "freq_weights", {}),
+        (sm.Logit, "exposure", {}),
+        (sm.Poisson, "var_weights", {}),
+    ]:
+        fit = model.from_formula("y ~ x", data, **{keyword: data["count"]}, **more).fit(disp=0)
+        with pytest.raises(ModelError, match=f"has no {keyword}="):
+            pyaf.attributable_fraction(fit, data, {"x": 0})
+    selected = sm.GLM.from_formula("y ~ x + age", data, **binomial).fit_regularized(alpha=0.01, refit=True)
+    with pytest.raises(ModelError, match="penalised"):
+        pyaf.attributable_fraction(selected, data, {"x": 0})
+
+
+def test_an_offset_is_not_lent_to_the_rows_of_a_target(sm):
+    data = survey(3)
+    fit = sm.Poisson.from_formula("y ~ x", data, exposure=data.w).fit(disp=0)
+    with pytest.raises(DataError, match="offset or exposure"):
+        pyaf.attributable_fraction(fit, data, {"x": 0}, target=survey(4))
+
+
+def test_survey_weights_as_counts_get_a_finding_and_a_table_of_counts_does_not(sm):
+    def fit(data, **weights):
+        return sm.GLM.from_formula("y ~ x", data, family=sm.families.Binomial(), **weights).fit()
+
+    data = survey(1, 400).assign(weight=lambda d: (5000 * d.w).round())
+    with pytest.warns(pyaf.PyafWarning, match="var_weights") as caught:
+        pyaf.attributable_fraction(fit(data, freq_weights=data.weight), data, {"x": 0})
+    assert [warning.message.code for warning in caught] == ["weights-as-counts"]
+    assert_same(fit(data, var_weights=data.weight), data, "y ~ x", {"x": 0}, weights="weight")
+
+    cells = pd.MultiIndex.from_product([range(40, 90), range(8), (0, 1), (0, 1)], names=["age", "region", "x", "y"])
+    register = cells.to_frame(index=False).assign(people=np.random.default_rng(1).integers(20, 900, len(cells)))
+    register["total"] = register.groupby(["age", "region", "x"]).people.transform("sum")
+    register = register.assign(band=register.age // 10).sample(frac=0.7, random_state=1)
+    assert_same(fit(register, freq_weights=register.people), register, "y ~ x", {"x": 0}, frequency="people")
