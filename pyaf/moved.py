@@ -17,6 +17,16 @@ MOVED = {
     "pyaf.audit.result": "pyaf.audit.checks",
     "pyaf.audit.result:Audit": "pyaf.audit.report:Audit",
     "pyaf.models.newton": "pyaf.numerics.newton",
+    "pyaf.r.af_result": "pyaf.r.af_package.result",
+    "pyaf.r.af_summary": "pyaf.r.af_package.summary",
+    "pyaf.r.clogit_fit": "pyaf.r.fits.clogit",
+    "pyaf.r.coefficient_print": "pyaf.r.fits.coefficient_print",
+    "pyaf.r.cox": "pyaf.r.fits.coxph",
+    "pyaf.r.frailty_fit": "pyaf.r.fits.parfrailty",
+    "pyaf.r.glm_fit": "pyaf.r.fits.glm",
+    "pyaf.r.iv_equations": "pyaf.r.fits.iv_equations",
+    "pyaf.r.iv_fit": "pyaf.r.fits.ivglm",
+    "pyaf.r.paf_curve": "pyaf.r.paf_package.curve",
     "pyaf.report.at_risk": "pyaf.data.at_risk",
 }
 

@@ -16,7 +16,7 @@ LAYERS = ["moved", "errors", "types", "options", "numerics", "runner", "data", "
 LAYERS += ["methods", "checks", "engine", "report", "api", "exposure", "tables", "r", "sas", "simulation", "audit"]
 LAYERS += ["cli"]
 STILL_UPWARD = ("pyaf.designs", "pyaf.engine")
-STILL_CIRCULAR = ("pyaf.report", "pyaf.r.", "pyaf.exposure.averaging")
+STILL_CIRCULAR = ("pyaf.report", "pyaf.exposure.averaging")
 
 
 def imported(source, package):

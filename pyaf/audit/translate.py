@@ -15,7 +15,7 @@ from pyaf.audit.tables import StoredTable
 from pyaf.data.columns import Factor, from_series
 from pyaf.data.formula.syntax import quote_name
 from pyaf.errors import DataError, OptionError
-from pyaf.r.af_iv import native_call
+from pyaf.r.af_package.af_ivglm import native_call
 from pyaf.r.native_call import NativeCall
 
 # More times than these are probably the subjects' own, so they go with the data and stay out of the reports.

@@ -3,28 +3,55 @@
 from __future__ import annotations
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
+if TYPE_CHECKING:
+    from pyaf.r.af_package.af_clogit import AF_cc as AF_cc
+    from pyaf.r.af_package.af_clogit import AFclogit as AFclogit
+    from pyaf.r.af_package.af_coxph import AF_ch as AF_ch
+    from pyaf.r.af_package.af_coxph import AFcoxph as AFcoxph
+    from pyaf.r.af_package.af_glm import AF_cs as AF_cs
+    from pyaf.r.af_package.af_glm import AFglm as AFglm
+    from pyaf.r.af_package.af_ivglm import AFivglm as AFivglm
+    from pyaf.r.af_package.af_parfrailty import AFparfrailty as AFparfrailty
+    from pyaf.r.af_package.result import AF as AF
+    from pyaf.r.catalogue import DEFECTS as DEFECTS
+    from pyaf.r.defects import KnownDefectWarning as KnownDefectWarning
+    from pyaf.r.fits.clogit import clogit as clogit
+    from pyaf.r.fits.coxph import coxph as coxph
+    from pyaf.r.fits.glm import glm as glm
+    from pyaf.r.fits.ivglm import ivglm as ivglm
+    from pyaf.r.fits.parfrailty import parfrailty as parfrailty
+    from pyaf.r.generics import plot as plot
+    from pyaf.r.generics import summary as summary
+    from pyaf.r.paf_package.curve import paf as paf
+    from pyaf.r.paf_package.curve import plot_paf as plot_paf
+
+# Loaded on first use.
 _MODULES = {
-    "cox": ["coxph"],
-    "paf_curve": ["paf", "plot_paf"],
-    "defects": ["KnownDefectWarning", "DEFECTS"],
-    "af_result": ["AF", "summary", "plot"],
-    "glm_fit": ["glm"],
-    "clogit_fit": ["clogit"],
-    "frailty_fit": ["parfrailty"],
-    "iv_fit": ["ivglm"],
-    "af_glm": ["AFglm", "AF_cs"],
-    "af_clogit": ["AFclogit", "AF_cc"],
-    "af_coxph": ["AFcoxph", "AF_ch"],
-    "af_frailty": ["AFparfrailty"],
-    "af_iv": ["AFivglm"],
+    "fits.coxph": ["coxph"],
+    "paf_package.curve": ["paf", "plot_paf"],
+    "catalogue": ["DEFECTS"],
+    "defects": ["KnownDefectWarning"],
+    "af_package.result": ["AF"],
+    "generics": ["summary", "plot"],
+    "fits.glm": ["glm"],
+    "fits.clogit": ["clogit"],
+    "fits.parfrailty": ["parfrailty"],
+    "fits.ivglm": ["ivglm"],
+    "af_package.af_glm": ["AFglm", "AF_cs"],
+    "af_package.af_clogit": ["AFclogit", "AF_cc"],
+    "af_package.af_coxph": ["AFcoxph", "AF_ch"],
+    "af_package.af_parfrailty": ["AFparfrailty"],
+    "af_package.af_ivglm": ["AFivglm"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one that this function can find
+
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from pyaf import types
 from pyaf.api.fractions import attributable_fraction
 from pyaf.numerics.arrays import Mask
 from pyaf.report.result import Result
@@ -42,10 +44,12 @@ class NativeCall:
         parts += [f"{name}={literal(name, value)}" for name, value in self.keywords.items()]
         return f"pyaf.attributable_fraction({', '.join(parts)})"
 
-    def run(self, data: Any) -> Result:
+    def run(self, data: types.Table) -> Result:
+        table: Any = data
         if self.rows is not None:
-            data = data[self.rows] if hasattr(data, "iloc") else data.filter(self.rows)
-        return attributable_fraction(self.model, data, self.scenario, **self.keywords)
+            table = pd.DataFrame(dict(data)) if isinstance(data, Mapping) else data
+            table = table[self.rows] if isinstance(table, pd.DataFrame) else table.filter(self.rows)
+        return attributable_fraction(self.model, table, self.scenario, **self.keywords)
 
     def __repr__(self) -> str:
         return self.text

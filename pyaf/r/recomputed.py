@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,12 @@ from pyaf.errors import DataError, FormulaError, warn
 
 SUMMARIES = ("mean", "sd", "min", "max", "median", "quantile", "cut")
 BASES = ("scale", "poly", "bs", "ns")
+
+
+def unexposed(frame: Frame, columns: Sequence[str]) -> dict[str, Any]:
+    """R's scenario: each column set to 0, which for a factor means its first level."""
+    found = {name: frame.table.column(name) if name in frame.design.columns else None for name in columns}
+    return {name: column.used_levels()[0] if isinstance(column, Factor) else 0 for name, column in found.items()}
 
 
 def recomputed(frame: Frame, table: Table, forgotten: Callable[[Node], bool]) -> Predictors | None:

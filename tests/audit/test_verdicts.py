@@ -173,7 +173,7 @@ def test_a_curve_of_another_length_differs(excerpt):
 
 
 def test_a_fault_in_pyaf_is_no_pass(excerpt, monkeypatch):
-    monkeypatch.setattr("pyaf.r.af_glm.AFglm", lambda *arguments, **keywords: 1 / 0)
+    monkeypatch.setattr("pyaf.r.af_package.af_glm.AFglm", lambda *arguments, **keywords: 1 / 0)
     audit = audit_script(excerpt("04_with.R:6", "04_with.R:9"))
     assert [check.verdict for check in audit.checks] == [UNCHECKED, OK]
     assert audit.exit_status() == 2

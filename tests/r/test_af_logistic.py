@@ -11,7 +11,7 @@ from pyaf.options import Options
 from validation.harness import REFERENCE, live_r, outside_csv
 from validation.studies import matched, survey
 
-pytestmark = pytest.mark.filterwarnings("ignore:NOTE! Deprecated")
+pytestmark = pytest.mark.filterwarnings("ignore:R's package has deprecated")
 BIRTHS = "lbw ~ smoker + race + age"
 MATCHED = "Oesophagealcancer ~ Everhotbev + Dial + Samsu + Cigs"
 CANCER = f"{MATCHED} + Age"
@@ -213,7 +213,7 @@ def test_the_fitters_say_what_went_wrong():
         r.glm("y ~ x", "binomial", data, control={"maxit": 1}, start=[0, 0])
     with pytest.warns(PyafWarning, match="ignores the weights"):
         r.clogit("y ~ x + strata(set)", data, "w")
-    with pytest.warns(FutureWarning, match="Use AFglm"):
+    with pytest.warns(FutureWarning, match="successor is AFglm"):
         r.AF_cs("y ~ x", data, "x")
 
 

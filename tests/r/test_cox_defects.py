@@ -133,7 +133,7 @@ def test_d6_paf_answers(data, formula):
 
 
 def test_d6_af_ch_needs_no_times(data):
-    with pytest.warns(FutureWarning, match="Use AFcoxph"):
+    with pytest.warns(FutureWarning, match="successor is AFcoxph"):
         result = r.AF_ch(FORMULA, data, "x")
     assert stopped_at(result) == ["D6"] and result.se == pytest.approx(result.defects[0].se)
     assert np.array_equal(result.times, np.unique(data.t[data.d == 1]))

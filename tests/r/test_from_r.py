@@ -8,7 +8,7 @@ import pytest
 
 from validation.harness import ROOT, live_r
 
-pytestmark = pytest.mark.filterwarnings("ignore::pyaf.PyafWarning", "ignore:NOTE! Deprecated")
+pytestmark = pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
 PAGE = (ROOT / "docs" / "from-r.md").read_text(encoding="utf-8")
 SECTIONS = [dict(re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S)) for text in PAGE.split("\n## ")[1:]]
 IN_R = """

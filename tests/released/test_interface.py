@@ -18,6 +18,12 @@ POSITIONAL = ("positional_only", "positional_or_keyword")
 MADE_BY_PYAF = {"CoxModel", "AveragedCox", "ExposureHistory", "HistoryModel", "WeightedExposureModel", "NestedModel"}
 MADE_BY_PYAF |= {"IntermediateEffect", "IntermediateModel", "MatchedPairs", "Pairs", "Reproduction"}
 
+# Defaults that gave a wrong result and have been corrected. Each has a line in docs/upgrading.md.
+CORRECTED = {
+    "pyaf.tables.levin": ["the default of interval was 'log-complement'"],
+    "pyaf.tables.miettinen": ["the default of interval was 'log-complement'"],
+}
+
 
 def broken_calls(released, current):
     """The ways in which a call that suited the `released` parameters does not suit the `current` ones."""
@@ -60,7 +66,7 @@ def test_a_broken_signature_would_be_noticed(current, faults):
 def test_public_names_and_their_parameters(name):
     value = interface.public_names()[name]
     if NAMES[name] is not None and name.rpartition(".")[2] not in MADE_BY_PYAF:
-        assert not list(broken_calls(NAMES[name], interface.parameters(value)))
+        assert list(broken_calls(NAMES[name], interface.parameters(value))) == CORRECTED.get(name, [])
 
 
 @pytest.mark.parametrize("path", ["pyaf.data.scenario:Expression", "pyaf.runner:run_replicates", "pyaf.cli:main"])

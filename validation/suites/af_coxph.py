@@ -41,7 +41,7 @@ def afcoxph(
 
 def af_ch(data, formula, exposure, times, clusterid=None, level=0.95, transform="untransformed"):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "NOTE! Deprecated")
+        warnings.filterwarnings("ignore", "R's package has deprecated")
         result = pyaf.r.AF_ch(formula, data, exposure, times=times, clusterid=clusterid)
     return describe(result, data, level, transform)
 

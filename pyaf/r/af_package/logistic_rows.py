@@ -104,17 +104,6 @@ def holds_the_fit(frame: Frame, table: Table) -> FittedRows | None:
         return None
 
 
-def read_clusters(table: Table, clusterid: Any, positions: Ints) -> tuple[Ints, pd.Series]:
-    """The clusters of some rows in R's order, and their ids. Missing ids form one cluster."""
-    if not isinstance(clusterid, str):
-        raise OptionError(f"clusterid must be the name of one column, not {type(clusterid).__name__}.")
-    ids = table.series(clusterid).iloc[positions]
-    codes, distinct = pd.factorize(ids, sort=True, use_na_sentinel=False)
-    if len(distinct) < 2:
-        raise OptionError(f"{clusterid!r} marks only one cluster, so no variance can be estimated.")
-    return codes, ids
-
-
 def stops_every_function(frame: Frame, exposure: str, coefficients: pd.Series) -> bool:
     """A factor as exposure or outcome, a computed outcome, a dot in the formula, or an aliased column."""
     formula, outcome, column = frame.formula, frame.outcome, frame.table.column(exposure)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.syntax import deparse
@@ -21,22 +22,61 @@ from pyaf.models.diagnostics import check_fit
 from pyaf.models.frailty import FrailtyFit
 from pyaf.numerics.arrays import Floats, Ints
 from pyaf.options import Options
-from pyaf.r.af_result import AF
-from pyaf.r.af_summary import FRAILTY
+from pyaf.r.af_package.logistic_rows import read_rows
+from pyaf.r.af_package.logistic_variance import figures
+from pyaf.r.af_package.result import AF
+from pyaf.r.af_package.summary import FRAILTY
 from pyaf.r.defects import NativeCall, assess
+from pyaf.r.fits.clusters import covariance_of_total
+from pyaf.r.fits.parfrailty import Parfrailty
 from pyaf.r.fitted_rows import reordering
-from pyaf.r.frailty_fit import Parfrailty
-from pyaf.r.logistic_rows import read_rows
-from pyaf.r.logistic_variance import covariance_of_total, figures
-from pyaf.r.paf_curve import unexposed
 from pyaf.r.printing import call_text
-from pyaf.r.recomputed import makes_factor
+from pyaf.r.recomputed import makes_factor, unexposed
 
 
-def AFparfrailty(object: Parfrailty, data: Any, exposure: str, times: Any = None, clusterid: str | None = None) -> AF:
-    """The attributable fraction function from a `parfrailty` fit, with the exposure set to 0.
+def AFparfrailty(
+    object: Parfrailty,
+    data: types.Table,
+    exposure: str,
+    times: types.Numbers | None = None,
+    clusterid: str | None = None,
+) -> AF:
+    """The attributable fraction function of a shared frailty model.
 
-    `times` are sorted, and default to the time of every event. `clusterid` can only be that of the fit.
+    Parameters
+    ----------
+    object
+        A fit of `parfrailty`.
+    data
+        The table that the model was fitted to.
+    exposure
+        The column to set to 0.
+    times
+        The times to report, which are sorted; by default the time of every event.
+    clusterid
+        It can only be that of the fit.
+
+    Returns
+    -------
+    AF
+        R's fields. Its `defects` list the known defects that the call triggers, each with the right figures.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> families = pyaf.example("frailtysim")
+    >>> fit = r.parfrailty("Surv(t, d) ~ x + z", families, clusterid="id")
+    >>> r.AFparfrailty(fit, families, exposure="x", times=[0.5, 1], clusterid="id").to_frame().round(3)
+       time  estimate     se
+    0   0.5     0.357  0.050
+    1   1.0     0.244  0.039
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Dahlqwist E, Pawitan Y, Sjölander A. Regression standardization and attributable fraction estimation with
+        between-within frailty models for clustered survival data. Stat Methods Med Res 2019;28:462-485.
     """
     if not isinstance(object, Parfrailty):
         raise OptionError(f"object must be a fit of pyaf.r.parfrailty, not a {type(object).__name__}.")
@@ -69,7 +109,7 @@ def AFparfrailty(object: Parfrailty, data: Any, exposure: str, times: Any = None
         figures(compute() if triggered else fields),
         NativeCall(object.formula, scenario, keywords),
         times=grid,
-        r_stops=["D20"] * stops,
+        r_stops=["D20"] if stops else [],
     )
     last = {name: fields.pop(name) for name in ("sandwich", "gradient")}
     roles = outcome_roles(frame.formula.response)

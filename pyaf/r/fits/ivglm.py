@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import Call, Name, parse
 from pyaf.data.frame import Frame
@@ -20,14 +21,13 @@ from pyaf.inference.intervals import normal_quantile
 from pyaf.methods.instruments.terms import right_side
 from pyaf.numerics.arrays import Floats, Ints, group_sums
 from pyaf.numerics.newton import invert
-from pyaf.r.coefficient_print import PrintedSummary, format_tests, with_tests
 from pyaf.r.defects import DEFECTS, THRESHOLD, KnownDefectWarning
 from pyaf.r.fields import Fields
+from pyaf.r.fits.clusters import covariance_of_total, read_clusters
+from pyaf.r.fits.coefficient_print import PrintedSummary, format_tests, with_tests
+from pyaf.r.fits.glm import Glm
+from pyaf.r.fits.iv_equations import Equations, Inputs, is_canonical, spread
 from pyaf.r.fitted_rows import match_rows
-from pyaf.r.glm_fit import Glm
-from pyaf.r.iv_equations import Equations, Inputs, is_canonical, spread
-from pyaf.r.logistic_rows import read_clusters
-from pyaf.r.logistic_variance import covariance_of_total
 from pyaf.r.printing import call_text, format_numbers
 
 _DEFAULTS = {"formula": "~1", "ctrl": False, "vcov_fit": True}
@@ -76,7 +76,7 @@ class Ivglm(Fields):
     def _se(self) -> Floats:
         return np.sqrt(np.diag(self.vcov))
 
-    def confint(self, parm: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def confint(self, parm: types.Columns | None = None, level: float = 0.95) -> pd.DataFrame:
         """Wald limits for the coefficients named in `parm`, or for all."""
         if not isinstance(level, float) or not 0 < level < 1:
             raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
@@ -99,7 +99,7 @@ class Ivglm(Fields):
 
 
 def ivglm(
-    estmethod: str,
+    estmethod: Literal["g", "ts"],
     X: str | None = None,
     Y: str | None = None,
     fitZ_L: Glm | None = None,
@@ -107,18 +107,54 @@ def ivglm(
     fitX_L: Glm | None = None,
     fitY_LX: Glm | None = None,
     fitY_LZX: Glm | None = None,
-    data: Any = None,
+    data: types.Table | None = None,
     formula: str = "~1",
     ctrl: bool = False,
     clusterid: str | None = None,
-    link: str | None = None,
+    link: Literal["identity", "log", "logit"] | None = None,
     vcov_fit: bool = True,
 ) -> Ivglm:
-    """The causal effect of the exposure X on the outcome Y, from an instrument Z and covariates L.
+    """R's `ivtools::ivglm`: the causal effect of an exposure X on an outcome Y, from an instrument Z and covariates L.
 
-    estmethod="g" (G-estimation) needs `link` and `fitZ_L`, or `fitX_LZ` with `fitX_L`; the logit link also needs
-    `fitY_LZX`. `formula` holds the effect's modifiers. estmethod="ts" (two-stage) needs `fitX_LZ` and `fitY_LX`;
-    `ctrl` adds the first stage's residual to the second. The fits come from `pyaf.r.glm`, on `data`.
+    Parameters
+    ----------
+    estmethod
+        "g" (G-estimation) needs `link` and `fitZ_L`, or `fitX_LZ` with `fitX_L`; the logit link also needs `fitY_LZX`.
+        "ts" (two-stage) needs `fitX_LZ` and `fitY_LX`.
+    X, Y
+        The columns of the exposure and the outcome, unless the fits name them.
+    fitZ_L, fitX_LZ, fitX_L, fitY_LX, fitY_LZX
+        Fits of `pyaf.r.glm`. `fitX_LZ` is the model of X given L and Z, and so on.
+    data
+        The table that they were fitted to.
+    formula
+        G-estimation: what modifies the effect.
+    ctrl
+        Two-stage: add the first stage's residual to the second.
+    clusterid
+        The column of clusters, for the variance.
+    link
+        G-estimation: that of the causal model.
+    vcov_fit
+        Whether to compute the covariance.
+
+    Returns
+    -------
+    Ivglm
+        R's fields, as `fit.est` or `fit["vcov"]`.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> people = pyaf.example("ivsim")
+    >>> instrument = r.glm("z ~ l", "binomial", people)
+    >>> r.ivglm("g", X="x", Y="y", fitZ_L=instrument, data=people, link="log").est.round(3).to_dict()
+    {'x': 0.635}
+
+    References
+    ----------
+    Sjölander A, Dahlqwist E, Martinussen T. The R package ivtools, version 2.3.0, 2020.
     """
     arguments = dict(locals())
     check_choice("estmethod", estmethod, ["g", "ts"])
@@ -128,13 +164,14 @@ def ivglm(
         raise OptionError(f'formula must be a string such as "~ l", not {type(formula).__name__}.')
     table, models = Table.of(data), _models(arguments)
     if estmethod == "ts":
-        X, Y, link = _response(models["fitX.LZ"]), outcome_name(models["fitY.LX"].frame), models["fitY.LX"].link
+        X, Y = _response(models["fitX.LZ"]), outcome_name(models["fitY.LX"].frame)
         if X not in models["fitY.LX"].frame.design.columns:
             raise FormulaError(f"The outcome of fitX_LZ, {X!r}, is not among the terms of fitY_LX. Add it there.")
     else:
         X = _response(models["fitX.LZ"]) if X is None and "fitX.LZ" in models else X
         Y = outcome_name(models["fitY.LZX"].frame) if Y is None and "fitY.LZX" in models else Y
-    if not isinstance(X, str) or not isinstance(Y, str) or link is None:
+    causal_link = models["fitY.LX"].link if estmethod == "ts" else link
+    if not isinstance(X, str) or not isinstance(Y, str) or causal_link is None:
         raise OptionError("G-estimation needs X and Y, the names of the exposure's and the outcome's columns.")
     modifiers = _modifiers(formula, table) if estmethod == "g" else None
     fits = {name: (model, _rows(model, table, name)) for name, model in models.items()}
@@ -147,7 +184,7 @@ def ivglm(
         y = spread(own[0].y, own[1], len(table), np.nan)
     kept = table.take(np.arange(len(table)), dict.fromkeys(name for name in used if name and name in table))
     inputs = Inputs(
-        estmethod, link, X, Y, kept, _numbers(table, X), y, fits, modifiers, bool(ctrl) and estmethod == "ts"
+        estmethod, causal_link, X, Y, kept, _numbers(table, X), y, fits, modifiers, bool(ctrl) and estmethod == "ts"
     )
     result = Ivglm(inputs, arguments, cluster)
     _report(result)
@@ -160,12 +197,16 @@ def _models(arguments: Mapping[str, Any]) -> dict[str, Glm]:
     for name, fit in given.items():
         if not isinstance(fit, Glm):
             raise OptionError(f"{name} must be a fit of pyaf.r.glm, not a {type(fit).__name__}.")
-    needed, idle = ["fitX_LZ", "fitY_LX"], ["formula"] * (arguments["formula"].replace(" ", "") != "~1")
     if arguments["estmethod"] == "g":
         check_choice("link", arguments["link"], ["identity", "log", "logit"])
         through_exposure = "fitZ_L" not in given and given.keys() & {"fitX_LZ", "fitX_L"}
         needed = ["fitX_LZ", "fitX_L"] if through_exposure else ["fitZ_L"]
-        needed, idle = needed + ["fitY_LZX"] * (arguments["link"] == "logit"), ["ctrl"] * bool(arguments["ctrl"])
+        if arguments["link"] == "logit":
+            needed.append("fitY_LZX")
+        idle = ["ctrl"] if arguments["ctrl"] else []
+    else:
+        needed = ["fitX_LZ", "fitY_LX"]
+        idle = [] if arguments["formula"].replace(" ", "") == "~1" else ["formula"]
     if absent := [name for name in needed if name not in given]:
         raise OptionError(f"With these arguments estmethod={arguments['estmethod']!r} needs {listing(absent)}.")
     if "fitY_LZX" in needed and given["fitY_LZX"].link != "logit":

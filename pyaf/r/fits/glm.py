@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
+from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.syntax import Call, Constant, Name, deparse, names_in, parse, quote_text
@@ -27,9 +29,9 @@ from pyaf.models.families import Family, find_family
 from pyaf.numerics.arrays import Floats, Mask
 from pyaf.numerics.newton import Control
 from pyaf.options import Options
-from pyaf.r.arguments import subset_mask, without_dot
 from pyaf.r.fields import Fields
-from pyaf.r.reweighting import reweighted_fit
+from pyaf.r.fits.arguments import subset_mask, without_dot
+from pyaf.r.fits.reweighting import reweighted_fit
 from pyaf.report.summary import Summary, decimals
 
 FAMILIES = ("binomial", "poisson", "gaussian", "quasibinomial", "quasipoisson")
@@ -169,19 +171,52 @@ def read_response(frame: Frame, family: Family) -> Floats:
 def glm(
     formula: str,
     family: str = "gaussian",
-    data: Any = None,
-    weights: Any = None,
-    subset: Any = None,
+    data: types.Table | None = None,
+    weights: types.ColumnOrValues | None = None,
+    subset: types.ColumnOrValues | None = None,
     *,
-    start: Any = None,
+    start: ArrayLike | None = None,
     offset: str | None = None,
     control: Mapping[str, float] | None = None,
     singular_ok: bool = True,
 ) -> Glm:
-    """Fit a generalised linear model as R does. `family` is written as in R: "binomial", "binomial(link = 'log')".
+    """Fit a generalised linear model as R's `glm` does.
 
-    `weights` is a column name or a vector, and `offset` an expression such as "log(time)". `control` may set
-    "epsilon" and "maxit".
+    Parameters
+    ----------
+    formula, data
+        The model, such as "y ~ x + age", and the table.
+    family
+        Written as in R: "binomial", "binomial(link = 'log')".
+    weights
+        A column name or a vector.
+    subset
+        A condition such as "age > 50", or True or False for each row.
+    start
+        The coefficients to start from.
+    offset
+        An expression such as "log(time)".
+    control
+        May set "epsilon" and "maxit".
+    singular_ok
+        Whether a column may be a combination of the others. Its coefficient is then missing.
+
+    Returns
+    -------
+    Glm
+        R's fields, as `fit.coefficients` or `fit["df.residual"]`.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> people = pyaf.example("ivsim")
+    >>> r.glm("y ~ x + l", "binomial", people).coefficients.round(3).to_dict()
+    {'(Intercept)': -2.095, 'x': 1.134, 'l': 0.304}
+
+    References
+    ----------
+    R Core Team. The package stats of R 4.2.2.
     """
     name, link = _read_family(family)
     table = Table.of(data)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import Name, deparse, names_in, parse
 from pyaf.data.formula.terms import term_label
@@ -16,20 +17,49 @@ from pyaf.data.responses import outcome_name
 from pyaf.errors import DataError, ModelError, OptionError, warn
 from pyaf.methods.instruments.risks import changed_outcome
 from pyaf.numerics.arrays import Floats, Ints
-from pyaf.r.af_result import AF
-from pyaf.r.af_summary import G_ESTIMATION, TWO_STAGE
+from pyaf.r.af_package.result import AF
+from pyaf.r.af_package.summary import G_ESTIMATION, TWO_STAGE
 from pyaf.r.defects import Figures, NativeCall, assess
+from pyaf.r.fits.clusters import covariance_of_total
+from pyaf.r.fits.glm import Glm
+from pyaf.r.fits.iv_equations import Equations, Inputs, is_canonical
+from pyaf.r.fits.ivglm import Ivglm
 from pyaf.r.fitted_rows import reordering
-from pyaf.r.glm_fit import Glm
-from pyaf.r.iv_equations import Equations, Inputs, is_canonical
-from pyaf.r.iv_fit import Ivglm
-from pyaf.r.logistic_variance import covariance_of_total
 
 _IN_THE_FIT = frozenset({"D15", "D16"})
 
 
-def AFivglm(object: Ivglm, data: Any) -> AF:
-    """The attributable fraction from an `ivglm` fit: two-stage, or G-estimation with a log or logit link."""
+def AFivglm(object: Ivglm, data: types.Table) -> AF:
+    """The attributable fraction from an instrumental variable.
+
+    Parameters
+    ----------
+    object
+        A fit of `ivglm`: two-stage, or G-estimation with a log or logit link.
+    data
+        The table that the model was fitted to.
+
+    Returns
+    -------
+    AF
+        R's fields. Its `defects` list the known defects that the call triggers, each with the right figures.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> people = pyaf.example("ivsim")
+    >>> fit = r.ivglm("g", X="x", Y="y", fitZ_L=r.glm("z ~ l", "binomial", people), data=people, link="log")
+    >>> r.AFivglm(fit, people).to_frame().round(3)
+       estimate     se
+    0     0.326  0.077
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Dahlqwist E, Kutalik Z, Sjölander A. Using instrumental variables to estimate the attributable fraction. Stat
+        Methods Med Res 2020;29:2063-2073.
+    """
     if not isinstance(object, Ivglm):
         raise OptionError(f"object must be a fit of pyaf.r.ivglm, not a {type(object).__name__}.")
     inputs = object.inputs
@@ -101,7 +131,8 @@ def _triggered(fit: Ivglm, order: Ints) -> list[str]:
 def _r_stops(fit: Ivglm) -> list[str]:
     inputs, g = fit.inputs, fit.inputs.method == "g"
     obscure = inputs.control or not fit.input["vcov.fit"] or (g and ("fitX.L" in inputs.fits or fit.input["Y"] is None))
-    return ["D14"] * (g and inputs.link == "logit" and fit.cluster is not None) + ["D20"] * obscure
+    triggers = {"D14": g and inputs.link == "logit" and fit.cluster is not None, "D20": obscure}
+    return [defect for defect, met in triggers.items() if met]
 
 
 def _by_position(inputs: Inputs, effect: Floats) -> Floats:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.syntax import function_of, names_in
@@ -22,12 +23,12 @@ from pyaf.methods.cox.curve import cox_risks
 from pyaf.models.cox import CoxFit
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats
-from pyaf.r.cox import Coxph, coxph
 from pyaf.r.cox_study import CoxStudy, are_people, figures_of, fit_clusters, recorded_exit
 from pyaf.r.defects import Figures, Finding, assess
 from pyaf.r.fields import Fields
+from pyaf.r.fits.coxph import Coxph, coxph
 from pyaf.r.fitted_rows import FittedRows
-from pyaf.r.recomputed import BASES, SUMMARIES, differ, makes_factor, recomputed
+from pyaf.r.recomputed import BASES, SUMMARIES, differ, makes_factor, recomputed, unexposed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,8 +57,8 @@ class Paf(Fields):
     def plot(
         self,
         conf_int: bool = True,
-        lty: Any = 1,
-        col: Any = 1,
+        lty: int | str = 1,
+        col: int | str = 1,
         ylim: Sequence[float] | None = None,
         xlab: str = "Time",
         ylab: str = "Attributable Fraction Function",
@@ -84,23 +85,87 @@ class Paf(Fields):
         return f"{self.to_frame()}\n\n{self.fit_cox}"
 
 
-def plot_paf(x: Paf, *arguments: Any, **keywords: Any) -> Axes:
-    """R's `plot.paf`: the same as `x.plot(conf_int, lty, col, ylim, xlab, ylab)`."""
+def plot_paf(
+    x: Paf,
+    conf_int: bool = True,
+    lty: int | str = 1,
+    col: int | str = 1,
+    ylim: Sequence[float] | None = None,
+    xlab: str = "Time",
+    ylab: str = "Attributable Fraction Function",
+    *,
+    main: str = "",
+    xlim: Sequence[float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """R's `plot.paf`: steps of the estimate, with dashed steps for the limits.
+
+    Parameters
+    ----------
+    x
+        A result of `paf`.
+    conf_int
+        Whether to draw the limits.
+    lty, col
+        The line's type and colour, as R's numbers or names.
+    ylim, xlim, xlab, ylab, main
+        The ranges and labels of the axes, and the title.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot, to change or to save.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> families = pyaf.example("frailtysim")
+    >>> r.plot_paf(r.paf("Surv(t, d) ~ x + z", families, "x"), xlab="Years").get_xlabel()
+    'Years'
+
+    References
+    ----------
+    Chen L. The R package paf, version 1.0, 2014.
+    """
     if not isinstance(x, Paf):
         raise OptionError(f"x must be a result of pyaf.r.paf, not a {type(x).__name__}. Others have a plot() method.")
-    return x.plot(*arguments, **keywords)
+    return x.plot(conf_int, lty, col, ylim, xlab, ylab, main=main, xlim=xlim, ax=ax)
 
 
-def unexposed(frame: Frame, columns: Sequence[str]) -> dict[str, Any]:
-    """R's scenario: each column set to 0, which for a factor means its first level."""
-    found = {name: frame.table.column(name) if name in frame.design.columns else None for name in columns}
-    return {name: column.used_levels()[0] if isinstance(column, Factor) else 0 for name, column in found.items()}
-
-
-def paf(formula: str, data: Any, cov: str | Sequence[str]) -> Paf:
-    """The attributable fraction function under a Cox model with Breslow ties; all `cov` columns are set to 0.
+def paf(formula: str, data: types.Table, cov: str | Sequence[str]) -> Paf:
+    """The attributable fraction function under a Cox model with Breslow ties, as R's `paf::paf` gives it.
 
     The figures are R's, and `defects` lists what is wrong with them. Where R stops, they are the right ones.
+
+    Parameters
+    ----------
+    formula, data
+        The model, such as "Surv(time, status) ~ x + age", and the table.
+    cov
+        The column or columns to set to 0.
+
+    Returns
+    -------
+    Paf
+        R's fields time, est, se, low and upp, with one value for each event time, and fit.cox.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> families = pyaf.example("frailtysim")
+    >>> r.paf("Surv(t, d) ~ x + z", families, cov="x").to_frame().iloc[[50, 150]].round(3)
+          time    est     se    low    upp
+    50   0.151  0.357  0.054  0.241  0.456
+    150  0.432  0.308  0.050  0.203  0.400
+
+    References
+    ----------
+    Chen L. The R package paf, version 1.0, 2014.
+    Chen L, Lin DY, Zeng D. Attributable fraction functions for censored event times. Biometrika 2010;97:713-726.
     """
     columns = [cov] if isinstance(cov, str) else cov
     if not np.iterable(columns) or not len(columns) or not all(isinstance(name, str) for name in columns):

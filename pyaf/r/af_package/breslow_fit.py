@@ -14,7 +14,7 @@ from pyaf.methods.cox.method import fit_frame
 from pyaf.models.cox import fit_cox
 from pyaf.numerics.arrays import Floats
 from pyaf.options import Options
-from pyaf.r.cox import Coxph
+from pyaf.r.fits.coxph import Coxph
 
 
 @dataclass(frozen=True)

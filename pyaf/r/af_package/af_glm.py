@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.frame import Frame, build_frame
 from pyaf.data.responses import outcome_name, read_binary
@@ -18,28 +19,67 @@ from pyaf.methods.binary import risks as binary
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats, stable_order
 from pyaf.options import Options
-from pyaf.r import logistic_variance as variance
-from pyaf.r.af_result import AF, deprecated
-from pyaf.r.af_summary import LOGISTIC
-from pyaf.r.defects import Figures, NativeCall, assess
-from pyaf.r.glm_fit import Glm, glm, read_response
-from pyaf.r.logistic_rows import (
+from pyaf.r.af_package import logistic_variance as variance
+from pyaf.r.af_package.logistic_rows import (
     Rows,
     holds_the_fit,
     is_fitted_table,
     no_exposure,
-    read_clusters,
     read_rows,
     stops_every_function,
 )
-from pyaf.r.logistic_variance import CaseControl, figures
+from pyaf.r.af_package.logistic_variance import CaseControl, figures
+from pyaf.r.af_package.result import AF, deprecated
+from pyaf.r.af_package.summary import LOGISTIC
+from pyaf.r.defects import Figures, NativeCall, assess
+from pyaf.r.fits.clusters import read_clusters
+from pyaf.r.fits.glm import Glm, glm, read_response
 from pyaf.r.printing import call_text
 
 
-def AFglm(object: Any, data: Any, exposure: str, clusterid: str | None = None, case_control: bool = False) -> AF:
-    """The fraction attributable to a binary exposure, from a logistic fit of `glm` or of statsmodels.
+def AFglm(
+    object: Glm | types.ForeignFit,
+    data: types.Table,
+    exposure: str,
+    clusterid: str | None = None,
+    case_control: bool = False,
+) -> AF:
+    """The fraction attributable to a binary exposure, from a logistic regression.
 
-    The design is cross-sectional or a cohort, or with `case_control` an unmatched case-control study of a rare disease.
+    Parameters
+    ----------
+    object
+        A logistic fit of `glm` or of statsmodels.
+    data
+        The table that the model was fitted to.
+    exposure
+        The 0/1 column to set to 0.
+    clusterid
+        The column of clusters, for the variance.
+    case_control
+        True for an unmatched case-control study of a rare disease, False for a cross-sectional study or a cohort.
+
+    Returns
+    -------
+    AF
+        R's fields. Its `defects` list the known defects that the call triggers, each with the right figures.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> people = pyaf.example("ivsim")
+    >>> r.AFglm(r.glm("y ~ x + l", "binomial", people), people, exposure="x").to_frame().round(3)
+       estimate     se
+    0      0.41  0.039
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Greenland S, Drescher K. Maximum likelihood estimation of the attributable fraction from logistic models. Biometrics
+        1993;49:865-872.
+    Bruzzi P, Green SB, Byar DP, Brinton LA, Schairer C. Estimating the population attributable risk for multiple risk
+        factors using case-control data. Am J Epidemiol 1985;122:904-914.
     """
     case_control = check_switch("case_control", case_control)
     arguments = {"exposure": exposure, "clusterid": clusterid, "case_control": case_control or None}
@@ -47,8 +87,36 @@ def AFglm(object: Any, data: Any, exposure: str, clusterid: str | None = None, c
     return logistic_fraction("AFglm", call, object, data, exposure, clusterid, bool(case_control))
 
 
-def AF_cs(formula: str, data: Any, exposure: str, clusterid: str | None = None) -> AF:
-    """The deprecated form of a cross-sectional `AFglm`, which fits the model itself."""
+def AF_cs(formula: str, data: types.Table, exposure: str, clusterid: str | None = None) -> AF:
+    """The deprecated form of a cross-sectional `AFglm`, which fits the model itself.
+
+    Parameters
+    ----------
+    formula, data
+        The logistic model, such as "y ~ x + age", and the table.
+    exposure, clusterid
+        As in `AFglm`.
+
+    Returns
+    -------
+    AF
+        R's fields. Its `defects` list the known defects that the call triggers, each with the right figures.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> people = pyaf.example("ivsim")
+    >>> r.AF_cs("y ~ x + l", people, exposure="x").to_frame().round(3)
+       estimate     se
+    0      0.41  0.039
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Greenland S, Drescher K. Maximum likelihood estimation of the attributable fraction from logistic models. Biometrics
+        1993;49:865-872.
+    """
     deprecated("AFglm")
     call = call_text("AF_cs", formula=formula, data=data, exposure=exposure, clusterid=clusterid)
     return logistic_fraction("AF.cs", call, glm(formula, "binomial", data), data, exposure, clusterid, False)
@@ -89,7 +157,7 @@ def logistic_fraction(
         return fields | {"sandwich": fields["sandwich"][:2, :2]}
 
     stops = fitted is not None and _r_stops(function, model, table, exposure, clusterid, case_control)
-    stopped_by = ["D10"] * (complete is None) + ["D20"] * stops
+    stopped_by = [defect for defect, met in {"D10": complete is None, "D20": stops}.items() if met]
     stops = bool(stopped_by)
     triggered = [] if stops else _triggered(function, model, given, case_control, recomputed is not None, same)
     rows = fitted if stops and fitted is not None else given

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import numbers
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from pyaf.errors import OptionError, check_choice
 from pyaf.inference.intervals import limits, normal_quantile
+from pyaf.r.af_package.fraction import Fraction
 from pyaf.r.fields import Fields
 from pyaf.r.printing import format_matrix, format_numbers
-
-if TYPE_CHECKING:
-    from pyaf.r.af_result import AF
 
 LOGISTIC = "Logistic regression"
 CONDITIONAL_LOGISTIC = "Conditional logistic regression"
@@ -24,6 +22,7 @@ TWO_STAGE = "Two Stage Least Square"
 G_ESTIMATION = "G-estimation"
 
 TRANSFORMS = {"untransformed": "untransformed", "log": "log transformed", "logit": "logit transformed"}
+Transform = Literal["untransformed", "log", "logit"]
 _SIDE_MODELS = {
     "instrument": "Confounder adjustment of the IV-outcome relationship:",
     "interaction": "Interaction model for the IV-outcome confounders and exposure:",
@@ -34,7 +33,7 @@ _SIDE_MODELS = {
 class AFSummary(Fields):
     """`AF` holds the estimates with their tests and `confidence_interval` their limits, under R's headings."""
 
-    def __init__(self, result: AF, level: float, transform: str) -> None:
+    def __init__(self, result: Fraction, level: float, transform: str) -> None:
         from scipy.special import ndtr
 
         check_choice("CI_transform", transform, TRANSFORMS)
@@ -60,7 +59,10 @@ class AFSummary(Fields):
             "Std.Error": error,
         }
         copied = ["n.cases", "n.cluster", "objectcall", "formula", "exposure", "outcome", "object", "sandwich", "call"]
-        copied += ["link", "psi", "fitY", "fitZ", "inputcall"] * instrumental + ["times"] * ("times" in result.names)
+        if instrumental:
+            copied += ["link", "psi", "fitY", "fitZ", "inputcall"]
+        if "times" in result.names:
+            copied.append("times")
         fields |= {name: result[name] if name in result.names else None for name in copied}
         self.names = tuple(fields)
         self._side_models: dict[str, str] = result.side_models

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from pyaf import types
 from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.table import Table
 from pyaf.engine.specification import Specification
@@ -18,10 +20,10 @@ from pyaf.models.diagnostics import check_fit
 from pyaf.models.frailty import COEFFICIENTS, FrailtyFit
 from pyaf.numerics.arrays import Floats
 from pyaf.options import Options
-from pyaf.r.arguments import without_dot
-from pyaf.r.coefficient_print import PrintedSummary, format_tests, with_tests
 from pyaf.r.defects import KnownDefectWarning
 from pyaf.r.fields import Fields
+from pyaf.r.fits.arguments import without_dot
+from pyaf.r.fits.coefficient_print import PrintedSummary, format_tests, with_tests
 from pyaf.r.printing import call_text, format_matrix, format_numbers
 
 PARAMETERS = ("log(\N{GREEK SMALL LETTER ALPHA})", "log(\N{GREEK SMALL LETTER ETA})", "log(\N{GREEK PHI SYMBOL})")
@@ -49,7 +51,7 @@ class Parfrailty(Fields):
         expected = None if self.frame.formula.offsets else self.est.iloc[COEFFICIENTS]
         return Specification(self.formula, options, self.n, expected, self.frame)
 
-    def at(self, est: Any) -> Parfrailty:
+    def at(self, est: ArrayLike) -> Parfrailty:
         """The fit with other parameters taken as its estimate. R stops short of the maximum; at R's `est` every
         later figure is R's.
         """
@@ -64,7 +66,9 @@ class Parfrailty(Fields):
         heading = f"Call: \n{self.call}\n\nEstimated parameters in the Gamma-Weibull frailty model "
         return f"{heading}\n\n{table}\n\nNumber of observations: {self.n} \nNumber of clusters: {self.ncluster}"
 
-    def summary(self, CI_type: str = "plain", CI_level: float = 0.95, digits: int = 3) -> PrintedSummary:
+    def summary(
+        self, CI_type: Literal["plain", "log"] = "plain", CI_level: float = 0.95, digits: int = 3
+    ) -> PrintedSummary:
         """Wald tests, and limits that are symmetric ("plain") or symmetric in the logarithm of the estimate ("log")."""
         check_choice("CI_type", CI_type, ["plain", "log"])
         if not isinstance(CI_level, float) or not 0 < CI_level < 1:
@@ -94,10 +98,40 @@ def _parameters(values: Any, name: str, frame: Frame) -> Floats:
     return found
 
 
-def parfrailty(formula: str, data: Any, clusterid: str | None = None, init: Any = None) -> Parfrailty:
-    """Fit a shared gamma frailty model with a Weibull baseline. Each row is one person.
+def parfrailty(
+    formula: str, data: types.Table, clusterid: str | None = None, init: ArrayLike | None = None
+) -> Parfrailty:
+    """Fit a shared gamma frailty model with a Weibull baseline, as R's `stdReg::parfrailty` does.
 
-    The outcome is Surv(time, event) or Surv(entry, exit, event). `init` is a further starting point.
+    Parameters
+    ----------
+    formula
+        The outcome is Surv(time, event) or Surv(entry, exit, event).
+    data
+        One row for each person.
+    clusterid
+        The column of the groups that share a frailty.
+    init
+        A further starting point for the parameters.
+
+    Returns
+    -------
+    Parfrailty
+        R's fields, as `fit.est` or `fit["vcov"]`.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> families = pyaf.example("frailtysim")
+    >>> r.parfrailty("Surv(t, d) ~ x + z", families, clusterid="id").est[["x", "z"]].round(3).to_dict()
+    {'x': 1.021, 'z': 0.238}
+
+    References
+    ----------
+    Sjölander A, Dahlqwist E. The R package stdReg, version 3.4.2.
+    Dahlqwist E, Pawitan Y, Sjölander A. Regression standardization and attributable fraction estimation with
+        between-within frailty models for clustered survival data. Stat Methods Med Res 2019;28:462-485.
     """
     if not isinstance(clusterid, str):
         raise OptionError("parfrailty needs clusterid, the name of the column of the groups that share a frailty.")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.formula.design import FormulaDesign
 from pyaf.data.formula.syntax import quote_name
@@ -20,32 +21,62 @@ from pyaf.models.conditional import ConditionalLikelihood, fit_conditional
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats, Ints, stable_order
 from pyaf.numerics.newton import invert
-from pyaf.r import logistic_variance as variance
-from pyaf.r.af_glm import logistic_fraction
-from pyaf.r.af_result import AF, deprecated
-from pyaf.r.af_summary import CONDITIONAL_LOGISTIC
-from pyaf.r.clogit_fit import Clogit, clogit
-from pyaf.r.defects import Figures, NativeCall, assess
-from pyaf.r.glm_fit import glm
-from pyaf.r.logistic_rows import (
+from pyaf.r.af_package import logistic_variance as variance
+from pyaf.r.af_package.af_glm import logistic_fraction
+from pyaf.r.af_package.logistic_rows import (
     Rows,
     holds_the_fit,
     is_fitted_table,
     no_exposure,
-    read_clusters,
     read_rows,
     stops_every_function,
 )
-from pyaf.r.logistic_variance import CaseControl, figures
+from pyaf.r.af_package.logistic_variance import CaseControl, figures
+from pyaf.r.af_package.result import AF, deprecated
+from pyaf.r.af_package.summary import CONDITIONAL_LOGISTIC
+from pyaf.r.defects import Figures, NativeCall, assess
+from pyaf.r.fits.clogit import Clogit, clogit
+from pyaf.r.fits.clusters import read_clusters
+from pyaf.r.fits.glm import glm
 from pyaf.r.printing import call_text
 
 _NO_SETS = "A matched analysis needs clusterid, the column that names the matched sets."
 
 
-def AFclogit(object: Clogit, data: Any, exposure: str, clusterid: str | None = None) -> AF:
+def AFclogit(object: Clogit, data: types.Table, exposure: str, clusterid: str | None = None) -> AF:
     """The fraction attributable to a binary exposure in a matched case-control study of a rare disease.
 
-    `clusterid` names the matched sets. Sets without both a case and a control are left out.
+    Parameters
+    ----------
+    object
+        A fit of `clogit`.
+    data
+        The table that the model was fitted to.
+    exposure
+        The 0/1 column to set to 0.
+    clusterid
+        The column of the matched sets. Sets without both a case and a control are left out.
+
+    Returns
+    -------
+    AF
+        R's fields. Its `defects` list the known defects that the call triggers, each with the right figures.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> sets = pyaf.exposure.sample_risk_sets("Surv(t, d)", pyaf.example("frailtysim"), controls=2)
+    >>> fit = r.clogit("case ~ x + strata(set)", sets)
+    >>> r.AFclogit(fit, sets, exposure="x", clusterid="set").to_frame().round(2)
+       estimate    se
+    0      0.35  0.05
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Bruzzi P, Green SB, Byar DP, Brinton LA, Schairer C. Estimating the population attributable risk for multiple risk
+        factors using case-control data. Am J Epidemiol 1985;122:904-914.
     """
     if not isinstance(object, Clogit):
         raise OptionError(f"object must be a fit of pyaf.r.clogit, not a {type(object).__name__}.")
@@ -55,8 +86,40 @@ def AFclogit(object: Clogit, data: Any, exposure: str, clusterid: str | None = N
     return _matched_fraction("AFclogit", call, object, Table.of(data), exposure, clusterid)
 
 
-def AF_cc(formula: str, data: Any, exposure: str, clusterid: str | None = None, matched: bool = False) -> AF:
-    """The deprecated form of `AFclogit` and of a case-control `AFglm`. The formula has no `strata()`."""
+def AF_cc(formula: str, data: types.Table, exposure: str, clusterid: str | None = None, matched: bool = False) -> AF:
+    """The deprecated form of `AFclogit` and of a case-control `AFglm`, which fits the model itself.
+
+    Parameters
+    ----------
+    formula, data
+        The model, without `strata()`, and the table.
+    exposure
+        The 0/1 column to set to 0.
+    clusterid
+        The column of the matched sets, or else of clusters.
+    matched
+        Whether the controls are matched.
+
+    Returns
+    -------
+    AF
+        R's fields. Its `defects` list the known defects that the call triggers, each with the right figures.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> sets = pyaf.exposure.sample_risk_sets("Surv(t, d)", pyaf.example("frailtysim"), controls=2)
+    >>> r.AF_cc("case ~ x", sets, exposure="x", clusterid="set", matched=True).to_frame().round(2)
+       estimate    se
+    0      0.35  0.03
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Bruzzi P, Green SB, Byar DP, Brinton LA, Schairer C. Estimating the population attributable risk for multiple risk
+        factors using case-control data. Am J Epidemiol 1985;122:904-914.
+    """
     deprecated("AFclogit if the controls are matched, and AFglm if they are not")
     check_switch("matched", matched)
     call = call_text(
@@ -140,7 +203,7 @@ def _matched_fraction(function: str, call: str, model: Clogit, table: Table, exp
         figures(fields),
         right,
         _native_call(model, scenario, used) if whole_sets else None,
-        r_stops=["D20"] * stops,
+        r_stops=["D20"] if stops else [],
         advice="" if whole_sets else "Give all members of a set one weight.",
     )
     fields["clusterid"] = clusterid if function == "AFclogit" else ids.to_numpy()[order]

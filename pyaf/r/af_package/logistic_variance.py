@@ -14,19 +14,15 @@ from pyaf.models.families import LOGIT
 from pyaf.models.glm import linear_predictor
 from pyaf.numerics.arrays import Floats, Mask, group_sums
 from pyaf.numerics.newton import invert
+from pyaf.r.af_package.logistic_rows import Rows
 from pyaf.r.defects import Figures
-from pyaf.r.logistic_rows import Rows
+from pyaf.r.fits.clusters import covariance_of_total
 
 
 def unit_sums(rows: Rows, values: Floats) -> Floats:
     """Weighted sums by cluster of values shaped (rows, columns)."""
     weighted = (values.T * rows.weight).T
     return weighted if rows.cluster is None else group_sums(rows.cluster, weighted, rows.units)
-
-
-def covariance_of_total(contributions: Floats) -> Floats:
-    """G/(G - 1) times the sum of squares about the mean, over G units."""
-    return len(contributions) * np.cov(contributions.T)
 
 
 def right_figures(rows: Rows, values: Floats, influence: Floats) -> Figures:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import Call, Name, deparse, function_of, names_in
 from pyaf.data.frame import Frame
@@ -20,37 +21,111 @@ from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats, Ints
 from pyaf.options import Options
-from pyaf.r.af_result import AF, deprecated
-from pyaf.r.af_summary import COX
-from pyaf.r.breslow_fit import BreslowFit, breslow_fit
-from pyaf.r.cox import coxph
+from pyaf.r.af_package.breslow_fit import BreslowFit, breslow_fit
+from pyaf.r.af_package.cox_variance import FaultyCurve
+from pyaf.r.af_package.logistic_rows import no_exposure
+from pyaf.r.af_package.result import AF, deprecated
+from pyaf.r.af_package.summary import COX
 from pyaf.r.cox_study import CoxStudy, Grouping, are_people, figures_of, fit_clusters
-from pyaf.r.cox_variance import FaultyCurve
 from pyaf.r.defects import Figures, NativeCall, assess, moved
+from pyaf.r.fits.clusters import read_clusters
+from pyaf.r.fits.coxph import coxph
 from pyaf.r.fitted_rows import FittedRows, match_rows
-from pyaf.r.logistic_rows import no_exposure, read_clusters
 from pyaf.r.printing import call_text
 from pyaf.r.recomputed import SUMMARIES, differ, makes_factor, recomputed
 
 _TO_SURVIVAL = np.array([[-1.0, 0.0], [-1.0, 1.0]])  # (S, S0) = 1 + this @ (F, F - F*)
 
 
-def AFcoxph(object: Any, data: Any, exposure: str, times: Any = None, clusterid: str | None = None) -> AF:
+def AFcoxph(
+    object: types.ForeignFit,
+    data: types.Table,
+    exposure: str,
+    times: types.Numbers | None = None,
+    clusterid: str | None = None,
+) -> AF:
     """The attributable fraction function of a Cox model with Breslow ties, with R's variances.
 
-    `object` comes from `coxph(..., ties="breslow")`, `pyaf.cox` or lifelines, and `data` are the data it was fitted
-    on. `exposure` names a 0/1 column. `times` defaults to the event times. R's variances are not right: the result's
-    `defects` hold the right figures and the native call that gives them. Where R stops, as on a status coded 1/2,
-    the result itself has the right figures.
+    R's variances are not right: the result's `defects` hold the right figures and the native call that gives them.
+    Where R stops, as on a status coded 1/2, the result itself has the right figures.
+
+    Parameters
+    ----------
+    object
+        From `coxph(..., ties="breslow")`, `pyaf.cox` or lifelines.
+    data
+        The table that the model was fitted to.
+    exposure
+        The 0/1 column to set to 0.
+    times
+        The times to report; by default the event times.
+    clusterid
+        The column of clusters, for the variance.
+
+    Returns
+    -------
+    AF
+        R's fields. Its `defects` list the known defects that the call triggers, each with the right figures.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> families = pyaf.example("frailtysim")
+    >>> fit = r.coxph("Surv(t, d) ~ x + z", families, ties="breslow")
+    >>> r.AFcoxph(fit, families, exposure="x", times=[0.5, 1], clusterid="id").to_frame().round(3)
+       time  estimate     se
+    0   0.5     0.293  0.057
+    1   1.0     0.222  0.044
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Chen L, Lin DY, Zeng D. Attributable fraction functions for censored event times. Biometrika 2010;97:713-726.
     """
     call = call_text("AFcoxph", object=object, data=data, exposure=exposure, times=times, clusterid=clusterid)
     return _fraction("AFcoxph", call, object, data, exposure, times, clusterid, set())
 
 
 def AF_ch(
-    formula: str, data: Any, exposure: str, ties: str = "breslow", times: Any = None, clusterid: str | None = None
+    formula: str,
+    data: types.Table,
+    exposure: str,
+    ties: Literal["efron", "breslow", "exact"] = "breslow",
+    times: types.Numbers | None = None,
+    clusterid: str | None = None,
 ) -> AF:
-    """Deprecated in R: fit a Cox model and call `AFcoxph`. As in R, the ties are Breslow's whatever `ties` says."""
+    """The deprecated form of `AFcoxph`, which fits the model itself.
+
+    Parameters
+    ----------
+    formula, data
+        The model, such as "Surv(time, status) ~ x + age", and the table.
+    exposure, times, clusterid
+        As in `AFcoxph`.
+    ties
+        As in R, the rule is Breslow's whatever this says.
+
+    Returns
+    -------
+    AF
+        R's fields. Its `defects` list the known defects that the call triggers, each with the right figures.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> families = pyaf.example("frailtysim")
+    >>> r.AF_ch("Surv(t, d) ~ x + z", families, exposure="x", times=[0.5, 1]).to_frame().round(3)
+       time  estimate     se
+    0   0.5     0.293  0.049
+    1   1.0     0.222  0.040
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
+    Chen L, Lin DY, Zeng D. Attributable fraction functions for censored event times. Biometrika 2010;97:713-726.
+    """
     check_choice("ties", ties, [*TIES, "exact"])
     deprecated("AFcoxph")
     if ties != "breslow":

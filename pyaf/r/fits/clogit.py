@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from pyaf import types
 from pyaf.data.columns import as_factor
 from pyaf.data.formula.syntax import Call, Name, names_in
 from pyaf.data.formula.terms import parse_formula
@@ -26,8 +27,8 @@ from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Mask
 from pyaf.numerics.newton import Control
 from pyaf.options import Options
-from pyaf.r.arguments import subset_mask, without_dot
 from pyaf.r.fields import Fields
+from pyaf.r.fits.arguments import subset_mask, without_dot
 from pyaf.report.summary import Summary, decimals
 
 _CONTROL = Control(1e-9, 20)
@@ -86,10 +87,43 @@ class Clogit(Fields):
         return str(Summary(f"Call:\n{self.call}", {}, columns, [test, counts]))
 
 
-def clogit(formula: str, data: Any, weights: Any = None, subset: Any = None, *, method: str = "exact") -> Clogit:
-    """Conditional logistic regression, with the matched sets in `strata()`. A set may have any number of cases.
+def clogit(
+    formula: str,
+    data: types.Table,
+    weights: types.ColumnOrValues | None = None,
+    subset: types.ColumnOrValues | None = None,
+    *,
+    method: Literal["exact", "approximate", "efron", "breslow"] = "exact",
+) -> Clogit:
+    """Fit a conditional logistic regression as R's `survival::clogit` does.
 
-    `method` is "exact", or one of the approximations "efron" and "breslow" (also called "approximate").
+    Parameters
+    ----------
+    formula, data
+        The model, with the matched sets in `strata()`, and the table. A set may have any number of cases.
+    weights
+        A column name or a vector. As in R, the exact method ignores them.
+    subset
+        A condition such as "age > 50", or True or False for each row.
+    method
+        "exact", or one of the approximations "efron" and "breslow" (also called "approximate").
+
+    Returns
+    -------
+    Clogit
+        R's fields, as `fit.coefficients` or `fit["var"]`.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> sets = pyaf.exposure.sample_risk_sets("Surv(t, d)", pyaf.example("frailtysim"), controls=2)
+    >>> r.clogit("case ~ x + strata(set)", sets).coefficients.round(2).to_dict()
+    {'x': 0.93}
+
+    References
+    ----------
+    Therneau T. The R package survival, version 3.5-3, 2023.
     """
     check_choice("method", method, ["exact", "approximate", "efron", "breslow"])
     if weights is not None and method == "exact":

@@ -25,8 +25,8 @@ from pyaf.models.families import find_family
 from pyaf.models.glm import GlmFit, fit_glm, linear_predictor
 from pyaf.models.instruments import Outcome, Solution, Stage, g_estimate, two_stage
 from pyaf.numerics.arrays import Floats, Ints, Mask
-from pyaf.r.glm_fit import CONTROL, Glm, read_response
-from pyaf.r.reweighting import reweighted_fit
+from pyaf.r.fits.glm import CONTROL, Glm, read_response
+from pyaf.r.fits.reweighting import reweighted_fit
 
 
 def spread(values: Floats, rows: Ints, size: int, fill: float = 0.0) -> Floats:

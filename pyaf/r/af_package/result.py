@@ -2,66 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pyaf.errors import OptionError, PyafWarning, warn
-from pyaf.numerics.arrays import Floats
-from pyaf.r.af_summary import COX, FRAILTY, TRANSFORMS, AFSummary
-from pyaf.r.defects import Finding
-from pyaf.r.fields import Fields
+from pyaf.r.af_package.fraction import Fraction
+from pyaf.r.af_package.summary import COX, FRAILTY, TRANSFORMS, AFSummary, Transform
 from pyaf.r.printing import format_matrix, format_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class AF(Fields):
+class AF(Fraction):
     """An attributable fraction with R's fields: `result.AF_est`, or `result["AF.est"]`.
 
-    `defects` lists the known defects that the call triggers, each with R's figures and the right ones.
+    Attributes
+    ----------
+    names
+        The fields, in R's spelling.
+    estimate, se
+        The fraction and its standard error, as arrays.
+    defects
+        The known defects that the call triggers, each with R's figures and the right ones.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> people = pyaf.example("ivsim")
+    >>> result = r.AFglm(r.glm("y ~ x + l", "binomial", people), people, "x")
+    >>> result.estimate.round(3), result["n.cases"]
+    (array([0.41]), 426)
+
+    References
+    ----------
+    Dahlqwist E, Sjölander A. The R package AF, version 0.1.5, 2019.
     """
-
-    def __init__(
-        self,
-        method: str,
-        fields: Mapping[str, Any],
-        defects: Sequence[Finding] = (),
-        side_models: Mapping[str, str] | None = None,
-    ) -> None:
-        """`method` is one of the names in `pyaf.r.af_summary`, such as `LOGISTIC`; `defects` comes from `assess`.
-
-        `fields` has R's names in R's order, with a float where R has a 1 x 1 matrix. Printing reads AF.est, AF.var,
-        call and objectcall (text: see `printing.call_text`), exposure, outcome, n, n.cases and n.cluster; for survival
-        times; for instrumental variables psi, link and inputcall. `side_models` holds the calls that end the summary
-        of a G-estimate, under "instrument" (if that model has covariates), "interaction" (the formula, if there are
-        several psi) and "association" (logit link).
-        """
-        self.names = tuple(fields)
-        vars(self).update({name.replace(".", "_"): value for name, value in fields.items()})
-        self.method, self.defects, self.side_models = method, tuple(defects), dict(side_models or {})
-
-    if TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any: ...
-
-    @property
-    def estimate(self) -> Floats:
-        return np.ravel(np.asarray(self.AF_est, float))
-
-    @property
-    def se(self) -> Floats:
-        return np.sqrt(np.ravel(np.asarray(self.AF_var, float)))
 
     def to_frame(self) -> pd.DataFrame:
         times = {"time": self.times} if "times" in self.names else {}
         return pd.DataFrame({**times, "estimate": self.estimate, "se": self.se})
 
     def summary(
-        self, digits: int | None = None, confidence_level: float = 0.95, CI_transform: str = "untransformed"
+        self, digits: int | None = None, confidence_level: float = 0.95, CI_transform: Transform = "untransformed"
     ) -> AFSummary:
         """Tests and Wald limits on the scale "untransformed", "log" or "logit". As in R, `digits` has no effect."""
         return AFSummary(self, confidence_level, CI_transform)
@@ -70,7 +57,7 @@ class AF(Fields):
         self,
         CI: bool = True,
         confidence_level: float = 0.95,
-        CI_transform: str = "untransformed",
+        CI_transform: Transform = "untransformed",
         xlab: str = "Time",
         main: str = "",
         ylim: Sequence[float] | None = None,
@@ -104,22 +91,6 @@ class AF(Fields):
         columns |= {name: cells for name, cells in table.cells().items() if name in ("AF", table.Std_Error)}
         error = "cluster-robust standard error" if self.n_cluster else "standard error"
         return f"\nEstimated attributable fraction (AF) and {error} : \n\n{format_matrix(columns)}"
-
-
-def summary(object: Any, *arguments: Any, **keywords: Any) -> Any:
-    """R's generic: `summary(result, confidence_level=0.9)` is `result.summary(confidence_level=0.9)`."""
-    return _method(object, "summary")(*arguments, **keywords)
-
-
-def plot(x: Any, *arguments: Any, **keywords: Any) -> Any:
-    """R's generic: `plot(result, CI=False)` is `result.plot(CI=False)`."""
-    return _method(x, "plot")(*arguments, **keywords)
-
-
-def _method(result: Any, name: str) -> Any:
-    if not isinstance(result, Fields) or not hasattr(result, name):
-        raise OptionError(f"There is no {name} for {type(result).__name__}. Give a result such as that of AFcoxph.")
-    return getattr(result, name)
 
 
 class DeprecatedInR(PyafWarning, FutureWarning):

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from pyaf import types
 from pyaf.api.cox_model import CoxModel
 from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.table import Table
@@ -26,8 +28,8 @@ from pyaf.models.exact_ties import fit_exact_ties
 from pyaf.numerics.arrays import Floats
 from pyaf.numerics.newton import Control, invert
 from pyaf.options import Options
-from pyaf.r.arguments import subset_mask, without_dot
 from pyaf.r.fields import Fields
+from pyaf.r.fits.arguments import subset_mask, without_dot
 from pyaf.report.summary import Summary, decimals
 
 
@@ -140,23 +142,59 @@ class Coxph(Fields):
 
 def coxph(
     formula: str,
-    data: Any,
-    weights: Any = None,
-    subset: Any = None,
+    data: types.Table,
+    weights: types.ColumnOrValues | None = None,
+    subset: types.ColumnOrValues | None = None,
     *,
-    init: Any = None,
+    init: ArrayLike | None = None,
     control: Mapping[str, float] | None = None,
-    ties: str | None = None,
+    ties: Literal["efron", "breslow", "exact"] | None = None,
     singular_ok: bool = True,
     robust: bool | None = None,
-    method: str | None = None,
-    id: Any = None,
-    cluster: Any = None,
+    method: Literal["efron", "breslow", "exact"] | None = None,
+    id: types.ColumnOrValues | None = None,
+    cluster: types.ColumnOrValues | None = None,
 ) -> Coxph:
-    """Fit a Cox model as R does. `ties` (or its old name `method`) is "efron", the default, "breslow" or "exact".
+    """Fit a Cox model as R's `survival::coxph` does.
 
-    `weights`, `id` and `cluster` are column names or vectors. `control` may set "eps" and "iter.max".
-    "exact" is the discrete (conditional logistic) likelihood; as in R it takes no weights and has no robust variance.
+    Parameters
+    ----------
+    formula, data
+        The model, such as "Surv(time, status) ~ x + age", and the table.
+    weights, id, cluster
+        Column names or vectors.
+    subset
+        A condition such as "age > 50", or True or False for each row.
+    init
+        The coefficients to start from.
+    control
+        May set "eps" and "iter.max".
+    ties, method
+        Two names for the rule for ties; by default "efron". "exact" is the discrete (conditional logistic) likelihood;
+        as in R it takes no weights and has no robust variance.
+    singular_ok
+        Whether a column may be a combination of the others. Its coefficient is then missing.
+    robust
+        Whether the variance is the sandwich. By default it is with clusters, or with weights that are not whole
+        numbers.
+
+    Returns
+    -------
+    Coxph
+        R's fields, as `fit.coefficients` or `fit["naive.var"]`. It can stand in for the formula of a native fraction.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> from pyaf import r
+    >>> families = pyaf.example("frailtysim")
+    >>> r.coxph("Surv(t, d) ~ x + z", families, ties="breslow").coefficients.round(3).to_dict()
+    {'x': 0.747, 'z': 0.203}
+
+    References
+    ----------
+    Therneau T. The R package survival, version 3.5-3, 2023.
+    Therneau TM, Grambsch PM. Modeling Survival Data: Extending the Cox Model. Springer, 2000.
     """
     if ties and method and ties != method:
         raise OptionError(f"ties={ties!r} and method={method!r} are two names for one option. Give one of them.")
