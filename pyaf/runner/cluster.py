@@ -12,7 +12,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -49,8 +49,7 @@ def cluster_pool(address: str) -> Iterator[Pool]:
             raise OptionError(
                 f"The Dask cluster at {address!r} has no workers. Start some with `dask worker`."
             ) from None
-        with closing(_Cluster(client, address)) as cluster:
-            yield cluster.run
+        yield _Cluster(client, address).run
     except KilledWorker as error:
         cause = "the task killed every worker that tried it, perhaps for lack of memory"
         raise _unfinished(address, cause) from error
@@ -92,10 +91,6 @@ class _Cluster:
             fitting = int(len(outcomes) * _BATCH_SECONDS / max(seconds, 1e-6))
             batch_size = max(1, min(fitting, 4 * len(outcomes)))
             yield from outcomes
-
-    def close(self) -> None:
-        for reply in self.under_way:
-            reply.cancel()
 
     def _send(self, job: Job) -> list[Any]:
         """The pickled job, in pieces. The scheduler keeps what is submitted, so it outlives the death of a worker."""
