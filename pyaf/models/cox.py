@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,70 +13,17 @@ from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.sample import Sample
 from pyaf.errors import DataError
-from pyaf.models.denominators import Denominators, Jumps
+from pyaf.models.partial_likelihood import Covariates, PartialLikelihood, ScoreResiduals
 from pyaf.models.risk_sets import RiskSets
-from pyaf.numerics.arrays import Floats, Ints, gram, group_sums
+from pyaf.models.shortcut import maximise_quickly
+from pyaf.numerics.arrays import Floats, Ints, blocks
 from pyaf.numerics.newton import Control, Maximum, maximise
 
 TIES = ("efron", "breslow")
 
 
-@dataclass(frozen=True)
-class _Point:
-    loglik: float
-    score: Floats
-    information: Floats
-    risk: Floats  # by row: exp(centred linear predictor)
-    exposure: Floats  # by row: the baseline hazard that it lived through
-    jumps: Jumps
-    s1: Floats  # (columns, jumps)
-    e1: Floats  # (columns, tied jumps)
-
-
-class PartialLikelihood(Denominators):
-    def __init__(
-        self, z: Floats, offset: Floats | None, sets: RiskSets, mass: Floats, frequency: Floats, efron: bool
-    ) -> None:
-        super().__init__(sets, mass, frequency, efron)
-        self.z, self.offset, self.observed = z, offset, mass * sets.event
-
-    def __call__(self, beta: Floats) -> _Point:
-        z, sets, tied, rows = self.z, self.sets, self.tied, self.tied_rows
-        eta = beta @ z if self.offset is None else beta @ z + self.offset
-        loglik = float(self.observed @ eta)
-        risk = np.exp(eta, out=eta)
-        weighted = self.mass * risk
-        jumps = self.jumps(sets.at_risk(weighted), group_sums(self.tied_group, weighted[rows], len(tied)))
-        s1 = np.empty((len(z), sets.size))
-        for out, column in zip(s1, z, strict=True):
-            out[:] = sets.at_risk(column * weighted)
-        e1 = group_sums(self.tied_group, (z[:, rows] * weighted[rows]).T, len(tied)).T
-        exposure = self.exposure(jumps)
-        expected = np.multiply(weighted, exposure, out=weighted)
-        loglik -= jumps.log_denominator.sum()
-        information = self.information(expected, jumps, s1, e1)
-        return _Point(loglik, z @ (self.observed - expected), information, risk, exposure, jumps, s1, e1)
-
-    def exposure(self, jumps: Jumps) -> Floats:
-        exposure = self.sets.while_at_risk(jumps.hazard)
-        exposure[self.tied_rows] -= jumps.hazard_f[self.tied_group]
-        return exposure
-
-    def information(self, expected: Floats, jumps: Jumps, s1: Floats, e1: Floats) -> Floats:
-        return self.less_means(gram(self.z, expected), jumps, s1, e1)
-
-
-@dataclass(frozen=True)
 class Trend:
-    """What tests whether the coefficients drift with g(t): the score of the added terms g(t) z, at 0.
-
-    `mixed` is their information with z and `information` their own; `scores` splits the score by row.
-    """
-
-    score: Floats
-    mixed: Floats
-    information: Floats
-    scores: Floats | None
+    """Fits that the first release stored can hold one. Nothing reads it."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +33,8 @@ class CoxFit:
     An influence is the derivative with respect to one row's weight. At fixed coefficients that of
     `hazard[j]` is `event_influence[i]` at the row's own event, less `risk[i] * hazard_variance[j]` while
     it is at risk; `hazard_slope[:, j]` is minus the derivative of `hazard[j]` in the coefficients.
+
+    `residuals` gives the rows' scores, unless they are written out in `given_scores`.
     """
 
     maximum: Maximum
@@ -96,45 +47,103 @@ class CoxFit:
     hazard_slope: Floats
     event_influence: Floats
     martingale: Floats
-    scores: Floats  # (rows, columns): R's score residuals
-    trend: Trend | None = None
-    source: tuple[PartialLikelihood, _Point, FollowUp, Floats] | None = None
+    residuals: ScoreResiduals | None = None
+    given_scores: Floats | None = None
+    follow_up: FollowUp | None = None
+    robust_drift: bool = False
+    cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("cache", "scores", "_influence")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release stored the scores."""
+        vars(self).update({"given_scores": state.pop("scores", None), "cache": {}} | state)
 
     @property
     def coefficients(self) -> Floats:
         return self.maximum.parameters
 
+    @cached_property
+    def scores(self) -> Floats:
+        """R's score residuals, shaped (rows, columns). `influence` does without this array."""
+        if self.given_scores is not None:
+            return self.given_scores
+        assert self.residuals is not None
+        return self.residuals.columns(np.ones(len(self.coefficients), bool)).T
+
     def influence(self, gradient: Floats | None = None) -> Floats:
-        """Each row's influence on the coefficients, (rows, columns), or on gradient' beta, (rows, k)."""
-        loading = self.maximum.covariance if gradient is None else self.maximum.covariance @ gradient
-        return (loading.T @ self.scores.T).T
+        """Each row's influence U_i' V on the coefficients, shaped (rows, columns).
+
+        With a `gradient` shaped (columns, k) or (columns,), that on gradient' beta, shaped (rows, k) or (rows,).
+        """
+        if self._written_out:
+            return self._influence if gradient is None else (gradient.T @ self._influence.T).T
+        assert self.residuals is not None
+        directions = self.maximum.covariance if gradient is None else self.maximum.covariance @ gradient
+        if directions.ndim == 1:
+            return self.residuals.along(directions[None])[0]
+        return self.residuals.along(directions.T).T
+
+    @property
+    def _written_out(self) -> bool:
+        """Whether to keep the influence on every coefficient, which pays for a model with few columns."""
+        return self.residuals is None or self.given_scores is not None or len(self.coefficients) <= 8
+
+    @cached_property
+    def _influence(self) -> Floats:
+        if self.residuals is None or self.given_scores is not None:
+            influence = self.maximum.covariance @ self.scores.T
+        else:
+            influence = self.residuals.along(self.maximum.covariance)
+        influence.flags.writeable = False
+        return influence.T
 
     def robust_covariance(self, sample: Sample) -> Floats:
         """The sandwich covariance of the coefficients, over the sample's independent units."""
-        units = sample.unit_sums(sample.person_sums(self.influence()))
-        return units.T @ units
-
-    def risk_scores(self, predictors: Predictors) -> Floats:
-        """exp(linear predictor) of any rows, relative to the centre of their stratum."""
-        return self.centred(predictors)[1]
+        rows, columns = len(self.risk), len(self.coefficients)
+        if self.residuals is None or self._written_out:
+            units = sample.unit_sums(sample.person_sums(self.influence()))
+            return units.T @ units
+        if sample.person is None and sample.cluster is None:
+            middle = self.residuals.sum_of_squares(sample.loading**2)
+        else:
+            sums = np.empty((columns, sample.clusters or sample.size))
+            for some in blocks(columns, max(4_000_000 // rows, 1)):  # a few columns at a time, to bound the memory
+                chosen = np.zeros(columns, bool)
+                chosen[some] = True
+                sums[some] = sample.unit_sums(sample.person_sums(self.residuals.columns(chosen).T)).T
+            middle = sums @ sums.T
+        return self.maximum.covariance @ middle @ self.maximum.covariance
 
     def hazard_influence(self, loading: Floats) -> Floats:
         """Each row's influence on `loading @ hazard`, directly and through the coefficients."""
         direct = self.event_influence * loading[self.sets.stop - 1]
         direct -= self.risk * self.sets.while_at_risk(loading * self.hazard_variance)
-        return direct - self.scores @ (self.maximum.covariance @ (self.hazard_slope @ loading))
+        return direct - self.influence(self.hazard_slope @ loading)
+
+    def risk_scores(self, predictors: Predictors) -> Floats:
+        """exp(linear predictor) of any rows, relative to the centre of their stratum."""
+        level = self.centre @ self.coefficients
+        if np.abs(self.centre * self.coefficients).sum(axis=1).max() > 100:  # centring last would lose digits
+            return self.centred(predictors)[1]
+        eta = predictors.combine(self.coefficients)
+        if predictors.offset is not None:
+            eta += predictors.offset
+            level = level + self.offset_centre
+        eta -= level[0] if predictors.strata is None else level.take(predictors.strata.codes)
+        with np.errstate(over="ignore"):
+            return np.exp(eta, out=eta)
 
     def centred(self, predictors: Predictors) -> tuple[Floats, Floats]:
         """The centred covariates (columns, rows) and the risk scores of any rows."""
-        z, offset = centre_rows(predictors, self.centre, self.offset_centre)
+        stratum: Ints | list[int] = [0] if predictors.strata is None else predictors.strata.codes
+        z = np.subtract(predictors.matrix.dense(), self.centre.T[:, stratum], order="C")
+        eta = self.coefficients @ z
+        if predictors.offset is not None:
+            eta += predictors.offset - self.offset_centre[stratum]
         with np.errstate(over="ignore"):
-            return z, np.exp(self.coefficients @ z + (0 if offset is None else offset))
-
-
-def centre_rows(predictors: Predictors, centre: Floats, offset_centre: Floats) -> tuple[Floats, Floats | None]:
-    stratum: Ints | list[int] = [0] if predictors.strata is None else predictors.strata.codes
-    offset = None if predictors.offset is None else predictors.offset - offset_centre[stratum]
-    return np.subtract(predictors.x.T, centre.T[:, stratum], order="C"), offset
+            return z, np.exp(eta, out=eta)
 
 
 def fit_cox(
@@ -146,91 +155,50 @@ def fit_cox(
     ties: str = "efron",
     control: Control | None = None,
     start: Floats | None = None,
+    sets: RiskSets | None = None,
     drift: Callable[[Floats], Floats] | None = None,
     drift_scores: bool = False,
 ) -> CoxFit:
-    """Maximise the partial likelihood. A row with `frequency` f is the same as f rows.
+    """Maximise the partial likelihood, from `start` if given. A row with `frequency` f is the same as f rows.
 
-    `drift` is the function of time for `CoxFit.trend`; its scores by row are computed only on request.
+    With a `control` the steps are those of R's `coxph`; without one, a large fit takes cheaper steps to the same
+    maximum. `sets` are the risk sets of an earlier fit to the same rows and strata.
     """
-    n, p = predictors.x.shape
+    n, p = predictors.shape
     if not follow_up.event.any():
         raise DataError(f"There are no events in the {n:,} rows used. Check the coding of the status.")
     frequency = np.ones(n) if frequency is None else frequency
-    mass = frequency if weight is None else weight * frequency
-    stratum = None if predictors.strata is None else predictors.strata.codes
-    centre = _means(predictors.x, mass, stratum)
-    offset_centre: Floats = np.zeros(1)
-    if predictors.offset is not None:
-        offset_centre = _means(predictors.offset[:, None], mass, stratum)[:, 0]
-    z, offset = centre_rows(predictors, centre, offset_centre)
-    if offset is not None and np.abs(offset).max() > 300:
-        raise DataError("The offset is too large to be a log hazard ratio. Take its logarithm, or change its unit.")
-    sets = RiskSets.of(follow_up, stratum)
-    likelihood = PartialLikelihood(z, offset, sets, mass, frequency, ties == "efron")
-    # The second term judges a column that only rounding keeps from being constant.
-    size = (np.einsum("ji,ji->j", z, z) / n + 1e-14 * (centre**2).max(axis=0)) * likelihood.event_mass.sum()
+    mass = frequency if weight is None or (weight == 1).all() else weight * frequency
+    covariates = Covariates.of(predictors, mass)
+    if sets is None:
+        sets = RiskSets.of(follow_up, None if predictors.strata is None else predictors.strata.codes)
+    model = PartialLikelihood(covariates.z, covariates.offset, sets, mass, frequency, ties == "efron")
     start = np.zeros(p) if start is None else start
-    maximum, point = maximise(likelihood, start, control or Control(), np.ptp(z, axis=1), size)
-    trend = None if drift is None else _trend(likelihood, point, drift(sets.times), drift_scores)
+    found = maximise_quickly(model, covariates, start) if control is None else None
+    if found is None:
+        size = covariates.mean_square * model.event_mass.sum()
+        found = maximise(model, start, control or Control(), covariates.reach, size)
+    maximum, point = found
     if maximum.diverging.any():
         maximum = replace(maximum, eventless=predictors.eventless(follow_up.event))
-    fit = _with_influence(likelihood, maximum, point, centre, offset_centre)
-    return replace(fit, trend=trend, source=(likelihood, point, follow_up, frequency))
-
-
-def _trend(model: PartialLikelihood, point: _Point, g: Floats, by_row: bool) -> Trend:
-    g = g - np.average(g, weights=model.event_mass)
-    once, twice = point.jumps.times(g, model.tied), point.jumps.times(g**2, model.tied)
-    expected = point.risk * model.exposure(once)
-    residual = model.sets.event * g[model.sets.stop - 1] - expected
-    return Trend(
-        model.z @ (model.mass * residual),
-        model.information(model.mass * expected, once, point.s1, point.e1),
-        model.information(model.mass * point.risk * model.exposure(twice), twice, point.s1, point.e1),
-        _scores(model, point, once, residual)[0] if by_row else None,
-    )
-
-
-def _means(x: Floats, mass: Floats, stratum: Ints | None) -> Floats:
-    if stratum is None:
-        return (mass @ x / mass.sum())[None]
-    totals = np.bincount(stratum, mass)
-    return group_sums(stratum, (x.T * mass).T, len(totals)) / np.where(totals > 0, totals, 1)[:, None]
-
-
-def _scores(model: PartialLikelihood, point: _Point, jumps: Jumps, martingale: Floats) -> tuple[Floats, Floats]:
-    """The score residuals (rows, columns), and the slope of each jump of the hazard."""
-    risk, rows = point.risk, model.tied_rows
-    slope, event_mean, unused = model.means(jumps, point.s1, point.e1)
-    scores = model.z * martingale
-    for j, score in enumerate(scores):
-        score += risk * model.sets.while_at_risk(slope[j])
-        score[model.events] -= event_mean[j, model.event_jump]
-        score[rows] -= risk[rows] * unused[j, model.tied_group]
-    return scores.T, slope
-
-
-def _with_influence(
-    model: PartialLikelihood, maximum: Maximum, point: _Point, centre: Floats, offset_centre: Floats
-) -> CoxFit:
-    sets, events, jump = model.sets, model.events, model.event_jump
-    jumps, risk, rows, group = point.jumps, point.risk, model.tied_rows, model.tied_group
-    martingale = sets.event - risk * point.exposure
-    scores, slope = _scores(model, point, jumps, martingale)
-    event_influence = np.zeros(len(risk))
-    event_influence[events] = (jumps.hazard / model.event_mass)[jump]
-    event_influence[rows] += risk[rows] * jumps.square_f[group]
+    jumps, risk = point.jumps, point.risk
+    martingale = risk * point.exposure
+    np.subtract(sets.event, martingale, out=martingale)
+    event_influence = np.zeros(n)
+    event_influence[model.events] = (jumps.hazard / model.event_mass).take(model.event_jump)
+    event_influence[model.tied_rows] += risk[model.tied_rows] * jumps.square_f[model.tied_group]
     return CoxFit(
         maximum=maximum,
         sets=sets,
-        centre=centre,
-        offset_centre=offset_centre,
+        centre=covariates.centre,
+        offset_centre=covariates.offset_centre,
         risk=risk,
         hazard=jumps.hazard,
         hazard_variance=jumps.square,
-        hazard_slope=slope,
+        hazard_slope=model.slopes(jumps, point.s1, point.e1)[0],
         event_influence=event_influence,
         martingale=martingale,
-        scores=scores,
+        residuals=ScoreResiduals(model, point, jumps, martingale),
+        follow_up=follow_up,
+        robust_drift=drift_scores,
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyaf.errors import OptionError
 from pyaf.models.risk_sets import RiskSets
-from pyaf.numerics.arrays import Floats, Ints, expand_ranges, gram
+from pyaf.numerics.arrays import Floats, Ints, Mask, expand_ranges, gram
 
 MAX_EFRON_EVENTS = 50_000_000
 
@@ -34,8 +34,15 @@ class Jumps:
 
     def times(self, factor: Floats, tied: Ints) -> Jumps:
         """Each jump's sums multiplied by its factor."""
-        sums = list(vars(self).values())
-        return Jumps(*(one * factor for one in sums[:3]), *(one * factor[tied] for one in sums[3:]))
+        at_ties = factor[tied]
+        return Jumps(
+            self.log_denominator * factor,
+            self.hazard * factor,
+            self.square * factor,
+            self.hazard_f * at_ties,
+            self.square_f * at_ties,
+            self.square_ff * at_ties,
+        )
 
 
 class Denominators:
@@ -47,49 +54,78 @@ class Denominators:
     def __init__(self, sets: RiskSets, mass: Floats, frequency: Floats, efron: bool) -> None:
         self.sets, self.mass = sets, mass
         self.events = np.flatnonzero(sets.event)
-        self.event_jump = sets.stop[self.events] - 1
-        self.event_mass = np.bincount(self.event_jump, mass[self.events], sets.size)
-        count = np.bincount(self.event_jump, frequency[self.events], sets.size).astype(np.intp)
-        is_tied = (count > 1) & efron
+        self.event_jump = sets.stop.take(self.events) - 1
+        self.event_mass = np.bincount(self.event_jump, mass.take(self.events), sets.size)
+        self.event_count = self.event_mass
+        if frequency is not mass:
+            self.event_count = np.bincount(self.event_jump, frequency.take(self.events), sets.size)
+        is_tied = self.event_count >= 2 if efron else np.zeros(sets.size, bool)
         self.tied = np.flatnonzero(is_tied)
-        self.tied_rows = self.events[is_tied[self.event_jump]]
-        self.tied_group = (np.cumsum(is_tied) - 1)[sets.stop[self.tied_rows] - 1]
-        count = count[self.tied]
+        self.tied_rows = self.events.compress(is_tied.take(self.event_jump))
+        number = np.empty(sets.size, np.intp)
+        number[self.tied] = np.arange(len(self.tied))
+        self.tied_group = number[sets.stop[self.tied_rows] - 1]
+        count = self.event_count[self.tied].astype(np.intp)
         if count.sum() > MAX_EFRON_EVENTS:
             raise OptionError(f"Efron's rule is limited to {MAX_EFRON_EVENTS:,} tied events. Use ties='breslow'.")
         self.share_group, rank = expand_ranges(np.zeros_like(count), count)
         self.share = rank / count[self.share_group]
         self.mean_mass = self.event_mass[self.tied] / count
 
+    def hazard(self, s0: Floats, e0: Floats) -> tuple[Floats, Floats]:
+        """The two sums of `Jumps` that a score needs: `hazard` and `hazard_f`."""
+        hazard, inverse = self.event_mass / s0, self._inverse(s0, e0)
+        hazard[self.tied] = self._total(inverse)
+        return hazard, self._total(self.share * inverse)
+
     def jumps(self, s0: Floats, e0: Floats) -> Jumps:
         hazard = self.event_mass / s0
         log_denominator, square = self.event_mass * np.log(s0), hazard / s0
-        group, f, tied = self.share_group, self.share, self.tied
-
-        def total(terms: Floats) -> Floats:
-            return np.bincount(group, terms, len(tied)) * self.mean_mass
-
-        inverse = 1 / (s0[tied][group] - f * e0[group])
-        log_denominator[tied], hazard[tied], square[tied] = (
-            -total(np.log(inverse)),
-            total(inverse),
-            total(inverse**2),
-        )
-        scaled = f * inverse
+        if not len(self.tied):
+            return Jumps(log_denominator, hazard, square, e0, e0, e0)  # the last three are empty
+        inverse, total = self._inverse(s0, e0), self._total
+        log_denominator[self.tied] = -total(np.log(inverse))
+        hazard[self.tied] = total(inverse)
+        square[self.tied] = total(inverse**2)
+        scaled = self.share * inverse
         return Jumps(log_denominator, hazard, square, total(scaled), total(scaled * inverse), total(scaled**2))
+
+    def _inverse(self, s0: Floats, e0: Floats) -> Floats:
+        """1 / D for each denominator of the tied jumps."""
+        return 1 / (s0[self.tied][self.share_group] - self.share * e0[self.share_group])
+
+    def _total(self, terms: Floats) -> Floats:
+        return np.bincount(self.share_group, terms, len(self.tied)) * self.mean_mass
 
     def less_means(self, second_moments: Floats, jumps: Jumps, s1: Floats, e1: Floats) -> Floats:
         """The information: the second moments less the sum over the denominators of (S1 - f E1)(S1 - f E1)' / D^2."""
-        mixed = (s1[:, self.tied] * jumps.square_f) @ e1.T
-        return second_moments - gram(s1, jumps.square) + mixed + mixed.T - gram(e1, jumps.square_ff)
+        if not len(self.tied):
+            return second_moments - gram(s1, jumps.square)
+        if len(s1) < 20:
+            mixed = (s1[:, self.tied] * jumps.square_f) @ e1.T
+            return second_moments - gram(s1, jumps.square) + mixed + mixed.T - gram(e1, jumps.square_ff)
+        # Completing the square in f leaves two symmetric products, which take half the work.
+        mean_f, shifted = jumps.square_f / jumps.square[self.tied], s1.copy()
+        shifted[:, self.tied] -= mean_f * e1
+        return second_moments - gram(shifted, jumps.square) - gram(e1, jumps.square_ff - mean_f * jumps.square_f)
+
+    def mean_products(self, jumps: Jumps, s1: Floats, e1: Floats, chosen: Mask) -> Floats:
+        """The chosen columns of the sum that `less_means` subtracts."""
+        slope, unused = self.slopes(jumps, s1[chosen], e1[chosen])
+        return s1 @ slope.T - e1 @ unused.T
+
+    def slopes(self, jumps: Jumps, s1: Floats, e1: Floats) -> tuple[Floats, Floats]:
+        """The sums over each jump's denominators of (S1 - f E1) / D^2, and over the tied ones' of f times that."""
+        slope = s1 * jumps.square
+        slope[:, self.tied] -= e1 * jumps.square_f
+        return slope, s1[:, self.tied] * jumps.square_f - e1 * jumps.square_ff
 
     def means(self, jumps: Jumps, s1: Floats, e1: Floats) -> tuple[Floats, Floats, Floats]:
         """For score residuals: each jump's slope, the mean that its events meet, and the slope that a tied one misses.
 
         Under Efron's rule a tied event is only partly in the risk set of its own jump.
         """
-        slope, event_mean = s1 * jumps.square, s1 * jumps.hazard
-        slope[:, self.tied] -= e1 * jumps.square_f
-        event_mean[:, self.tied] -= e1 * jumps.hazard_f
-        event_mean /= self.event_mass
-        return slope, event_mean, s1[:, self.tied] * jumps.square_f - e1 * jumps.square_ff
+        slope, unused = self.slopes(jumps, s1, e1)
+        event_mean = s1 * (jumps.hazard / self.event_mass)
+        event_mean[:, self.tied] -= e1 * (jumps.hazard_f / self.event_mass[self.tied])
+        return slope, event_mean, unused

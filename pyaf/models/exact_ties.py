@@ -15,7 +15,8 @@ from pyaf.data.formula.design import Predictors
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import OptionError
 from pyaf.models.conditional import ConditionalLikelihood
-from pyaf.models.cox import CoxFit, PartialLikelihood, centre_rows, fit_cox
+from pyaf.models.cox import CoxFit, fit_cox
+from pyaf.models.partial_likelihood import Covariates, PartialLikelihood
 from pyaf.models.risk_sets import RiskSets
 from pyaf.numerics.arrays import Floats, Mask, expand_ranges, group_sums, prefix_sums
 from pyaf.numerics.curvature import Uphill
@@ -30,18 +31,14 @@ def fit_exact_ties(follow_up: FollowUp, predictors: Predictors, control: Control
     def breslow(beta: Floats) -> CoxFit:
         return fit_cox(follow_up, predictors, ties="breslow", control=Control(max_iterations=0), start=beta)
 
-    first = breslow(start)
-    sets, (z, offset), ones = (
-        first.sets,
-        centre_rows(predictors, first.centre, first.offset_centre),
-        np.ones(len(first.risk)),
-    )
+    sets, ones = breslow(start).sets, np.ones(len(follow_up.event))
+    covariates = Covariates.of(predictors, ones)
     count = group_sums(sets.stop[sets.event] - 1, ones[sets.event], sets.size)
     parts: list[Callable[[Floats], Point]] = []
     if (single := sets.event & (count == 1)[sets.stop - 1]).any():
         stratum = None if predictors.strata is None else predictors.strata.codes
         untied = RiskSets.of(replace(follow_up, event=single), stratum)
-        parts.append(PartialLikelihood(z, offset, untied, ones, ones, False))
+        parts.append(PartialLikelihood(covariates.z, covariates.offset, untied, ones, ones, False))
     if (tied := (count > 1) & (count < sets.at_risk(ones))).any():  # where all at risk fail, the likelihood is 1
         parts.append(_tied_sets(sets, tied, predictors))
 
@@ -50,8 +47,7 @@ def fit_exact_ties(follow_up: FollowUp, predictors: Predictors, control: Control
         information = sum((point.information for point in points), np.diag(zero))
         return Uphill(sum(p.loglik for p in points), sum((p.score for p in points), zero), information, True)
 
-    size = ((z**2).mean(axis=1) + 1e-14 * (first.centre**2).max(axis=0)) * count.sum()
-    maximum = maximise(evaluate, start, control, np.ptp(z, axis=1), size)[0]
+    maximum = maximise(evaluate, start, control, covariates.reach, covariates.mean_square * count.sum())[0]
     return replace(breslow(maximum.parameters), maximum=maximum)
 
 

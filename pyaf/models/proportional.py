@@ -1,48 +1,114 @@
-"""The score test of proportional hazards (Grambsch and Therneau 1994), as R's `cox.zph` computes it."""
+"""The score test of proportional hazards (Grambsch and Therneau 1994), as R's `cox.zph` computes it.
+
+It adds the terms g(t) z to the fitted model, with coefficients of 0. With their score U, their information I_gg, and
+their information I_zg with the fitted terms, the statistic is U' (I_gg - I_gz V I_zg)^-1 U.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.sample import Sample
-from pyaf.models.cox import CoxFit, _trend
+from pyaf.models.cox import CoxFit
+from pyaf.models.denominators import Jumps
+from pyaf.models.partial_likelihood import ScoreResiduals
 from pyaf.numerics.arrays import Floats, Mask, covering_sums
 
 
 def kaplan_meier_scale(follow_up: FollowUp, frequency: Floats) -> Callable[[Floats], Floats]:
     """The pooled risk just before each event time: a time scale that no outlier dominates."""
-    ranks, kept = follow_up.ranks, follow_up.is_event_time
-    start = None if ranks.entry is None else ranks.entry + 1
-    at_risk = covering_sums(frequency, start, ranks.exit + 1, len(ranks.times))[kept]
-    events = np.bincount(ranks.exit, frequency * follow_up.event, len(ranks.times))[kept]
-    scale, times = 1 - np.cumprod(np.append(1, 1 - events / at_risk))[:-1], follow_up.event_times
-    return lambda at: scale if len(at) == len(times) and (at == times).all() else scale[np.searchsorted(times, at)]
+
+    def scale(times: Floats) -> Floats:
+        ranks, kept = follow_up.ranks, follow_up.is_event_time
+        start = None if ranks.entry is None else ranks.entry + 1
+        at_risk = covering_sums(frequency, start, ranks.exit + 1, len(ranks.times))[kept]
+        events = np.bincount(ranks.exit, frequency * follow_up.event, len(ranks.times))[kept]
+        return _risk_before(events, at_risk)[np.searchsorted(follow_up.event_times, times)]
+
+    return scale
+
+
+def _risk_before(events: Floats, at_risk: Floats) -> Floats:
+    risk = np.zeros(len(events))
+    risk[1:] = 1 - np.cumprod(1 - events[:-1] / at_risk[:-1])
+    return risk
+
+
+@dataclass(frozen=True)
+class _Drift:
+    """What the tests of all columns share. The sums in `once` carry a factor g(t), and those in `twice` g(t)^2."""
+
+    residuals: ScoreResiduals
+    once: Jumps
+    twice: Jumps
+    expected_once: Floats  # by row: w r x the sum of g dL
+    expected_twice: Floats
+    weighted_martingale: Floats
+
+    @classmethod
+    def of(cls, fit: CoxFit) -> _Drift:
+        assert fit.residuals is not None and fit.follow_up is not None
+        model, point, sets = fit.residuals.model, fit.residuals.point, fit.sets
+        if len(sets.bounds) == 2:
+            g = _risk_before(model.event_count, sets.at_risk(model.frequency))
+        else:
+            g = kaplan_meier_scale(fit.follow_up, model.frequency)(sets.times)
+        g -= g @ model.event_mass / model.event_mass.sum()
+        once = point.jumps.times(g, model.tied)
+        twice = once.times(g, model.tied)
+        first, second = (model.exposure(jumps.hazard, jumps.hazard_f) for jumps in (once, twice))
+        first *= point.risk
+        second *= point.risk
+        martingale = -first
+        np.add.at(martingale, model.events, g.take(model.event_jump))
+        residuals = ScoreResiduals(model, point, once, martingale)
+        return cls(residuals, once, twice, model.weighted(first), model.weighted(second), model.weighted(martingale))
+
+    def terms(self, columns: Mask) -> tuple[Floats, Floats, Floats]:
+        """U, I_zg and I_gg for the added terms of some columns."""
+        model, s1, e1 = self.residuals.model, self.residuals.point.s1, self.residuals.point.e1
+        if np.count_nonzero(columns) <= 4:
+            z = model.z.columns(columns)
+            score, own = z @ self.weighted_martingale, (z * self.expected_twice) @ z.T
+            z *= self.expected_once
+            mixed = model.z.sums(z).T
+        else:
+            score = model.z.sums(self.weighted_martingale)[columns]
+            mixed = model.z.gram(self.expected_once)[:, columns]
+            own = model.z.gram(self.expected_twice)[np.ix_(columns, columns)]
+        mixed -= model.mean_products(self.once, s1, e1, columns)
+        own -= model.mean_products(self.twice, s1[columns], e1[columns], columns[columns])
+        return score, mixed, own
 
 
 def drift_test(fit: CoxFit, columns: Mask, sample: Sample, robust: bool | None = None) -> tuple[float, int, float]:
     """Chi-square, degrees of freedom and p for the coefficients of `columns` being constant over time.
 
-    The variance is `robust`, or else from the model. NaN where time does not vary enough.
+    The variance is `robust`, or else from the model. The figures are NaN where time does not vary enough.
     """
-    trend, columns = fit.trend, columns & ~fit.maximum.aliased & ~fit.maximum.diverging
-    if trend is None or (robust is not None and robust != (trend.scores is not None)):
-        assert fit.source is not None
-        likelihood, point, follow_up, frequency = fit.source
-        trend = _trend(likelihood, point, kaplan_meier_scale(follow_up, frequency)(fit.sets.times), bool(robust))
-    projection = fit.maximum.covariance @ trend.mixed[:, columns]
-    own = trend.information[np.ix_(columns, columns)]
-    variance = own - trend.mixed[columns] @ projection
+    columns = columns & ~fit.maximum.aliased & ~fit.maximum.diverging
     count = int(columns.sum())
-    if not count or not (np.diag(variance) > 1e-9 * np.abs(np.diag(own))).all():
+    if not count:
         return np.nan, count, np.nan
-    if trend.scores is not None:
-        units = sample.unit_sums(sample.person_sums(trend.scores[:, columns] - fit.scores @ projection))
+    if "drift" not in fit.cache:
+        fit.cache["drift"] = _Drift.of(fit)
+    drift: _Drift = fit.cache["drift"]
+    score, mixed, own = drift.terms(columns)
+    variance = own - mixed.T @ fit.maximum.covariance @ mixed
+    if not (np.diag(variance) > 1e-9 * np.abs(np.diag(own))).all():
+        return np.nan, count, np.nan
+    if fit.robust_drift if robust is None else robust:
+        units = sample.unit_sums(sample.person_sums(drift.residuals.columns(columns).T - fit.influence(mixed)))
         variance = units.T @ units
     scale = np.sqrt(np.diag(variance))
-    score = trend.score[columns] / scale
-    statistic = float(score @ np.linalg.pinv(variance / np.outer(scale, scale), 1e-12, hermitian=True) @ score)
+    score = score / scale
+    if count == 1:
+        statistic = float(score[0] ** 2)
+    else:
+        statistic = float(score @ np.linalg.pinv(variance / np.outer(scale, scale), 1e-12, hermitian=True) @ score)
     return statistic, count, float(chdtrc(count, statistic))

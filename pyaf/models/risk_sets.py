@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pyaf.data.outcomes import FollowUp
-from pyaf.numerics.arrays import Floats, Ints, Mask, covering_sums, window_sums
+from pyaf.numerics.arrays import Floats, Ints, Mask, covering_sums, sums_to_end, window_sums
+from pyaf.numerics.matrix import ModelMatrix
 
 
 @dataclass(frozen=True)
@@ -42,17 +44,73 @@ class RiskSets:
     def size(self) -> int:
         return len(self.times)
 
+    @cached_property
+    def late_entry(self) -> bool:
+        """Whether any row joins its stratum's risk sets after their first jump."""
+        if self.start is None:
+            return False
+        is_first = np.zeros(self.size + 1, bool)
+        is_first[self.bounds] = True
+        return not is_first[self.start].all()
+
+    @cached_property
+    def _last(self) -> Ints:
+        """Each row's last jump, counted from 1; or 0 if it is never at risk."""
+        return self.stop if self.start is None else np.where(self.start < self.stop, self.stop, 0)
+
+    @cached_property
+    def stratum(self) -> Ints:
+        """The stratum of each jump."""
+        return np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+
     def at_risk(self, values: Floats) -> Floats:
         """At each jump, the sum of `values` over the rows at risk."""
-        return covering_sums(values, self.start, self.stop, self.size)
+        if self.late_entry:
+            return covering_sums(values, self.start, self.stop, self.size)
+        return self._until_the_last(np.bincount(self._last, values, self.size + 1)[1:])
+
+    def columns_at_risk(self, matrix: ModelMatrix, weight: Floats, totals: Floats) -> Floats:
+        """At each jump, the sums of weight x column, shaped (columns, jumps). `totals` are those of the weight."""
+        if not self.late_entry:
+            return self._until_the_last(matrix.grouped(weight, self._last, self.size + 1)[:, 1:])
+        assert self.start is not None
+        if matrix.rows * matrix.width < 50_000:
+            return np.reshape([self.at_risk(column * weight) for column in matrix.dense()], (-1, self.size))
+        net = matrix.grouped(weight, self.stop, self.size + 1)
+        net -= matrix.grouped(weight, self.start, self.size + 1)
+        sums = sums_to_end(net[:, 1:])
+        # Exits less entries lose the digits of a risk set that holds little of the weight. Sum those again, exactly.
+        thin = totals < 1e-4 * weight.sum()
+        if thin.any():
+            before = np.concatenate([[0], np.cumsum(thin)])
+            start, stop = before[self.start], before[self.stop]
+            rows = np.flatnonzero(start < stop)
+            few, start, stop, weight = matrix.take(rows), start[rows], stop[rows], weight[rows]
+            for j, column in enumerate(sums):
+                column[thin] = covering_sums(few.column(j) * weight, start, stop, before[-1])
+        return sums
 
     def while_at_risk(self, values: Floats) -> Floats:
         """For each row, the sum of `values` over the jumps at which it is at risk."""
-        return window_sums(values, self.start, self.stop)
+        if self.start is None or self.late_entry:
+            return window_sums(values, self.start, self.stop)
+        within = np.zeros(self.size + 1)
+        within[1:] = window_sums(values, self.bounds[self.stratum], np.arange(1, self.size + 1))
+        return within.take(self._last)
+
+    def _until_the_last(self, leaving: Floats) -> Floats:
+        """From sums over the rows whose last jump is j (the last axis) to sums over the rows at risk at j."""
+        if self.start is None:
+            return sums_to_end(leaving)
+        jumps, ends = np.arange(self.size), self.bounds[self.stratum + 1]
+        sums = [window_sums(one, jumps, ends) for one in leaving.reshape(-1, self.size)]
+        return np.reshape(sums, leaving.shape)
 
 
 def _count_up_to(ordered: Ints, values: Ints) -> Ints:
-    """How many of `ordered` are at most each value. Sorted look-ups stay in cache, and repay the sort."""
+    """How many of `ordered` are at most each value. Without a table of them all, sorted look-ups are quickest."""
+    if values.max() < 4 * len(values):
+        return np.cumsum(np.bincount(ordered, minlength=values.max() + 1)).take(values)
     order = np.argsort(values)
     counts = np.empty(len(values), np.intp)
     counts[order] = np.searchsorted(ordered, values[order], "right")

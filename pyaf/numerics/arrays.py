@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 # The names tell the reader the dtype. numpy's stubs cannot follow it (they take a weighted bincount for integers).
 Floats = NDArray[Any]
@@ -46,11 +47,34 @@ def group_sums(group: Ints, values: Floats, size: int) -> Floats:
     return sums.T.reshape(size, *values.shape[1:])
 
 
+def weighted_group_sums(group: Ints, weight: Floats | None, columns: Floats, size: int) -> Floats:
+    """Add weight x column within groups 0..size-1, for `columns` shaped (columns, rows). Returns (columns, size)."""
+    sums, rows = np.empty((len(columns), size)), len(group)
+    if len(columns) * rows < 40_000:
+        for out, column in zip(sums, columns, strict=True):
+            out[:] = np.bincount(group, column if weight is None else column * weight, size)
+        return sums
+    # A sparse product weighs and adds in one pass, which repays setting it up.
+    membership = sparse.csc_array(
+        (np.ones(rows) if weight is None else weight, group, np.arange(rows + 1)), (size, rows)
+    )
+    for out, column in zip(sums, columns, strict=True):
+        out[:] = membership @ column
+    return sums
+
+
 def gram(columns: Floats, weight: Floats) -> Floats:
     """The sum of weight x z z' over the rows, for `columns` shaped (columns, rows)."""
-    total = np.zeros((len(columns), len(columns)))
+    count = len(columns)
+    total = np.zeros((count, count))
+    symmetric = count > 8 and weight.min(initial=0) >= 0  # A A' takes half the work of A B'
     for rows in blocks(len(weight), 8192):
-        total += (columns[:, rows] * weight[rows]) @ columns[:, rows].T
+        part = columns[:, rows]
+        if symmetric:
+            scaled = part * np.sqrt(weight[rows])
+            total += scaled @ scaled.T
+        else:
+            total += (part * weight[rows]) @ part.T
     return total
 
 
@@ -89,6 +113,13 @@ def suffix_sums(values: Floats) -> Floats:
     return prefix_sums(values[..., ::-1])[..., ::-1]
 
 
+def sums_to_end(values: Floats) -> Floats:
+    """Replace each entry by the sum from it to the end of the last axis."""
+    backwards = values[..., ::-1]
+    backwards.cumsum(axis=-1, out=backwards)
+    return values
+
+
 def _exact_parts(values: Floats) -> tuple[Floats, Floats]:
     """Split values into a part whose sums have no rounding error, and a tiny remainder.
 
@@ -106,17 +137,21 @@ def covering_sums(values: Floats, start: Ints | None, stop: Ints, size: int) -> 
     `start=None` means that every window starts at 0.
     """
     if start is None:
-        return suffix_sums(np.bincount(stop, values, size + 1)[1:])[:-1]
-    coarse, fine = (
-        suffix_sums((np.bincount(stop, part, size + 1) - np.bincount(start, part, size + 1))[1:])[:-1]
-        for part in _exact_parts(values)
-    )
-    return coarse + fine
+        return sums_to_end(np.bincount(stop, values, size + 1)[1:].astype(float, copy=False))
+    sums = np.zeros(size)
+    for part in _exact_parts(values):
+        net = np.bincount(stop, part, size + 1) - np.bincount(start, part, size + 1)
+        sums += sums_to_end(net[1:])
+    return sums
 
 
 def window_sums(values: Floats, start: Ints | None, stop: Ints) -> Floats:
     """For each window i, the sum of values[j] over start[i] <= j < stop[i]."""
     if start is None:
-        return prefix_sums(values)[stop]
+        return prefix_sums(values).take(stop)
     coarse, fine = map(prefix_sums, _exact_parts(values))
-    return (coarse[stop] - coarse[start]) + (fine[stop] - fine[start])
+    sums = np.empty(len(stop))
+    for rows in blocks(len(stop), 16384):
+        first, last = start[rows], stop[rows]
+        np.add(coarse.take(last) - coarse.take(first), fine.take(last) - fine.take(first), out=sums[rows])
+    return sums

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pyaf.numerics.arrays import Floats, Mask
 
 ALIAS_TOLERANCE = 2e-12
+NEGLIGIBLE_STEP = 2e-8  # in the linear predictor of the row that it moves most
+_LARGE = 60  # parameters, from which a Cholesky factor saves time
 
 
 class Point(Protocol):
@@ -58,14 +61,29 @@ class Maximum:
 
 
 def find_aliased(information: Floats, size: Floats) -> Mask:
-    """Flag each column that is a combination of earlier ones. `size` is what its diagonal is judged against."""
-    rest = information.copy()
-    aliased = np.zeros(len(rest), bool)
-    for j in range(len(rest)):
-        aliased[j] = not rest[j, j] > ALIAS_TOLERANCE * size[j]
+    """Flag each column that is a combination of earlier ones. `size` is what its diagonal is judged against.
+
+    What a column adds to the earlier ones is the square of its diagonal entry in the Cholesky factor.
+    """
+    aliased = np.zeros(len(information), bool)
+    factor = _cholesky(information)
+    if factor is not None and (factor.diagonal() ** 2 > ALIAS_TOLERANCE * size).all():
+        return aliased
+    factor = np.zeros_like(information, float)
+    for j in range(len(information)):
+        rest = information[j:, j] - factor[j:, :j] @ factor[j, :j]
+        aliased[j] = not rest[0] > ALIAS_TOLERANCE * size[j]
         if not aliased[j]:
-            rest[j + 1 :, j + 1 :] -= np.outer(rest[j + 1 :, j], rest[j, j + 1 :] / rest[j, j])
+            factor[j:, j] = rest / np.sqrt(rest[0])
     return aliased
+
+
+def _cholesky(information: Floats) -> Floats | None:
+    """The lower triangular factor, or None if the matrix is not positive definite."""
+    if not len(information):
+        return None
+    factor, failed = lapack.dpotrf(information.T, lower=True)
+    return None if failed else factor
 
 
 def invert(information: Floats, aliased: Mask) -> Floats:
@@ -76,12 +94,29 @@ def invert(information: Floats, aliased: Mask) -> Floats:
         return inverse
     if len(information) == 1 and information[0, 0] > 1e-150:
         return 1 / information
+    if len(information) >= _LARGE and (factor := _cholesky(information)) is not None:
+        lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+        inverse = lower + lower.T
+        np.fill_diagonal(inverse, lower.diagonal())
+        return inverse
     root = np.sqrt(np.maximum(np.abs(information.diagonal()), 1e-150))
     scale = root[:, None] * root
     try:
         return np.linalg.inv(information / scale) / scale
     except np.linalg.LinAlgError:  # the information has vanished on the way to an infinite estimate
         return np.linalg.pinv(information / scale, hermitian=True) / scale
+
+
+def solver(information: Floats, fixed: Mask) -> Callable[[Floats], Floats]:
+    """The function from a score to its Newton step, in which the `fixed` parameters do not move."""
+    if len(information) >= _LARGE:
+        free = information.copy()
+        free[fixed] = free[:, fixed] = 0
+        free[fixed, fixed] = 1
+        if (factor := _cholesky(free)) is not None:
+            return lambda score: lapack.dpotrs(factor, np.where(fixed, 0, score), lower=True)[0]
+    inverse = invert(information, fixed)
+    return lambda score: inverse @ score
 
 
 def maximise(
@@ -95,13 +130,12 @@ def maximise(
     first = evaluate(start)
     aliased = find_aliased(first.information, size)
     inverse = invert(first.information, aliased)
-    null_space = np.eye(len(start))[:, aliased] - inverse @ first.information[:, aliased]
-    parameters, point, iterations, converged = _climb(evaluate, start, first, aliased, control)
+    parameters, point, iterations, converged = climb(evaluate, start, first, aliased, control, inverse @ first.score)
     covariance = invert(point.information, aliased)
     diverging = np.zeros(len(start), bool)
     if converged and (np.abs(covariance @ point.score) * reach > 1e-2).any():
         # Near a finite maximum the steps die out at once; towards an infinite one they keep their length.
-        further = _climb(evaluate, parameters, point, aliased, Control(0.0, 6))[0]
+        further = climb(evaluate, parameters, point, aliased, Control(0.0, 6))[0]
         diverging = np.abs(further - parameters) * reach > 2
     maximum = Maximum(
         parameters=parameters,
@@ -112,10 +146,17 @@ def maximise(
         iterations=iterations,
         converged=converged,
         aliased=aliased,
-        null_space=null_space,
+        null_space=null_space(first.information, inverse, aliased),
         diverging=diverging | _flat(first.information, covariance, parameters - start, reach),
     )
     return maximum, point
+
+
+def null_space(information: Floats, inverse: Floats, aliased: Mask) -> Floats:
+    """For each aliased parameter, the direction in which it moves and the likelihood does not."""
+    directions = -inverse @ information[:, aliased]
+    directions[aliased, np.arange(directions.shape[1])] = 1
+    return directions
 
 
 def _flat(initial: Floats, covariance: Floats, moved: Floats, reach: Floats) -> Mask:
@@ -124,13 +165,23 @@ def _flat(initial: Floats, covariance: Floats, moved: Floats, reach: Floats) -> 
     return (np.abs(moved) * reach > 15) & ((variance <= 0) | (variance * np.diag(initial) > 1e9))
 
 
-def _climb(
-    evaluate: Callable[[Floats], P], parameters: Floats, point: P, aliased: Mask, control: Control
+def climb(
+    evaluate: Callable[[Floats], P],
+    parameters: Floats,
+    point: P,
+    fixed: Mask,
+    control: Control,
+    step: Floats | None = None,
 ) -> tuple[Floats, P, int, bool]:
-    if aliased.all():
+    """Newton steps from a `point`, the first of which may be known.
+
+    Returns the parameters, their evaluation, the number of iterations, and whether they converged.
+    """
+    if fixed.all():
         return parameters, point, 0, True
     shortenings = 0
-    step = invert(point.information, aliased) @ point.score
+    if step is None:
+        step = solver(point.information, fixed)(point.score)
     for iteration in range(1, control.max_iterations + 1):
         with np.errstate(all="ignore"):
             trial = evaluate(parameters + step)
@@ -139,8 +190,39 @@ def _climb(
             return parameters + step, trial, iteration, True
         if finite and trial.loglik >= point.loglik:
             parameters, point, shortenings = parameters + step, trial, 0
-            step = invert(point.information, aliased) @ point.score
+            step = solver(point.information, fixed)(point.score)
         else:
             shortenings += 1
             step = step / (shortenings + 1)
     return parameters, point, control.max_iterations, False
+
+
+def settle(
+    score_at: Callable[[Floats], Floats], parameters: Floats, solve: Callable[[Floats], Floats], reach: Floats
+) -> Floats | None:
+    """Where the score is 0, from a start near it, by exact scores and a rough information. None if the steps grow.
+
+    `solve` turns a score into a step. The BFGS update corrects it by what each step has shown of the true
+    information (the two-loop recursion of Nocedal and Wright 2006, section 7.2).
+    """
+    history: list[tuple[Floats, Floats]] = []  # each step, and the fall of the score along it
+    score, lengths = score_at(parameters), [np.inf, np.inf]
+    for _ in range(30):
+        rest, shares = score.copy(), []
+        for earlier, fall in reversed(history):
+            shares.append(earlier @ rest / (earlier @ fall))
+            rest -= shares[-1] * fall
+        step = solve(rest)
+        for (earlier, fall), share in zip(history, reversed(shares), strict=True):
+            step += (share - fall @ step / (earlier @ fall)) * earlier
+        length = float(np.max(np.abs(step) * reach))
+        if not length < lengths[-2]:
+            return None
+        parameters = parameters + step
+        shrinkage = length / lengths[-1] if history else 1.0
+        if length * shrinkage < NEGLIGIBLE_STEP / 4:
+            return parameters
+        lengths.append(length)
+        previous, score = score, score_at(parameters)
+        history.append((step, previous - score))
+    return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from math import prod
 from typing import Any, Protocol
@@ -20,53 +21,77 @@ from pyaf.data.formula.terms import Formula, Term, term_label
 from pyaf.data.formula.values import Basis, Value, numeric
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, listing, suggest, warn
-from pyaf.numerics.arrays import Floats, Mask
+from pyaf.numerics.arrays import Floats, Ints, Mask
+from pyaf.numerics.matrix import Block, Dense, Indicators, ModelMatrix
 
 MAX_COLUMNS = 2000
 MAX_CELLS = 500_000_000
+# A term of factors is kept as codes if it has this many columns and cells; a smaller one is quicker dense.
+FEWEST_INDICATORS = 3
+FEWEST_INDICATOR_CELLS = 50_000
 INTERCEPT = "(Intercept)"
 _IDENTIFIER = "An identifier belongs in strata() or cluster(), and a measurement must be stored as numbers."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Predictors:
-    """The right side of a model for every row. `x` is (rows, columns), stored column by column."""
+    """The right side of a model for every row: the matrix X, which may be given dense as (rows, columns)."""
 
-    x: Floats
+    matrix: ModelMatrix
     offset: Floats | None = None
     strata: Factor | None = None
 
+    def __init__(
+        self, matrix: ModelMatrix | Floats, offset: Floats | None = None, strata: Factor | None = None
+    ) -> None:
+        if not isinstance(matrix, ModelMatrix):
+            matrix = ModelMatrix.of(matrix.T)
+        vars(self).update(matrix=matrix, offset=offset, strata=strata)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"matrix": self.matrix, "offset": self.offset, "strata": self.strata}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release stored the dense matrix `x`."""
+        matrix = state["matrix"] if "matrix" in state else ModelMatrix.of(state["x"].T)
+        vars(self).update(matrix=matrix, offset=state["offset"], strata=state["strata"])
+
+    @cached_property
+    def x(self) -> Floats:
+        """X as (rows, columns), stored column by column. With a large factor the methods below cost far less."""
+        return self.matrix.dense().T
+
     @property
     def shape(self) -> tuple[int, int]:
-        return self.x.shape[0], self.x.shape[1]
+        return self.matrix.rows, self.matrix.width
 
     def combine(self, coefficients: Floats) -> Floats:
         """X c without the offset: (rows,) for c shaped (columns,), and (rows, k) for (columns, k)."""
-        return (coefficients.T @ self.x.T).T
+        return self.matrix.combine(coefficients.T).T
 
     def sums(self, values: Floats) -> Floats:
         """v X: (columns,) for v shaped (rows,), and (k, columns) for (k, rows)."""
-        return values @ self.x
+        return self.matrix.sums(values)
 
     def differs(self, other: Predictors) -> Mask:
         """Which columns differ in any row."""
-        return np.asarray((self.x != other.x).any(axis=0))
+        return self.matrix.differs(other.matrix)
 
     def columns(self, chosen: Mask) -> Floats:
         """The chosen columns, shaped (chosen, rows)."""
-        return self.x.T[chosen]
+        return self.matrix.columns(chosen)
 
     def spread(self) -> Floats:
         """The standard deviation of each column."""
-        return self.x.std(axis=0)
+        return self.matrix.spread()
 
     def eventless(self, event: Mask) -> Mask:
         """Which columns are 0 in every row with an event."""
-        return np.asarray(~self.x[event].any(axis=0))
+        return ~self.matrix.take(event).any_nonzero()
 
     def __getitem__(self, rows: Any) -> Predictors:
         return Predictors(
-            self.x.T[:, rows].T,
+            self.matrix.take(rows),
             None if self.offset is None else self.offset[rows],
             None if self.strata is None else self.strata[rows],
         )
@@ -78,7 +103,7 @@ class Predictors:
             offset = np.concatenate([offset, other.offset])
         if strata is not None and other.strata is not None:
             strata = replace(strata, codes=np.concatenate([strata.codes, other.strata.codes]))
-        return Predictors(np.hstack([self.x.T, other.x.T]).T, offset, strata)
+        return Predictors(self.matrix.followed_by(other.matrix), offset, strata)
 
 
 class Design(Protocol):
@@ -155,18 +180,14 @@ class FormulaDesign:
         for variable, levels in self.levels.items():
             if isinstance(variable, Name) and getattr(values[variable], "kind", None) == "text":
                 _warn_of_numbers(deparse(variable), levels)
-        self.term_of = tuple(
-            [INTERCEPT] * self._intercept
-            + [term_label(term) for term, codings in self._codings.items() for _ in _combinations(codings)]
-        )
-        self.names = tuple(
-            [INTERCEPT] * self._intercept
-            + [
-                ":".join(deparse(coding.variable) + coding.suffixes[j] for coding, j in combination)
-                for codings in self._codings.values()
-                for combination in _combinations(codings)
-            ]
-        )
+        names, term_of = ([INTERCEPT], [INTERCEPT]) if self._intercept else ([], [])
+        for term, codings in self._codings.items():
+            label, texts = term_label(term), {variable: deparse(variable) for variable in term}
+            for combination in _combinations(codings):
+                names.append(":".join(texts[coding.variable] + coding.suffixes[j] for coding, j in combination))
+                term_of.append(label)
+        self.names: tuple[str, ...] = tuple(names)
+        self.term_of: tuple[str, ...] = tuple(term_of)
 
     def _code(self, variable: Node, value: Value, reference: bool) -> _Coding:
         if not isinstance(value, Factor):
@@ -186,7 +207,8 @@ class FormulaDesign:
     def _check_width(self, values: Mapping[Node, Value]) -> None:
         rows = max(map(len, values.values()), default=0)
         widths = {term: prod(len(c.suffixes) for c in codings) for term, codings in self._codings.items()}
-        if sum(widths.values()) > (limit := min(MAX_COLUMNS, MAX_CELLS // max(rows, 1))):
+        limit = min(MAX_COLUMNS, MAX_CELLS // max(rows, 1))
+        if sum(widths.values()) > limit:
             widest = max(widths, key=widths.__getitem__)
             raise FormulaError(
                 f"The model would have {sum(widths.values()):,} columns, {widths[widest]:,} of them for "
@@ -201,24 +223,82 @@ class FormulaDesign:
         return cross([categories(values[variable]) for variable in self.formula.strata])
 
     def replay(self, table: Table, like: Predictors | None = None, edited: Collection[str] = ()) -> Predictors:
-        """The predictors of a table. It may differ from the one that gave `like` only in the `edited` columns."""
-        return self.assemble({v: evaluate(v, table, self.learnt) for v in self._variables}, table)
+        """The predictors of a table.
+
+        If it differs only in the `edited` columns from the table that gave `like`, the other terms are shared.
+        """
+        if like is None:
+            return self.assemble({v: evaluate(v, table, self.learnt) for v in self._variables}, table)
+        stale = {v for v in self._variables if any(name in edited for name in names_in(v))}
+        terms = [term for term in self._codings if stale.intersection(term)]
+        new_offset, new_strata = stale.intersection(self.formula.offsets), stale.intersection(self.formula.strata)
+        needed = stale.union(*terms)
+        if new_offset:
+            needed.update(self.formula.offsets)
+        if new_strata:
+            needed.update(self.formula.strata)
+        coded = self._coded({v: evaluate(v, table, self.learnt) for v in self._variables if v in needed}, table)
+        blocks = self._blocks(terms, coded, len(table), intercept=False)
+        rebuilt = np.zeros(len(self.names), bool)
+        for block in blocks:
+            rebuilt[block.positions] = True
+        return Predictors(
+            ModelMatrix([*like.matrix.without(rebuilt), *blocks], len(table)),
+            self._offset(coded) if new_offset else like.offset,
+            self._stratum(coded, table) if new_strata else like.strata,
+        )
 
     def assemble(self, values: Mapping[Node, Value], table: Table) -> Predictors:
         """Build the predictors from the evaluated variables."""
-        coded = {v: _checked(values[v], self.levels.get(v), deparse(v), table) for v in self._variables}
-        x = np.empty((len(self.names), len(table)))
-        x[: self._intercept] = 1
-        combinations = (c for codings in self._codings.values() for c in _combinations(codings))
-        for out, ((first, j), *others) in zip(x[self._intercept :], combinations, strict=True):
+        coded = self._coded({variable: values[variable] for variable in self._variables}, table)
+        matrix = ModelMatrix(self._blocks(self._codings, coded, len(table), self._intercept), len(table))
+        return Predictors(matrix, self._offset(coded), self._stratum(coded, table))
+
+    def _coded(self, values: Mapping[Node, Value], table: Table) -> dict[Node, Value]:
+        return {v: _checked(value, self.levels.get(v), v, table) for v, value in values.items()}
+
+    def _offset(self, coded: Mapping[Node, Value]) -> Floats | None:
+        offsets = [numeric(coded[variable]) for variable in self.formula.offsets]
+        return np.sum(offsets, axis=0) if offsets else None
+
+    def _stratum(self, coded: Mapping[Node, Value], table: Table) -> Factor | None:
+        if not self.formula.strata:
+            return None
+        strata = categories(_checked(self._strata(coded), self._strata_levels, None, table))
+        return replace(strata, codes=strata.codes.copy())  # the codes could be those of the user's column
+
+    def _blocks(self, terms: Collection[Term], coded: Mapping[Node, Value], rows: int, intercept: bool) -> list[Block]:
+        """The columns of some terms: a block of codes for each large factor, and one dense block for all the rest."""
+        factors, positions, combinations = [], [0] if intercept else [], []
+        end = int(self._intercept)
+        for term, codings in self._codings.items():
+            width = prod(len(coding.suffixes) for coding in codings)
+            end += width
+            if term not in terms:
+                continue
+            indicates = all(coding.variable in self.levels and coding.contrasts is None for coding in codings)
+            if indicates and width >= FEWEST_INDICATORS and width * rows >= FEWEST_INDICATOR_CELLS:
+                factors.append(Indicators(np.arange(end - width, end), _cell_codes(codings, coded)))
+            else:
+                positions += range(end - width, end)
+                combinations += _combinations(codings)
+        values = np.empty((len(positions), rows))
+        values[: int(intercept)] = 1
+        for out, ((first, j), *others) in zip(values[int(intercept) :], combinations, strict=True):
             out[:] = first.column(coded[first.variable], j)
             for coding, k in others:
                 out *= coding.column(coded[coding.variable], k)
-        offsets = [numeric(coded[variable]) for variable in self.formula.offsets]
-        strata = None
-        if self.formula.strata:
-            strata = categories(_checked(self._strata(coded), self._strata_levels, "the strata", table))
-        return Predictors(x.T, np.sum(offsets, axis=0) if offsets else None, strata)
+        return [Dense(np.array(positions, np.intp), values), *factors]
+
+
+def _cell_codes(codings: list[_Coding], coded: Mapping[Node, Value]) -> Ints:
+    """For a term made of factors, the column that is 1 in each row, counted from 1; or 0 at any reference level."""
+    if len(codings) == 1:
+        return np.add(categories(coded[codings[0].variable]).codes, 1 - codings[0].reference, dtype=np.intp)
+    levels = [categories(coded[coding.variable]).codes - coding.reference for coding in codings]
+    widths = [len(coding.suffixes) for coding in codings]
+    column = np.ravel_multi_index(tuple(levels), widths, mode="clip", order="F")
+    return np.where(np.min(levels, axis=0) < 0, 0, column + 1)
 
 
 def _warn_of_numbers(name: str, levels: Sequence[str]) -> None:
@@ -243,19 +323,22 @@ def _combinations(codings: list[_Coding]) -> list[list[tuple[_Coding, int]]]:
     return [list(zip(codings, reversed(choice), strict=True)) for choice in choices]
 
 
-def _checked(value: Value, levels: tuple[str, ...] | None, name: str, table: Table) -> Value:
-    """Put a factor on its learnt levels; refuse new levels and values that are not finite."""
-    if levels is None:
-        bad = ~np.isfinite(value.columns).all(axis=1) if isinstance(value, Basis) else ~np.isfinite(numeric(value))
+def _checked(value: Value, levels: tuple[str, ...] | None, variable: Node | None, table: Table) -> Value:
+    """Put a variable, or else the strata, on the learnt levels; refuse new levels and values that are not finite."""
+    given = value
+    if levels is not None:
+        value = categories(given).with_levels(levels)
+        sound = value.codes >= 0
+    elif isinstance(value, Basis):
+        sound = np.asarray(np.isfinite(value.columns).all(axis=1))
     else:
-        found = categories(value)
-        value = found.with_levels(levels)
-        bad = value.codes < 0
-        if bad.any() and (level := found[bad][:1].labels()[0]) is not None:
-            raise DataError(f"Nobody in the data has the level {level!r} of {name}. {suggest(level, levels, 'levels')}")
-    if bad.any():
-        raise DataError(
-            f"{name} is infinite or undefined in {table.where(np.asarray(bad))}. Correct the value, or use a "
-            "transformation that is defined there (such as log(x + 1) for log(x))."
-        )
-    return value
+        sound = np.isfinite(numeric(value))
+    if sound.all():
+        return value
+    name = "the strata" if variable is None else deparse(variable)
+    if levels is not None and (level := categories(given)[~sound][:1].labels()[0]) is not None:
+        raise DataError(f"Nobody in the data has the level {level!r} of {name}. {suggest(level, levels, 'levels')}")
+    raise DataError(
+        f"{name} is infinite or undefined in {table.where(~sound)}. Correct the value, or use a "
+        "transformation that is defined there (such as log(x + 1) for log(x))."
+    )

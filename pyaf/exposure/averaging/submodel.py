@@ -41,7 +41,7 @@ class _PartialDesign:
 
 
 def with_columns(predictors: Predictors, chosen: Mask) -> Predictors:
-    return replace(predictors, x=predictors.x.T[chosen].T)
+    return Predictors(predictors.columns(chosen).T, predictors.offset, predictors.strata)
 
 
 def restricted(frame: Frame, chosen: Mask) -> Frame:

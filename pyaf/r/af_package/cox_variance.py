@@ -52,7 +52,10 @@ class FaultyCurve:
             fit = replace(fit, event_influence=each[jump] * fit.sets.event)
         if "D2" in defects:
             fit = replace(
-                fit, event_influence=-fit.event_influence, hazard_variance=np.zeros(fit.sets.size), scores=-fit.scores
+                fit,
+                event_influence=-fit.event_influence,
+                hazard_variance=np.zeros(fit.sets.size),
+                given_scores=-fit.scores,
             )
         if "D8" in defects and (offset := self.frozen[0].offset) is not None:
             # R centres the offset in the baseline hazard, but not in the relative hazards.
@@ -60,7 +63,7 @@ class FaultyCurve:
         if "D9" in defects:
             fit = replace(fit, maximum=replace(fit.maximum, covariance=self.reported))
         if "D10" in defects:  # the k-th row of the data gets the score of the k-th row of the fit
-            fit = replace(fit, scores=fit.scores[np.argsort(self._as_given())])
+            fit = replace(fit, given_scores=fit.scores[np.argsort(self._as_given())])
         return fit
 
     def _as_given(self) -> Ints:

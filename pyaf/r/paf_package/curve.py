@@ -258,5 +258,5 @@ def _without_offset(fit: CoxFit, frame: Frame) -> CoxFit:
         hazard_variance=fit.hazard / at_risk,
         hazard_slope=means * fit.hazard,
         event_influence=sets.event / at_risk[jump],
-        scores=(z * martingale - sets.event * means[:, jump] + risk * expected).T,
+        given_scores=(z * martingale - sets.event * means[:, jump] + risk * expected).T,
     )

@@ -1,0 +1,210 @@
+"""Cox's partial likelihood and its score residuals, in time linear in the rows. `plain.py` has the same, written out.
+
+With weights w_i, risk scores r_i = exp(b'z_i + offset_i), and S0, S1 the sums of w r and w r z over a risk set:
+
+    log-likelihood  l = sum over events of w_i [b'z_i + offset_i - log S0(t_i)]
+    score           U = sum_i w_i z_i (d_i - r_i L_i)
+    information     I = sum_i w_i r_i L_i z_i z_i' - sum over jumps of dL S1 S1' / S0
+
+Here d_i flags an event, dL = (weight of the events) / S0 is a jump of the baseline hazard, and L_i adds up the jumps at
+which row i is at risk. `denominators.py` has the changes for Efron's ties.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyaf.data.formula.design import Predictors
+from pyaf.errors import DataError
+from pyaf.models.denominators import Denominators, Jumps
+from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Mask, blocks, gram, group_sums, prefix_sums
+from pyaf.numerics.matrix import Dense, ModelMatrix, dense_columns
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """The model's columns and offset, less their means in each stratum, which keeps the sums accurate.
+
+    The columns of a factor that is kept as codes have a centre of 0.
+    """
+
+    z: ModelMatrix
+    offset: Floats | None
+    centre: Floats  # (strata, columns)
+    offset_centre: Floats  # (strata,)
+    reach: Floats  # each column's range
+    mean_square: Floats  # what a column's information is judged against, per event
+
+    @classmethod
+    def of(cls, predictors: Predictors, mass: Floats) -> Covariates:
+        (n, p), stratum = predictors.shape, None if predictors.strata is None else predictors.strata.codes
+        totals = mass.sum(keepdims=True) if stratum is None else np.bincount(stratum, mass)
+        totals = np.where(totals > 0, totals, 1)
+
+        def subtract_means(column: Floats, out: Floats) -> Floats:
+            means = (column @ mass if stratum is None else np.bincount(stratum, column * mass)) / totals
+            np.subtract(column, means if stratum is None else means.take(stratum), out=out)
+            return means
+
+        centre, reach, mean_square = np.zeros((len(totals), p)), np.ones(p), np.empty(p)
+        columns, factors = dense_columns(predictors.matrix.blocks), predictors.matrix.indicators
+        dense = Dense(np.array([j for j, _ in columns], np.intp), np.empty((len(columns), n)))
+        for (j, column), z in zip(columns, dense.values, strict=True):
+            centre[:, j] = subtract_means(column, z)
+            reach[j], mean_square[j] = z.max() - z.min(), z @ z / n
+        for factor in factors:
+            mean_square[factor.positions] = np.bincount(factor.codes, minlength=factor.levels)[1:] / n
+        # The second term judges a column that only rounding keeps from being constant.
+        mean_square += 1e-14 * (centre**2).max(axis=0)
+        offset, offset_centre = None, np.zeros(1)
+        if predictors.offset is not None:
+            offset = np.empty(n)
+            offset_centre = subtract_means(predictors.offset, offset)
+            if np.abs(offset).max() > 300:
+                raise DataError(
+                    "The offset is too large to be a log hazard ratio. Take its logarithm, or change its unit."
+                )
+        return cls(ModelMatrix([dense, *factors], n), offset, centre, offset_centre, reach, mean_square)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    loglik: float
+    score: Floats
+    information: Floats
+    risk: Floats  # by row: r_i
+    exposure: Floats  # by row: L_i
+    jumps: Jumps
+    s1: Floats  # (columns, jumps)
+    e1: Floats  # (columns, tied jumps)
+
+
+class PartialLikelihood(Denominators):
+    """Call it with coefficients for an `Evaluation`. `mass` is each row's weight times its `frequency`."""
+
+    def __init__(
+        self, z: ModelMatrix, offset: Floats | None, sets: RiskSets, mass: Floats, frequency: Floats, efron: bool
+    ) -> None:
+        super().__init__(sets, mass, frequency, efron)
+        self.z, self.offset, self.frequency = z, offset, frequency
+        self.unweighted = bool((mass == 1).all())
+        self._tied_z = z.take(self.tied_rows)
+        observed = mass * sets.event
+        self._event_z = z.sums(observed)
+        self._event_offset = 0.0 if offset is None else float(observed @ offset)
+
+    def __call__(self, beta: Floats) -> Evaluation:
+        risk = self._risk(beta)
+        weighted = self.weighted(risk)
+        s0, e0 = self._totals(weighted)
+        s1 = self.sets.columns_at_risk(self.z, weighted, s0)
+        e1 = self._tied_z.grouped(weighted[self.tied_rows], self.tied_group, len(self.tied))
+        jumps = self.jumps(s0, e0)
+        exposure = self.exposure(jumps.hazard, jumps.hazard_f)
+        expected = weighted * exposure
+        information = self.less_means(self.z.gram(expected), jumps, s1, e1)
+        score = self._event_z - self.z.sums(expected)
+        return Evaluation(self._loglik(beta, jumps), score, information, risk, exposure, jumps, s1, e1)
+
+    def loglik(self, beta: Floats) -> float:
+        weighted = self.weighted(self._risk(beta)) if beta.any() or self.offset is not None else self.mass
+        return self._loglik(beta, self.jumps(*self._totals(weighted)))
+
+    def score(self, beta: Floats) -> Floats:
+        """The score alone, which needs no sums of the columns over risk sets."""
+        weighted = self.weighted(self._risk(beta))
+        weighted *= self.exposure(*self.hazard(*self._totals(weighted)))
+        return self._event_z - self.z.sums(weighted)
+
+    def weighted(self, values: Floats) -> Floats:
+        """The values by row times the mass; not always a copy."""
+        return values if self.unweighted else self.mass * values
+
+    def exposure(self, hazard: Floats, hazard_f: Floats) -> Floats:
+        """L_i. Under Efron's rule a tied event is only partly in the risk set of its own jump."""
+        exposure = self.sets.while_at_risk(hazard)
+        exposure[self.tied_rows] -= hazard_f[self.tied_group]
+        return exposure
+
+    def _risk(self, beta: Floats) -> Floats:
+        eta = self.z.combine(beta)
+        if self.offset is not None:
+            eta += self.offset
+        return np.exp(eta, out=eta)
+
+    def _totals(self, weighted: Floats) -> tuple[Floats, Floats]:
+        """S0 at every jump, and E0 at the tied ones."""
+        return self.sets.at_risk(weighted), group_sums(self.tied_group, weighted[self.tied_rows], len(self.tied))
+
+    def _loglik(self, beta: Floats, jumps: Jumps) -> float:
+        return float(beta @ self._event_z + self._event_offset - jumps.log_denominator.sum())
+
+
+@dataclass(frozen=True)
+class ScoreResiduals:
+    """Each row's share of the score (Lin and Wei 1989), held as its parts:
+
+        U_i = z_i (d_i - r_i L_i) - d_i S1(t_i) / S0(t_i) + r_i x the sum of dL S1 / S0 while i is at risk.
+
+    If `jumps` and `martingale` carry a factor g(t), they are the residuals of the terms g(t) z.
+    """
+
+    model: PartialLikelihood
+    point: Evaluation
+    jumps: Jumps
+    martingale: Floats
+
+    def columns(self, chosen: Mask) -> Floats:
+        """The residuals of some columns, shaped (chosen, rows)."""
+        return self._of(self.model.z.columns(chosen), self.point.s1[chosen], self.point.e1[chosen])
+
+    def along(self, directions: Floats) -> Floats:
+        """U_i' a for each row a of `directions`, shaped (directions, rows)."""
+        return self._of(self.model.z.combine(directions), directions @ self.point.s1, directions @ self.point.e1)
+
+    def _of(self, out: Floats, s1: Floats, e1: Floats) -> Floats:
+        """Turn the covariates in `out`, whose sums are `s1` and `e1`, into their residuals."""
+        model, point, sets = self.model, self.point, self.model.sets
+        slope, event_mean, unused = model.means(self.jumps, s1, e1)
+        tied_risk = point.risk[model.tied_rows]
+        for j, scores in enumerate(out):
+            scores *= self.martingale
+            compensation = sets.while_at_risk(slope[j])
+            compensation *= point.risk
+            scores += compensation
+            np.subtract.at(scores, model.events, event_mean[j].take(model.event_jump))
+            scores[model.tied_rows] -= tied_risk * unused[j].take(model.tied_group)
+        return out
+
+    def sum_of_squares(self, weight: Floats) -> Floats:
+        """The sum of weight x U_i U_i', without an array of rows x columns."""
+        model, point, sets, martingale = self.model, self.point, self.model.sets, self.martingale
+        slope, event_mean, unused = model.means(self.jumps, point.s1, point.e1)
+        running = prefix_sums(slope)  # A_j, the sum of dL S1 / S0 over the first j jumps
+        missed = np.zeros((len(slope), sets.size))
+        missed[:, model.tied] = unused
+        total = np.zeros((len(slope), len(slope)))
+        listed = np.arange(len(weight))
+        if sets.start is None:
+            # A row without an event has U_i = M_i z_i + r_i A_j, where j is its last jump. Expand the square.
+            listed, others = model.events, np.where(sets.event, 0, weight)
+            crossed = model.z.grouped(others * martingale * point.risk, sets.stop, sets.size + 1)
+            crossed += running * (np.bincount(sets.stop, others * point.risk**2, sets.size + 1) / 2)
+            half = crossed @ running.T
+            total = model.z.gram(others * martingale**2) + half + half.T
+        for block in blocks(len(listed), 2048):
+            rows = listed[block]
+            scores = running.take(sets.stop[rows], axis=1)
+            if sets.start is not None:
+                scores -= running.take(sets.start[rows], axis=1)
+            events = slice(None) if sets.start is None else np.flatnonzero(sets.event[rows])
+            jump = sets.stop[rows][events] - 1
+            scores[:, events] -= missed.take(jump, axis=1)
+            scores *= point.risk[rows]
+            scores[:, events] -= event_mean.take(jump, axis=1)
+            scores += model.z.take(rows).dense() * martingale[rows]
+            total += gram(scores, weight[rows])
+        return total

@@ -1,0 +1,268 @@
+"""A model matrix X whose products cost what its terms hold: a factor is one code per row, not a column per level.
+
+Columns come first in every array here, so that each column is contiguous. `tests/models/test_matrix.py` compares every
+product with that of the dense matrix.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyaf.numerics.arrays import Floats, Ints, Mask, gram, weighted_group_sums
+
+
+@dataclass(frozen=True)
+class Dense:
+    """Columns of numbers, shaped (columns, rows). `positions` are their places in the matrix."""
+
+    positions: Ints
+    values: Floats
+
+    def column(self, j: int) -> Floats:
+        return self.values[j]
+
+    def take(self, rows: Any) -> Dense:
+        if isinstance(rows, slice):
+            return Dense(self.positions, self.values[:, rows])
+        return Dense(self.positions, self.values.take(rows, axis=1))
+
+    def combine(self, coefficients: Floats) -> Floats:
+        if len(self.values) == 1:  # which a matrix product does slowly
+            return coefficients * self.values[0]
+        return coefficients @ self.values
+
+    def sums(self, weight: Floats) -> Floats:
+        return weight @ self.values.T
+
+    def grouped(self, weight: Floats, group: Ints, size: int) -> Floats:
+        return weighted_group_sums(group, weight, self.values, size)
+
+    def write(self, out: Floats) -> None:
+        out[self.positions] = self.values
+
+
+@dataclass(frozen=True)
+class Indicators:
+    """Columns of 0 and 1, with at most one 1 in a row: in the column `codes - 1`, or nowhere if the code is 0."""
+
+    positions: Ints
+    codes: Ints
+
+    @property
+    def levels(self) -> int:
+        return len(self.positions) + 1
+
+    def column(self, j: int) -> Floats:
+        return (self.codes == j + 1).astype(float)
+
+    def take(self, rows: Any) -> Indicators:
+        return Indicators(self.positions, self.codes[rows])
+
+    def combine(self, coefficients: Floats) -> Floats:
+        by_level = np.zeros((*coefficients.shape[:-1], self.levels))
+        by_level[..., 1:] = coefficients
+        return by_level.take(self.codes, axis=-1)
+
+    def sums(self, weight: Floats) -> Floats:
+        if weight.ndim == 1:
+            return np.bincount(self.codes, weight, self.levels)[1:]
+        return weighted_group_sums(self.codes, None, weight, self.levels)[:, 1:]
+
+    def grouped(self, weight: Floats, group: Ints, size: int) -> Floats:
+        cell = self.codes * size
+        cell += group
+        return np.bincount(cell, weight, self.levels * size).reshape(self.levels, size)[1:]
+
+    def write(self, out: Floats) -> None:
+        out[self.positions] = 0
+        rows = np.flatnonzero(self.codes)
+        out[self.positions[self.codes[rows] - 1], rows] = 1
+
+
+Block = Dense | Indicators
+
+
+class ModelMatrix:
+    """Blocks that fill the columns between them. None is ever changed, so matrices can share them."""
+
+    def __init__(self, blocks: Iterable[Block], rows: int) -> None:
+        self.blocks = tuple(block for block in blocks if len(block.positions))
+        self.rows, self.width = rows, sum(len(block.positions) for block in self.blocks)
+        only = self.blocks[0] if len(self.blocks) == 1 else None
+        self._whole = only if isinstance(only, Dense) else None
+
+    @classmethod
+    def of(cls, columns: Floats) -> ModelMatrix:
+        """From an array shaped (columns, rows), which is not copied."""
+        return cls([Dense(np.arange(len(columns)), columns)], columns.shape[1])
+
+    @property
+    def indicators(self) -> list[Indicators]:
+        return [block for block in self.blocks if isinstance(block, Indicators)]
+
+    def dense(self) -> Floats:
+        """Every column, shaped (columns, rows); not always a copy."""
+        if self._whole is not None:
+            return self._whole.values
+        out = np.empty((self.width, self.rows))
+        for block in self.blocks:
+            block.write(out)
+        return out
+
+    @cached_property
+    def _homes(self) -> dict[int, tuple[Block, int]]:
+        return {position: (block, j) for block in self.blocks for j, position in enumerate(block.positions.tolist())}
+
+    def column(self, position: int) -> Floats:
+        block, j = self._homes[position]
+        return block.column(j)
+
+    def columns(self, chosen: Mask) -> Floats:
+        """A copy of the chosen columns, shaped (chosen, rows)."""
+        out = np.empty((np.count_nonzero(chosen), self.rows))
+        for row, position in zip(out, np.flatnonzero(chosen).tolist(), strict=True):
+            row[:] = self.column(position)
+        return out
+
+    def take(self, rows: Any) -> ModelMatrix:
+        """Some rows, given as a slice, a mask or their positions."""
+        if isinstance(rows, slice):
+            count = len(range(self.rows)[rows])
+        else:
+            rows = np.asarray(rows)
+            rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+            count = len(rows)
+        return ModelMatrix([block.take(rows) for block in self.blocks], count)
+
+    def combine(self, coefficients: Floats) -> Floats:
+        """X c in a new array: (rows,) for c shaped (columns,), and (k, rows) for (k, columns)."""
+        if self._whole is not None:
+            return self._whole.combine(coefficients)
+        if not self.blocks:
+            return np.zeros((*coefficients.shape[:-1], self.rows))
+        first, *others = self.blocks
+        total = first.combine(coefficients[..., first.positions])
+        for block in others:
+            total += block.combine(coefficients[..., block.positions])
+        return total
+
+    def sums(self, weight: Floats) -> Floats:
+        """w' X: (columns,) for w shaped (rows,), and (k, columns) for (k, rows)."""
+        if self._whole is not None:
+            return self._whole.sums(weight)
+        out = np.empty((*weight.shape[:-1], self.width))
+        for block in self.blocks:
+            out[..., block.positions] = block.sums(weight)
+        return out
+
+    def grouped(self, weight: Floats, group: Ints, size: int) -> Floats:
+        """w' X within each of the groups 0..size-1, shaped (columns, size)."""
+        if self._whole is not None:
+            return self._whole.grouped(weight, group, size)
+        out = np.empty((self.width, size))
+        for block in self.blocks:
+            out[block.positions] = block.grouped(weight, group, size)
+        return out
+
+    def gram(self, weight: Floats) -> Floats:
+        """X' diag(w) X. A factor's rows of it are the other columns' sums within its levels."""
+        if self._whole is not None:
+            return gram(self._whole.values, weight)
+        out = np.zeros((self.width, self.width))
+        dense, factors = [block for block in self.blocks if isinstance(block, Dense)], self.indicators
+        if dense:
+            positions = np.concatenate([block.positions for block in dense])
+            values = dense[0].values if len(dense) == 1 else np.vstack([block.values for block in dense])
+            out[np.ix_(positions, positions)] = gram(values, weight)
+        for number, factor in enumerate(factors):
+            out[factor.positions, factor.positions] = factor.sums(weight)
+            others: list[Block] = [*dense, *factors[:number]]
+            for block in others:
+                sums = block.grouped(weight, factor.codes, factor.levels)[:, 1:]
+                out[np.ix_(block.positions, factor.positions)] = sums
+                out[np.ix_(factor.positions, block.positions)] = sums.T
+        return out
+
+    def differs(self, other: ModelMatrix) -> Mask:
+        """Which columns differ in any row. Those that the two matrices share are not read."""
+        found = np.zeros(self.width, bool)
+        for block in self.blocks:
+            twin = other._homes[int(block.positions[0])][0]
+            if twin is block:
+                continue
+            if isinstance(block, Indicators) and _same_columns(block, twin):
+                assert isinstance(twin, Indicators)
+                moved, touched = block.codes != twin.codes, np.zeros(block.levels, bool)
+                touched[block.codes[moved]] = touched[twin.codes[moved]] = True
+                found[block.positions] = touched[1:]
+                continue
+            for j, position in enumerate(block.positions.tolist()):
+                ours, theirs = block.column(j), other.column(position)
+                found[position] = not _same_memory(ours, theirs) and (ours != theirs).any()
+        return found
+
+    def without(self, removed: Mask) -> list[Block]:
+        """The blocks of all but the `removed` columns, which take any factor as a whole. Nothing is copied."""
+        kept: list[Block] = []
+        for block in self.blocks:
+            gone = np.flatnonzero(removed[block.positions]).tolist()
+            if not gone:
+                kept.append(block)
+            elif isinstance(block, Dense):
+                for before, after in zip([-1, *gone], [*gone, len(block.positions)], strict=True):
+                    kept.append(Dense(block.positions[before + 1 : after], block.values[before + 1 : after]))
+        return kept
+
+    def followed_by(self, other: ModelMatrix) -> ModelMatrix:
+        """The rows of both."""
+        blocks: list[Block] = []
+        for block in self.blocks:
+            twin = other._homes[int(block.positions[0])][0]
+            if isinstance(block, Indicators) and isinstance(twin, Indicators) and _same_columns(block, twin):
+                blocks.append(Indicators(block.positions, np.concatenate([block.codes, twin.codes])))
+                continue
+            pairs = enumerate(block.positions.tolist())
+            joined = [np.concatenate([block.column(j), other.column(position)]) for j, position in pairs]
+            blocks.append(Dense(block.positions, np.array(joined)))
+        return ModelMatrix(blocks, self.rows + other.rows)
+
+    def spread(self) -> Floats:
+        """The standard deviation of each column."""
+        out = np.empty(self.width)
+        for block in self.blocks:
+            if isinstance(block, Dense):
+                out[block.positions] = [column.std() for column in block.values]
+            else:
+                share = block.sums(np.ones(self.rows)) / self.rows
+                out[block.positions] = np.sqrt(share * (1 - share))
+        return out
+
+    def any_nonzero(self) -> Mask:
+        """Which columns are not 0 throughout."""
+        out = np.empty(self.width, bool)
+        for block in self.blocks:
+            if isinstance(block, Dense):
+                out[block.positions] = block.values.any(axis=1)
+            else:
+                out[block.positions] = np.bincount(block.codes, minlength=block.levels)[1:] > 0
+        return out
+
+
+def _same_columns(one: Block, other: Block) -> bool:
+    return type(one) is type(other) and np.array_equal(one.positions, other.positions)
+
+
+def _same_memory(one: Floats, other: Floats) -> bool:
+    return one.__array_interface__ == other.__array_interface__
+
+
+def dense_columns(blocks: Sequence[Block]) -> list[tuple[int, Floats]]:
+    """The position and the values of each column that is not a factor's, in order of position."""
+    dense = [block for block in blocks if isinstance(block, Dense)]
+    pairs = [pair for block in dense for pair in zip(block.positions.tolist(), block.values, strict=True)]
+    return sorted(pairs, key=lambda pair: pair[0])

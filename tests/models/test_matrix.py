@@ -1,0 +1,86 @@
+"""A model matrix of blocks against the same matrix written out."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pyaf.data.formula import design
+from pyaf.data.frame import build_frame
+
+FORMULAS = [
+    "y ~ x + site + age + kind",
+    "y ~ 0 + site + x * kind",
+    "y ~ site * kind + poly(age, 2) + offset(x) + offset(age)",
+    "y ~ kind:site + x",
+    "Surv(age, y) ~ site + x:age + strata(kind) + strata(x)",
+]
+
+
+def people(n=300):
+    rng = np.random.default_rng(3)
+    numbers = {"y": rng.integers(0, 2, n), "x": rng.integers(0, 2, n) * 1.0, "age": rng.uniform(40, 70, n)}
+    return pd.DataFrame(numbers | {"site": rng.choice(list("abcdef"), n), "kind": rng.choice(list("pqrs"), n)})
+
+
+@pytest.fixture(params=FORMULAS)
+def both(request, monkeypatch):
+    """A frame whose factors are codes, and its dense matrix."""
+    dense = build_frame(request.param, people()).predictors
+    assert not dense.matrix.indicators
+    monkeypatch.setattr(design, "FEWEST_INDICATOR_CELLS", 0)
+    frame = build_frame(request.param, people())
+    assert frame.predictors.matrix.indicators
+    return frame, dense.x
+
+
+def test_every_product(both):
+    (frame, x), rng = both, np.random.default_rng(0)
+    predictors, c, v = frame.predictors, rng.normal(size=(x.shape[1], 3)), rng.normal(size=(3, len(x)))
+    group, chosen = rng.integers(0, 7, len(x)), rng.random(x.shape[1]) < 0.5
+    pairs = [
+        (predictors.x, x),
+        (predictors.combine(c), x @ c),
+        (predictors.combine(c[:, 0]), x @ c[:, 0]),
+        (predictors.sums(v), v @ x),
+        (predictors.sums(v[0]), v[0] @ x),
+        (predictors.columns(chosen), x.T[chosen]),
+        (predictors.spread(), x.std(axis=0)),
+        (predictors.matrix.gram(v[0]), (x.T * v[0]) @ x),
+        (predictors.matrix.grouped(v[0], group, 7), (x.T * v[0]) @ np.eye(7)[group]),
+        (predictors[group].x, x[group]),
+        (predictors[group > 3].x, x[group > 3]),
+        (predictors[5:20].x, x[5:20]),
+        (predictors.followed_by(predictors[group]).x, np.vstack([x, x[group]])),
+        (predictors.followed_by(design.Predictors(x)).x, np.vstack([x, x])),
+        (predictors.eventless(np.arange(len(x)) < 4), ~x[:4].any(axis=0)),
+        (pickle.loads(pickle.dumps(predictors)).x, x),
+    ]
+    for found, expected in pairs:
+        assert_allclose(found, expected, atol=1e-9, strict=False)
+        assert found.shape == expected.shape
+
+
+@pytest.mark.parametrize("column", ["x", "age", "site", "kind"])
+def test_replaying_the_edited_terms_is_replaying_all(both, column):
+    frame, x = both
+    old = frame.table.series(column) if column in frame.table else people()[column]
+    edited = frame.table.replace({column: old.mask(old == old.max(), old.min())})
+    whole, shared = frame.design.replay(edited), frame.design.replay(edited, frame.predictors, [column])
+    assert_array_equal(shared.x, whole.x)
+    assert_array_equal(shared.offset, whole.offset)
+    assert_array_equal(shared.strata and shared.strata.codes, whole.strata and whole.strata.codes)
+    for changed in (whole, shared, design.Predictors(whole.x)):
+        assert_array_equal(frame.predictors.differs(changed), (x != whole.x).any(axis=0))
+        assert_array_equal(changed.differs(frame.predictors), (x != whole.x).any(axis=0))
+
+
+def test_predictors_do_not_follow_the_table(monkeypatch):
+    monkeypatch.setattr(design, "FEWEST_INDICATOR_CELLS", 0)
+    data = people().astype({"site": "category"})
+    predictors = build_frame("y ~ 0 + site + age", data).predictors
+    before = predictors.matrix.dense()
+    data.loc[:, "age"], data.loc[:, "site"] = 0.0, "a"
+    assert_array_equal(predictors.x.T, before)
