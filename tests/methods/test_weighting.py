@@ -7,6 +7,7 @@ import pyaf
 from pyaf.engine.analysis import prepare
 from pyaf.numerics.exponential_sums import ExponentialSums
 from pyaf.options import Options
+from tests.released.analyses import CALLS
 from validation.cohorts import cohort, split
 from validation.derivatives import check_influence
 
@@ -298,3 +299,12 @@ def test_sound_weights_and_harmless_separation_are_not():
 def test_refusals(arguments, message):
     with pytest.raises(pyaf.PyafError, match=message):
         fraction(**arguments)
+
+
+@both
+def test_a_group_has_no_fraction_before_its_first_event(method):
+    group = CALLS[f"{method}: by, whole curve"]()["0"]
+    assert group.risk[0] == 0
+    assert np.isnan(group.estimate[0])
+    # The second event time is the group's first: the released figure stands there.
+    assert group.estimate[1] == pytest.approx(0.421829, abs=1e-6)

@@ -55,6 +55,11 @@ def _groups(codes: Ints) -> list[Ints]:
     return [people for people in split_groups(codes, codes.max() + 1) if len(people)]
 
 
+def _without_rounding(pair: Floats) -> Floats:
+    """Until a group's first event its risk is a difference of equal sums. A ratio to what is left would be noise."""
+    return np.where(np.abs(pair) < 1e-12, 0.0, pair)
+
+
 class WeightedRisks:
     """F(t) = 1 - mean of w_i(t), where w_i = 1/K_i(t-) for those known to be free of the event at t, else 0.
 
@@ -76,7 +81,7 @@ class WeightedRisks:
             sums = ExponentialSums(model.risk[people][None], stop, path[None])
             self._survival += sums.over_people(self._loading[people], len(times))
             self._strata.append((stratum, people, passed, path, sums))
-        self.values = (np.array([1, 0]) - self._survival) * self._started[:, None]
+        self.values = _without_rounding(np.array([1, 0]) - self._survival) * self._started[:, None]
 
     def influence(self, weights: Floats) -> Floats:
         model, weights = self._cohort.censoring, weights * self._started
@@ -115,7 +120,7 @@ class RobustRisks:
         )[1]
         self._strata = [_Residuals(cohort, outcome, people, loading[people], times) for people in _groups(joint)]
         self._correction = np.sum([stratum.means() for stratum in self._strata], axis=0)
-        self.values = modelled.values + self._correction
+        self.values = _without_rounding(modelled.values + self._correction)
 
     def influence(self, weights: Floats) -> Floats:
         outcome, censoring = Gradient(self._outcome), Gradient(self._cohort.censoring)
