@@ -75,7 +75,7 @@ class RiskSets:
             return self._until_the_last(matrix.grouped(weight, self._last, self.size + 1)[:, 1:])
         assert self.start is not None
         if matrix.rows * matrix.width < 50_000:
-            return np.reshape([self.at_risk(column * weight) for column in matrix.dense()], (-1, self.size))
+            return np.reshape([self.at_risk(column * weight) for column in matrix.dense()], (matrix.width, self.size))
         net = matrix.grouped(weight, self.stop, self.size + 1)
         net -= matrix.grouped(weight, self.start, self.size + 1)
         sums = sums_to_end(net[:, 1:])
@@ -103,7 +103,7 @@ class RiskSets:
         if self.start is None:
             return sums_to_end(leaving)
         jumps, ends = np.arange(self.size), self.bounds[self.stratum + 1]
-        sums = [window_sums(one, jumps, ends) for one in leaving.reshape(-1, self.size)]
+        sums = [window_sums(one, jumps, ends) for one in np.atleast_2d(leaving)]
         return np.reshape(sums, leaving.shape)
 
 
