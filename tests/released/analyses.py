@@ -342,5 +342,8 @@ def figures(result):
 
 
 def _thinned(table, columns):
-    kept = table.iloc[np.linspace(0, len(table) - 1, min(len(table), ROWS_KEPT)).astype(int)]
+    kept = table
+    if len(table) > ROWS_KEPT and "risk" in table:
+        kept = table[table.risk.abs() > 1e-12]  # before a group's first event, the release divided rounding errors
+    kept = kept.iloc[np.linspace(0, len(kept) - 1, min(len(kept), ROWS_KEPT)).astype(int)]
     return {"rows": [len(table)]} | {name: kept[name].astype(float).tolist() for name in columns if name in table}
