@@ -18,6 +18,7 @@ from pyaf.errors import DataError
 from pyaf.numerics.arrays import Floats, Ints, Mask
 
 LOGICAL_LEVELS = ("FALSE", "TRUE")
+SPACES = " \t\n\r\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _PUNCTUATION = "\t\n _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"
 
 
@@ -107,8 +108,13 @@ def label(value: object) -> str:
     if isinstance(value, numbers.Integral):
         return str(value)
     if isinstance(value, numbers.Real | Decimal):
-        return format_number(as_written(value))  # type: ignore[arg-type]
+        return format_number(as_written(value))
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def clean_name(name: str) -> str:
+    """A column's name or a level without stray spaces, and with its accents in one form."""
+    return unicodedata.normalize("NFC", " ".join(name.strip(SPACES).split()))
 
 
 def format_number(value: float, digits: int = 15) -> str:

@@ -23,7 +23,32 @@ def example_names() -> list[str]:
 
 
 def example(name: str = "rotterdam") -> pd.DataFrame:
-    """A shipped data set: rotterdam, flchain, mgus2, heart, lung, veteran, or the simulated frailtysim and ivsim."""
+    """One of the data sets that come with pyaf.
+
+    Parameters
+    ----------
+    name
+        "rotterdam", "flchain", "mgus2", "heart", "lung" or "veteran", which are cohorts from R's package survival, or
+        the simulated "frailtysim" or "ivsim".
+
+    Returns
+    -------
+    A new pandas data frame. Its factors have their levels in the order that they have in R.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> data = pyaf.example("rotterdam")
+    >>> len(data), int(data["death"].sum())
+    (2982, 1272)
+
+    References
+    ----------
+    Therneau TM, Grambsch PM. Modeling Survival Data: Extending the Cox Model. New York: Springer; 2000.
+
+    Royston P, Altman DG. External validation of a Cox prognostic model: principles and methods. BMC Med Res Methodol
+    2013;13:33.
+    """
     check_choice("The example", name, example_names())
     data = read(_FOLDER / f"{name}.csv")
     for column, levels in _LEVELS.get(name, {}).items():

@@ -6,6 +6,8 @@ is stored in the same way, which is what Stata, pandas and polars print for it.
 
 from __future__ import annotations
 
+from typing import SupportsFloat
+
 import numpy as np
 import pandas as pd
 
@@ -65,7 +67,7 @@ def widen_series(series: pd.Series) -> pd.Series:
     return wide
 
 
-def as_written(number: float) -> float:
+def as_written(number: SupportsFloat) -> float:
     """One number, such as a scenario's: `np.float32(5.7)` is 5.7."""
     return float(widen(np.array([number]))[0]) if isinstance(number, np.float32 | np.float16) else float(number)
 
@@ -111,5 +113,9 @@ def _printed_from_single(values: Floats) -> Floats | None:
     scale = _POWERS[5 - np.floor(np.log10(np.where(ordinary, size, 1))).astype(np.intp)]
     decimals = np.where(ordinary, np.rint(values * scale) / scale, values)
     moved = np.flatnonzero(ordinary & (decimals != values))
-    units = np.abs(values[moved] - decimals[moved].astype(np.float32)) * scale[moved] * 100  # of the eighth digit
-    return decimals if (units <= 0.501).all() else None
+    printed, single, scale = values[moved], decimals[moved].astype(np.float32).astype(float), scale[moved]
+    fits = np.abs(printed - single) < np.minimum(1e-14 * size[moved], np.abs(decimals[moved] - single))
+    for finer in (scale * 100, scale * 1000):  # eight digits, and nine
+        rounded = np.rint(single * finer)
+        fits |= (np.abs(printed * finer - rounded) < 1e-5) & (rounded != np.rint(decimals[moved] * finer))
+    return decimals if fits.all() else None

@@ -18,6 +18,15 @@ from pyaf.numerics.arrays import Ints, Mask
 
 # The key in a data frame's attrs for the value labels of columns that stay numbers: {column: {number: label}}.
 PARTIAL_LABELS = "partial_value_labels"
+LABELS = "labels"  # for the labels of the variables: {column: label}
+FILE_COLUMNS = "file_columns"  # for the names of all the columns of a file that was read in part: {column: position}
+
+
+class Shared(dict[str, Any]):
+    """A value in a data frame's attrs. pandas copies those for every column and operation, which this one is spared."""
+
+    def __deepcopy__(self, memo: object) -> Shared:
+        return self
 
 
 class Table:
@@ -68,13 +77,19 @@ class Table:
 
     def _stored(self, name: str) -> pd.Series:
         if name not in self._series:
-            raise DataError(f"The data have no column {name!r}. {suggest(name, self.names, 'columns')}")
+            raise DataError(f"The data have no column {name!r}. {suggest(name, self._offered(name), 'columns')}")
         found = self._series[name]
         if found is None:
             raise DataError(f"The data have more than one column named {name!r}. Rename or remove one.")
         if not isinstance(found, pd.Series):
             found = self._series[name] = _from_polars(found)
         return found
+
+    def _offered(self, lacking: str) -> list[str]:
+        """The names to suggest: the file's, if it was read in part and does not have this one either."""
+        attrs = getattr(next(iter(self._series.values()), None), "attrs", {})
+        in_file = attrs.get(FILE_COLUMNS, {})
+        return list(in_file) if in_file and lacking not in in_file else self.names
 
     def column(self, name: str, known_levels: Collection[str] = ()) -> Column:
         """The column as a model sees it. `known_levels` are spellings that the user has named, and so has seen."""

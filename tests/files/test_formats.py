@@ -140,18 +140,18 @@ def test_binary_formats(form, cohort, estimate, expected, tmp_path):
     assert (data.entry == cohort.entry).all() and set(data.therapy.dropna()) == set(THERAPIES.values())
 
 
-@pytest.mark.parametrize("name", ["cohort.rds", "ascii.rds", "cohort.RData", "cohort.sas7bdat"])
-def test_files_written_by_r(name, samples, cohort, estimate, expected):
+@pytest.mark.parametrize("name", ["cohort.rds", "ascii.rds", "cohort.RData", "cohort.sas7bdat", "cohort.xls"])
+def test_files_written_by_other_programs(name, samples, cohort, estimate, expected):
     assert estimate(samples / name) == (0, expected)
     data = pyaf.read(samples / name)
     assert (data.entry == cohort.entry).all()
-    assert "sas" in name or list(data.therapy.cat.categories) == list(THERAPIES.values())
+    assert name.endswith(("sas7bdat", "xls")) or list(data.therapy.cat.categories) == list(THERAPIES.values())
 
 
 def test_code_in_a_workspace_is_not_run(samples, tmp_path, monkeypatch):
     """The file holds a promise, which writes a file as soon as R looks at it."""
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(PyafError, match="saveRDS"):
+    with pytest.raises(PyafError, match="no data frame"):
         pyaf.read(samples / "promise.RData")
     assert not list(tmp_path.iterdir())
 
@@ -174,7 +174,7 @@ def test_several_sheets(cohort, estimate, expected, tmp_path):
 def test_a_spreadsheet_formula_is_not_computed(tmp_path):
     pd.DataFrame({"x": [1, 2, 3], "y": [4, 5, "=1+1"], "z": [1, 2, "#DIV/0!"]}).to_excel(tmp_path / "a.xlsx")
     data = pyaf.read(tmp_path / "a.xlsx")
-    assert data.y.isna().tolist() == [False, False, True]
+    assert "formulas that were saved without their values, as in row 3" in data.y[0].problem
     assert "row 3 has '#DIV/0!'" in data.z[2].problem
 
 

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import pyaf
 from pyaf import PyafError
 from pyaf.data.files import source
+from pyaf.data.precision import restore
 from pyaf.data.table import Table
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
@@ -28,7 +29,7 @@ def files(cohort, samples, tmp_path_factory):
     data.to_parquet(folder / "a.parquet")
     for kind in ("dta", "sav", "xport"):
         getattr(pyreadstat, f"write_{kind}")(data, str(folder / kind))
-    return [*sorted(folder.iterdir()), samples / "cohort.rds", samples / "cohort.sas7bdat"]
+    return [*sorted(folder.iterdir()), samples / "cohort.rds", samples / "cohort.sas7bdat", samples / "cohort.xls"]
 
 
 @pytest.fixture(scope="module")
@@ -130,7 +131,7 @@ def test_random_bytes(scratch, contents):
 @given(st.lists(st.floats(-1e15, 1e15), min_size=1, max_size=8), st.sampled_from([(",", "."), (";", ",")]))
 def test_numbers_keep_every_digit(scratch, numbers, marks):
     pd.DataFrame({"id": 1, "x": numbers}).to_csv(scratch, index=False, sep=marks[0], decimal=marks[1])
-    assert pyaf.read(scratch).x.tolist() == numbers
+    assert pyaf.read(scratch).x.tolist() == restore(np.array(numbers)).tolist()
 
 
 def test_damaged_bytes(files, scratch):

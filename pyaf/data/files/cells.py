@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -11,9 +12,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pyaf.data.columns import Unread
-from pyaf.data.files.settings import Settings, flag
+from pyaf.data.columns import SPACES, Unread
+from pyaf.data.files.settings import Settings, keyword
 from pyaf.data.files.spellings import Reading, has_unit, matches, read_dates, read_logicals, read_numbers
+from pyaf.data.precision import as_written, restore
 from pyaf.errors import counted, listing
 from pyaf.numerics.arrays import Ints, Mask
 
@@ -21,13 +23,8 @@ MISSING = r"(?:NA|<NA>|NaN|#N/A|#NV|#NULL!|\.[a-zA-Z_]?|\\N)?"
 # Missing among numbers, but possibly a category among words: a genotype can be null.
 _PERHAPS_MISSING = r"N/A|n/a|NULL"
 _MISSING_NUMBER = r"(?i:n/a|na|nan|nat|null)"
-_SPACES = " \t\n\r\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 # With this many different numbers, a column is a measurement whatever else it holds.
 MANY = 20
-
-
-def clean_name(name: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(name.strip(_SPACES).split()))
 
 
 def frame_of(columns: Sequence[tuple[str, pd.Series]]) -> pd.DataFrame:
@@ -66,7 +63,7 @@ def _plain_numbers(cells: pa.ChunkedArray, points: bool) -> pd.Series | None:
     if not points and pc.any(pc.match_substring(cells, ".")).as_py():
         return None
     whole = not pc.any(pc.match_substring(start, ".")).as_py() and (values == np.floor(values)).all()
-    return pd.Series(values.astype(np.int64) if whole else values, copy=False)
+    return pd.Series(values.astype(np.int64) if whole else restore(values), copy=False)
 
 
 def without_missing(column: pd.Series, name: str, settings: Settings) -> pd.Series:
@@ -85,11 +82,13 @@ def without_missing(column: pd.Series, name: str, settings: Settings) -> pd.Seri
 
 
 def _stored_as(value: str) -> list[float]:
-    """The numbers that stand for a missing value. Stata keeps 99.9 in single precision, as 99.90000153."""
+    """The numbers that stand for a missing value. Single precision has 99.9 as 99.90000153; either may be given."""
     number = pd.to_numeric(value, errors="coerce")
     if pd.isna(number):
         return []
-    return [number, float(np.float32(number))] if np.isfinite(number) and number % 1 else [number]
+    if not (abs(number) < 2**23 and number % 1):
+        return [number]
+    return [number, float(np.float32(number)), as_written(np.float32(number))]
 
 
 def read_texts(
@@ -99,7 +98,7 @@ def read_texts(
 
     `declared` says that the file's format calls it text. It then stays text, unless it holds dates or measurements.
     """
-    texts = pc.utf8_trim(texts, _SPACES)
+    texts = pc.utf8_trim(texts, SPACES)
     given = matches(texts, "") | settings.is_missing(name, lambda value: pc.equal(texts, value), len(texts))
     if name in settings.text:
         return _by_row(_words(texts, given), codes)
@@ -117,11 +116,11 @@ def read_texts(
             return without_missing(column, name, settings) if column.dtype != object else column
     words = _words(texts, given if declared else absent)
     if (units := has_unit(texts)).sum() >= max(MANY, present.sum() / 2):
-        advice = f"Remove the units, or keep the column as categories with {flag('text', name)}."
+        advice = f"Remove the units, or keep the column as categories with {keyword('text', name)}."
         _mark(words, units, f"Column {name!r} holds numbers with units, such as {words[units][0]!r}. {advice}")
     elif not declared and (unclear := matches(texts, _PERHAPS_MISSING) & ~absent).any():
         word = words[unclear][0]
-        advice = f"Say which with {flag('missing', word)} or {flag('text', name)}."
+        advice = f"Say which with {keyword('missing', word)} or {keyword('text', name)}."
         _mark(words, unclear, f"In column {name!r}, {word!r} could be a category or mean missing. {advice}")
     return _by_row(words, codes)
 
@@ -131,7 +130,7 @@ def _settle(reading: Reading, present: Mask, texts: pa.Array, codes: Ints, name:
     strays = present & ~reading.fits
     if reading.doubt:
         words = _words(texts, ~present)
-        _mark(words, present, f"In column {name!r}, {reading.doubt} For categories give {flag('text', name)}.")
+        _mark(words, present, f"In column {name!r}, {reading.doubt} For categories give {keyword('text', name)}.")
         return _by_row(words, codes)
     values = reading.values if present.all() else reading.values.where(present)
     if not strays.any():
@@ -140,14 +139,23 @@ def _settle(reading: Reading, present: Mask, texts: pa.Array, codes: Ints, name:
     cells[strays] = texts.filter(pa.array(strays)).to_pylist()
     rows = np.flatnonzero(np.append(strays, False)[codes])
     word = cells[codes[rows[0]]]
-    more = f" ({counted(len(rows), 'row')} in all, with {listing(cells[strays], 4)})" if len(rows) > 1 else ""
+    word = _shortened(word)
+    others = listing(map(_shortened, cells[strays]), 4)
+    more = f" ({counted(len(rows), 'row')} in all, with {others})" if len(rows) > 1 else ""
     _mark(
         cells,
         strays,
         f"Column {name!r} holds {reading.kind}, but row {rows[0] + 1} has {word!r}{more}. Correct it, declare it "
-        f"with {flag('missing', word)}, or keep the column as categories with {flag('text', name)}.",
+        f"with {keyword('missing', word)}, or keep the column as categories with {keyword('text', name)}.",
     )
     return _by_row(cells, codes)
+
+
+def _shortened(cell: str) -> str:
+    """A cell can hold a remark, or a whole row that was not split. A message shows only how it starts."""
+    several = max(map(cell.count, ",;|\t")) > 1 or "\n" in cell
+    start = re.split(r"[,;|\t\n]", cell)[0] if several else cell
+    return cell if start == cell and len(cell) <= 30 else start[:20] + "..."
 
 
 def _words(texts: pa.Array, absent: Mask) -> np.ndarray:

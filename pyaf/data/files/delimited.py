@@ -1,180 +1,214 @@
-"""CSV, TSV and their relatives."""
+"""CSV, TSV and their relatives. The file is parsed a block at a time, and only the chosen columns are kept."""
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from functools import partial
+from itertools import islice, takewhile
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from pyaf.data.files import grid
-from pyaf.data.files.settings import Settings, flag
+from pyaf.data.files import grid, header
+from pyaf.data.files.settings import Settings, keyword
 from pyaf.data.files.source import Source
 from pyaf.data.files.spellings import usual_decimal_mark
-from pyaf.errors import DataError, warn
+from pyaf.data.files.text import BLOCK, Text
+from pyaf.errors import DataError, flag
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _QUOTATION = "Look for a quotation mark that is not closed."
+_HINT = rb'"?sep=([,;\t|])"?[,;\t|]*\n'  # Excel's own
+
+
+class _Uneven(Exception):
+    """Arrow is many times faster than the csv module, but needs even rows and no space before a quotation mark."""
 
 
 def read_table(source: Source, settings: Settings) -> pd.DataFrame:
-    name, contents = source.name, _as_utf8(source, settings.encoding)
-    size = grid.SAMPLE_ROWS + (settings.header_row or 0)
-    declared = re.match(rb'"?sep=([,;\t|])"?[,;\t|]*\n', contents)  # Excel's own hint
-    delimiter = settings.delimiter or (declared[1].decode() if declared else _find_delimiter(contents, size, name))
-    sample = _sample(contents, delimiter, size)
+    name, text = source.name, Text.of(source, settings.encoding)
+    lines = _first_lines(text, settings.header_row or 0)
+    comments = _comments(lines, settings.header_row)
+    start = b"\n" * comments + b"".join(lines[comments:])
+    declared = re.match(_HINT, lines[0]) if lines else None
+    size = header.SAMPLE_ROWS + comments + (settings.header_row or 0)
+    delimiter = settings.delimiter or (declared[1].decode() if declared else _find_delimiter(start, size, name))
+    if settings.header_row is None and comments and _names_columns(lines[comments - 1 :], delimiter):
+        start = b"\n" * (comments - 1) + b"".join(lines[comments - 1 :])
+    sample = _sample(start, delimiter, size)
     source.check_shape(0, max((len(row) for _, row in sample), default=0))
-    top = grid.find_header([row for _, row in sample], name, settings)
-    (line, header), below = sample[top], [row for _, row in sample[top + 1 :] if any(row)]
-    header = _align(header, below, name)
-    lines = contents.count(b"\n")
-    source.check_shape(lines, len(header))
-    # Arrow is many times faster than the csv module, but needs even rows and no space before a quotation mark.
-    columns = None
-    if delimiter != " " and f'{delimiter} "'.encode() not in contents:
-        with suppress(pa.ArrowInvalid):
-            start = sum(map(len, islice(io.BytesIO(contents), line)))
-            columns = _parse(pa.py_buffer(contents)[start:], delimiter, len(header))
-    if columns is None:
-        columns = _parse(_even_rows(contents, delimiter, line, len(header), name), ",", len(header))
-    if len(columns[0]) < lines - line and b'"' in contents:
-        _check_quotes(columns, delimiter, name)
+    top, titles = header.find([row for _, row in sample], name, settings)
+    skipped, below = sample[top][0], [row for _, row in sample[top + 1 :] if any(row)]
+    titles = _align(titles, below, name)
     mark = usual_decimal_mark([cell for row in below for cell in row], "," if delimiter == ";" else ".")
     # Where commas separate the cells, a point is decimal whatever a quoted remark may hold.
-    return grid.to_frame(header, columns, name, settings, mark or ("." if delimiter == "," else ""))
-
-
-def _as_utf8(source: Source, encoding: str | None) -> bytes:
-    """The text in UTF-8, each line ended by a line feed."""
-    contents = source.contents
-    marked = next((codec for mark, codec in _MARKS.items() if contents.startswith(mark)), None)
-    if marked and encoding and not encoding.startswith(marked):
-        raise DataError(f"{source.name} is marked as {marked}, not {encoding}. Leave out {flag('encoding')}.")
-    encoding = marked or encoding or _unmarked_utf16(contents[:2000])
-    if encoding or not contents.isascii():
-        contents = _decode(contents, encoding, source.name).encode()
-    contents = contents.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
-    if (at := contents.find(b"\0")) >= 0:
-        line = contents.count(b"\n", 0, at) + 1
-        raise DataError(
-            f"Line {line} of {source.name} has a zero byte: the file is damaged, or in no format that pyaf reads. Save "
-            "it as CSV."
+    mark = mark or ("." if delimiter == "," else "")
+    del lines, start, sample, below
+    with suppress(_Uneven):
+        batches = partial(_even_batches, text, skipped, delimiter, len(titles))
+        return grid.to_frame(titles, batches, source, name, settings, mark)
+    short: set[int] = set()
+    batches = partial(_uneven_batches, text, skipped, delimiter, len(titles), short)
+    data = grid.to_frame(titles, batches, source, name, settings, mark)
+    if short:
+        more = f" and {len(short) - 1:,} more" if len(short) > 1 else ""
+        flag(
+            "short-rows",
+            f"Line {min(short)}{more} of {name} lacks some of the {len(titles)} cells. The last ones are taken as "
+            "missing.",
         )
-    if b"\r" in contents:
-        contents = contents.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return contents if contents.endswith(b"\n") else contents + b"\n"
+    return data
 
 
-def _unmarked_utf16(start: bytes) -> str | None:
-    even, odd = (start[first::2].count(0) > len(start) / 4 for first in (0, 1))
-    return None if even == odd else "utf-16-le" if odd else "utf-16-be"
+def _first_lines(text: Text, header_row: int) -> list[bytes]:
+    """Half a mebibyte, or more where the lines are so long that this would be too few of them."""
+    lines, size = [], 0
+    for line in (line for block in text.blocks() for line in io.BytesIO(block)):
+        lines.append(line)
+        size += len(line)
+        if len(lines) > header_row + 5000 or (size > 2**19 and len(lines) > header_row + header.FEWEST_ROWS):
+            break
+    return lines
 
 
-def _decode(contents: bytes, encoding: str | None, name: str) -> str:
-    try:
-        return contents.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        at = error.start
-    line, way_out = contents.count(b"\n", 0, at) + 1, f"Give its encoding, as in {flag('encoding', 'cp1250')}."
-    if encoding is None and b"\0" in contents:
-        return "\0"
-    # A code page changes only letters, never a number. Text that is partly UTF-8 has no right code page.
-    if encoding is None and not re.search(rb"\xc3[\xa0-\xbf]", contents):
-        with suppress(UnicodeDecodeError):
-            text = contents.decode("cp1252")
-            word = (
-                re.split(r'[,;\t\r\n"]', text[max(at - 20, 0) : at])[-1]
-                + re.split(r'[,;\t\r\n"]', text[at : at + 20])[0]
-            )
-            warn(
-                f"{name} is not Unicode and is read as Western Windows text. Is {word!r} (line {line}) wrong? {way_out}"
-            )
-            return text
-    raise DataError(f"Line {line} of {name} is not {encoding or 'utf-8'} text. {way_out}")
+def _comments(lines: list[bytes], header_row: int | None) -> int:
+    """How many lines at the top start with #, are empty or name the delimiter. They are not split into cells."""
+    top = lines if header_row is None else lines[: header_row - 1]
+    count = sum(1 for _ in takewhile(re.compile(rb'[ \t]*#|"#.*"[,;\t]*\n|[\s,;]*$|' + _HINT).match, top))
+    return 0 if count == len(lines) else count
 
 
-def _rows(contents: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row, with the number of its last line."""
-    reader = csv.reader(map(bytes.decode, io.BytesIO(contents)), delimiter=delimiter, skipinitialspace=True)
-    return ((reader.line_num, row) for row in reader)
+def _names_columns(lines: list[bytes], delimiter: str) -> bool:
+    """Whether the first line, the last of the comments, is a header such as #id,age."""
+    rows = [row for _, row in _sample(b"".join(lines[:5]), delimiter, 2)]
+    if len(rows) < 2 or lines[0].count(b'"') % 2 or len(rows[0]) != len(rows[1]) or header.figures(rows[0]):
+        return False
+    if header.figures(rows[1]):
+        return True
+    table_of_words = not any(header.figures(row) for _, row in _sample(b"".join(lines[:20]), delimiter, 20))
+    return table_of_words and re.match(rb'"?#\S', lines[0]) is not None
 
 
-def _sample(contents: bytes, delimiter: str, size: int) -> list[tuple[int, list[str]]]:
+def _sample(start: bytes, delimiter: str, size: int) -> list[tuple[int, list[str]]]:
+    """The first rows, each with the number of its last line."""
+    reader = csv.reader(map(bytes.decode, io.BytesIO(start)), delimiter=delimiter, skipinitialspace=True)
     rows: list[tuple[int, list[str]]] = []
     with suppress(csv.Error):  # met again, and reported, when the whole file is parsed
-        for row in islice(_rows(contents[: contents.rfind(b"\n", 0, 2**22) + 1], delimiter), size):
-            rows.append(row)
+        for row in islice(reader, size):
+            rows.append((reader.line_num, row))
     return rows
 
 
-def _find_delimiter(contents: bytes, size: int, name: str) -> str:
+def _find_delimiter(start: bytes, size: int, name: str) -> str:
     """The one that frees the most numbers, and then splits the most rows. Spaces are the last resort."""
 
     def score(delimiter: str) -> tuple[bool, int, int]:
-        rows = [row for _, row in _sample(contents, delimiter, size) if any(row)]
+        rows = [row for _, row in _sample(start, delimiter, size) if any(row)]
         split = [row for row in rows if len(row) > 1]
-        return len(split) > len(rows) / 3, sum(grid.figures(row[:100]) for row in split), len(split)
+        return len(split) > len(rows) / 3, sum(header.figures(row[:100]) for row in split), len(split)
 
     for choices in ("\t;,|", " "):
         best = max(choices, key=score)
         if score(best)[0]:
             return best
-    if not contents.strip():
+    if not start.strip():
         raise DataError(f"{name} is empty.")
     raise DataError(
-        f"Found no columns in {name}. Save it as CSV, or name what separates them with {flag('delimiter')}."
+        f"Found no columns in {name}. Save it as CSV, or name what separates them with {keyword('delimiter')}."
     )
 
 
-def _align(header: list[str], below: list[list[str]], name: str) -> list[str]:
+def _align(titles: list[str], below: list[list[str]], name: str) -> list[str]:
     """The header as wide as the rows. R's write.table gives its row names no heading."""
     width = Counter(map(len, below)).most_common(1)[0][0] if below else 0
     rows = [row for row in below if len(row) == width]
-    if not any(cell.strip() for row in rows for cell in row[len(header) :]):
-        return header + [""] * (width - len(header))
-    if width == len(header) + 1 and len({row[0] for row in rows}) == len(rows) == len(below):
-        return ["", *header]
+    if not any(cell.strip() for row in rows for cell in row[len(titles) :]):
+        return titles + [""] * (width - len(titles))
+    if width == len(titles) + 1 and len({row[0] for row in rows}) == len(rows) == len(below):
+        return ["", *titles]
     raise DataError(
-        f"{name} has {len(header)} column names, but rows of {width} cells. Name every column, and save decimal "
+        f"{name} has {len(titles)} column names, but rows of {width} cells. Name every column, and save decimal "
         "commas with semicolons between the cells."
     )
 
 
-def _parse(contents: pa.Buffer | bytes, delimiter: str, width: int) -> list[pa.ChunkedArray]:
+def _even_batches(
+    text: Text, skipped: int, delimiter: str, width: int, chosen: set[int] | None
+) -> Iterator[grid.Batch]:
+    rows = 0
+    for block in _whole_rows(text, skipped):
+        quoted = b'"' in block
+        if delimiter == " " or (quoted and f'{delimiter} "'.encode() in block):
+            raise _Uneven
+        batch = _parse(block, delimiter, width, None if chosen is None else sorted({0, *chosen}))
+        broken = quoted and len(batch[0]) < block.count(b"\n")
+        if len(batch) < width and (broken or not grid.filled(batch[0]).all()):
+            batch = _parse(block, delimiter, width, None)
+        if broken:
+            _check_quotes(batch, rows, delimiter, text.source.name)
+        rows += len(batch[0])
+        yield batch
+
+
+def _whole_rows(text: Text, skipped: int) -> Iterator[bytes]:
+    """Blocks that do not end within quotation marks, where a cell can have several lines."""
+    held = b""
+    for block in text.blocks(skipped):
+        held += block
+        if b'"' not in held or held.count(b'"') % 2 == 0:
+            yield held
+            held = b""
+        elif len(held) > 8 * BLOCK:  # the mark stands for inches, or is not closed
+            raise _Uneven
+    if held:
+        yield held
+
+
+def _parse(block: bytes, delimiter: str, width: int, positions: list[int] | None) -> grid.Batch:
     names = [str(j) for j in range(width)]
-    if not len(contents):
-        return [pa.chunked_array([], pa.string()) for _ in names]
-    return pyarrow.csv.read_csv(
-        pa.BufferReader(contents),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**23),
-        pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-    ).columns
-
-
-def _even_rows(contents: bytes, delimiter: str, skipped: int, width: int, name: str) -> bytes:
-    """The data again as plain CSV, with short rows filled up; a long row is an error."""
-    even, short, last = io.TextIOWrapper(io.BytesIO(), "utf-8", newline=""), [], 0
-    write = csv.writer(even, lineterminator="\n").writerow
+    kept = names if positions is None else [names[j] for j in positions]
     try:
-        for line, row in _rows(contents, delimiter):
-            first, last = last + 1, line
-            if line <= skipped or not "".join(row).strip():
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(kept, pa.string()), include_columns=kept, check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        raise _Uneven from None
+    arrays = (cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks() for cells in table.columns)
+    return dict(zip(map(int, kept), arrays, strict=True))
+
+
+def _uneven_batches(
+    text: Text, skipped: int, delimiter: str, width: int, short: set[int], chosen: set[int] | None
+) -> Iterator[grid.Batch]:
+    """Every column, through the csv module. `short` collects the lines that had to be filled up."""
+    rows, done = _filled_up(text, skipped, delimiter, width, short), 0
+    while some := list(islice(rows, max(200_000 // width, 1))):
+        batch = {j: pa.array(cells, pa.string()) for j, cells in enumerate(zip(*some, strict=True))}
+        if any("\n" in "".join(row) for row in some):
+            _check_quotes(batch, done, delimiter, text.source.name)
+        done += len(some)
+        yield batch
+
+
+def _filled_up(text: Text, skipped: int, delimiter: str, width: int, short: set[int]) -> Iterator[list[str]]:
+    """The rows, all of one width. A long row is an error."""
+    lines = (line.decode() for block in text.blocks(skipped) for line in io.BytesIO(block))
+    reader, name, last = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), text.source.name, skipped
+    try:
+        for row in reader:
+            first, last = last + 1, skipped + reader.line_num
+            if not "".join(row).strip():
                 continue
             if "".join(row[width:]).strip():
                 raise DataError(
@@ -184,21 +218,19 @@ def _even_rows(contents: bytes, delimiter: str, skipped: int, width: int, name: 
             if len(row) < width and row[-1].count(delimiter) >= width - 1 and "\n" in row[-1]:
                 raise DataError(f"A cell on line {first} of {name} holds whole rows of the table. {_QUOTATION}")
             if len(row) < width:
-                short.append(first)
-            write(row[:width] + [""] * (width - len(row)))
+                short.add(first)
+            yield row[:width] + [""] * (width - len(row))
     except csv.Error:
         raise DataError(f"A cell that starts on line {last + 1} of {name} is too long. {_QUOTATION}") from None
-    if short:
-        more = f" and {len(short) - 1:,} more" if len(short) > 1 else ""
-        warn(f"Line {short[0]}{more} of {name} lacks some of the {width} cells. The last ones are taken as missing.")
-    return even.detach().getvalue()  # type: ignore[attr-defined]
 
 
-def _check_quotes(columns: list[pa.ChunkedArray], delimiter: str, name: str) -> None:
-    """An open quotation mark swallows the rows after it into one cell."""
-    for column in columns:
-        broken = pc.match_substring(column, "\n")
+def _check_quotes(batch: grid.Batch, earlier: int, delimiter: str, name: str) -> None:
+    """An open quotation mark swallows the rows after it into one cell. `earlier` counts the rows before the batch."""
+    for cells in batch.values():
+        broken = pc.match_substring(cells, "\n")
         if pc.any(broken).as_py():
-            swallowed = pc.and_(broken, pc.greater_equal(pc.count_substring(column, delimiter), len(columns) - 1))
+            swallowed = pc.and_(broken, pc.greater_equal(pc.count_substring(cells, delimiter), len(batch) - 1))
             if (row := pc.index(swallowed, True).as_py()) >= 0:
-                raise DataError(f"A cell in row {row + 1} of {name} holds whole rows of the table. {_QUOTATION}")
+                raise DataError(
+                    f"A cell in row {earlier + row + 1} of {name} holds whole rows of the table. {_QUOTATION}"
+                )

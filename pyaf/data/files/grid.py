@@ -1,82 +1,125 @@
-"""Find the table in rows of cells: below any title, and without empty rows, row names or a row of totals."""
+"""Gather the columns below a header, without empty rows, row names or a row of totals."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from statistics import median
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pyaf.data.files.cells import clean_name, frame_of, read_cells
-from pyaf.data.files.settings import Settings, flag
-from pyaf.errors import DataError, OptionError, warn
+from pyaf.data.columns import clean_name
+from pyaf.data.files import typed
+from pyaf.data.files.cells import frame_of, read_cells
+from pyaf.data.files.settings import Settings
+from pyaf.data.files.source import Source
+from pyaf.errors import flag
+from pyaf.numerics.arrays import Mask
 
-SAMPLE_ROWS = 200
-_FIGURE = re.compile(r"[-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+)(?:[eE][-+]?\d+)?|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
+Batch = Mapping[int, pa.Array]  # some rows, as columns of text by position; an empty column can be left out
+NOT_CALCULATED = "\ue000"  # stands for a formula that was saved without its value; the character is in no script
+CALCULATE = "Open the workbook in a spreadsheet program and save it, which stores the values."
 _TOTALS = re.compile(r"(?:grand )?totals?:?|sum|summe|gesamt|totaal|totale|totalt", re.I)
 
 
-def figures(row: Sequence[str]) -> int:
-    """How many cells are numbers or dates."""
-    return sum(bool(_FIGURE.fullmatch(cell.strip())) for cell in row)
+@dataclass(frozen=True)
+class _Gathered:
+    """The chosen columns, and the first cell of the last row with its position. Empty rows are left out."""
 
-
-def find_header(rows: Sequence[Sequence[str]], name: str, settings: Settings) -> int:
-    """The position of the column names: the fullest of the rows above the first that looks like data."""
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    if settings.header_row is not None:
-        if not any(filled[settings.header_row - 1 : settings.header_row]):
-            raise OptionError(f"Row {settings.header_row} of {name} is empty, so it cannot hold the column names.")
-        return settings.header_row - 1
-    numeric = [figures(row) for row in rows]
-    wide = [i for i, count in enumerate(filled) if count > 1]
-    if wide:
-        usual, usual_figures = (median(counts[i] for i in wide) for counts in (filled, numeric))
-        wide = [i for i in wide if filled[i] >= usual / 2]
-        if not usual_figures:  # all text; a header can lack a name only for the row names
-            return next(i for i in wide if filled[i] >= usual - 1)
-        first = next((i for i in wide if numeric[i] >= usual_figures / 2), len(rows))
-        if above := [i for i in wide if i < first]:
-            best = max(above, key=lambda i: (filled[i], not rows[i][0].startswith("#")))
-            # A header that leaves the row names unnamed is one cell short of a data row without figures.
-            return next(i for i in above if i == best or (filled[i] == filled[best] - 1 and _unnamed_first(rows, i)))
-    raise DataError(
-        f"Found no row of column names above the data in {name}. Add one, or give its number with "
-        f"{flag('header_row', 'N')}."
-    )
-
-
-def _unnamed_first(rows: Sequence[Sequence[str]], i: int) -> bool:
-    return not rows[i][0].strip() and bool(rows[i + 1]) and bool(rows[i + 1][0].strip())
+    columns: dict[int, pa.ChunkedArray]
+    last: tuple[int, str]
 
 
 def to_frame(
-    header: Sequence[str], columns: list[pa.ChunkedArray], name: str, settings: Settings, usual_mark: str
+    header: Sequence[str],
+    batches: Callable[[set[int] | None], Iterable[Batch]],
+    source: Source,
+    name: str,
+    settings: Settings,
+    usual_mark: str,
+    formulas: bool = False,
 ) -> pd.DataFrame:
-    """Convert columns of text. The list is emptied on the way, which halves the memory needed."""
-    keep = np.zeros(len(columns[0]), bool)
-    for column in columns:
-        if not keep.all():
-            keep |= _filled(column)
-    if keep.any():
-        last = len(keep) - 1 - keep[::-1].argmax()
-        first = next(filter(None, ((column[last].as_py() or "").strip() for column in columns)), "")
-        if _TOTALS.fullmatch(first) and sum(pc.sum(pc.equal(c, first)).as_py() or 0 for c in columns) <= 1:
-            warn(f"The last row of {name} starts with {first!r}, so it is left out as a row of totals.")
-            keep[last] = False
+    """Convert the columns that are asked for.
+
+    `batches` starts again at the first row whenever it is called, with the positions needed or None for all. It can
+    leave the other columns out where the first is filled, since only an empty row or a row of totals depends on them.
+    """
+    titles = [clean_name(title) for title in header]
+    names = [title or (f"V{position + 1}" if position else "") for position, title in enumerate(titles)]
+    wanted = settings.selection.among(names, name)
+    chosen = None
+    if settings.selection.wanted is not None:
+        chosen = {position for position, title in enumerate(names) if title in wanted}
+    gathered = _gather(batches(chosen), chosen, source, len(header) if chosen is None else len(chosen))
+    columns, (position, first) = gathered.columns, gathered.last
+    totals = False
+    if _TOTALS.fullmatch(first):
+        labels = (
+            columns[position]
+            if position in columns
+            else _gather(batches({position}), {position}, source, 1).columns[position]
+        )
+        totals = pc.sum(pc.equal(labels, first)).as_py() <= 1
+    if totals:
+        flag("row-of-totals", f"The last row of {name} starts with {first!r}, so it is left out as a row of totals.")
+    rows = max(map(len, columns.values()), default=0)
     named = []
-    for position, title in enumerate(map(clean_name, header)):
-        column = columns.pop(0)
-        if title or (position > 0 and _filled(column).any()):
-            title = title or f"V{position + 1}"
-            cells = column if keep.all() else column.filter(pa.array(keep))
-            named.append((title, read_cells(cells, title, settings, usual_mark)))
+    for position in sorted({*columns, *(range(len(header)) if chosen is None else chosen)}):
+        # Each column is let go as it is converted, which halves the memory needed.
+        cells = columns.pop(position) if position in columns else pa.chunked_array([_blanks(rows)])
+        title = titles[position] if position < len(titles) else ""
+        if title or (position > 0 and filled(cells).any()):
+            title, cells = title or f"V{position + 1}", cells[: rows - 1] if totals else cells
+            if formulas and (row := pc.index(cells, NOT_CALCULATED).as_py()) >= 0:
+                problem = f"Column {title!r} has formulas that were saved without their values, as in row {row + 1}."
+                named.append((title, typed.unusable(len(cells), f"{problem} {CALCULATE}")))
+            else:
+                named.append((title, read_cells(cells, title, settings, usual_mark)))
     return frame_of(named)
 
 
-def _filled(column: pa.ChunkedArray) -> np.ndarray:
-    return pc.fill_null(pc.not_equal(pc.utf8_trim_whitespace(column), ""), False).to_numpy()
+def _gather(batches: Iterable[Batch], chosen: Container[int] | None, source: Source, width: int) -> _Gathered:
+    pieces: dict[int, list[pa.Array]] = {}
+    rows, last = 0, (0, "")
+    for batch in batches:
+        keep = _filled_rows(batch)
+        if not keep.any():
+            continue
+        row = np.flatnonzero(keep)[-1]
+        last = next((j, text) for j, cells in batch.items() if (text := _trimmed(cells[row : row + 1])[0].as_py()))
+        mask, size = None if keep.all() else pa.array(keep), int(np.count_nonzero(keep))
+        for position in batch.keys() - pieces.keys():
+            if chosen is None or position in chosen:
+                pieces[position] = [_blanks(rows)] if rows else []
+        for position, held in pieces.items():
+            if position not in batch:
+                held.append(_blanks(size))
+            else:
+                held.append(batch[position] if mask is None else batch[position].filter(mask))
+        rows += size
+        source.check_shape(rows, max(width, len(pieces)))
+    return _Gathered({position: pa.chunked_array(held) for position, held in pieces.items()}, last)
+
+
+def _filled_rows(batch: Batch) -> Mask:
+    keep = np.zeros(len(next(iter(batch.values()))), bool)
+    for cells in batch.values():
+        keep |= filled(cells)
+        if keep.all():
+            break
+    return keep
+
+
+def _blanks(rows: int) -> pa.Array:
+    return pa.repeat(pa.scalar("", pa.string()), rows)
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    return pc.utf8_trim_whitespace(cells)
+
+
+def filled(cells: pa.Array | pa.ChunkedArray) -> Mask:
+    return np.asarray(pc.not_equal(_trimmed(cells), ""), bool)

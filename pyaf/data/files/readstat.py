@@ -7,6 +7,9 @@ import re
 import subprocess
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -35,27 +38,33 @@ _READERS: dict[Any, tuple[Any, Mapping[str, tuple[float, str]]]] = {
 
 def read_table(source: Source, settings: Settings) -> pd.DataFrame:
     read, date_formats = _READERS[source.format]
-    contents = _member(source, settings.object) if source.format is TRANSPORT else source.contents
+    if source.format is TRANSPORT:
+        source = _member(source, settings.object)
     if source.format is SPSS:
         _try_in_another_process(source)
-    _, about = read(io.BytesIO(contents), metadataonly=True, encoding=settings.encoding)
+    with source.open() as file:
+        _, about = read(file, metadataonly=True, encoding=settings.encoding, output_format="dict")
+        size = file.seek(0, io.SEEK_END)
+    wanted = settings.selection.among(about.column_names, source.name)
+    names = [name for name in about.column_names if name in wanted]
     expected = about.number_rows  # a transport file does not state it
-    source.check_shape(
-        expected or len(contents) // max(sum(about.variable_storage_width.values()), 1), about.number_columns
-    )
-    data, about = read(io.BytesIO(contents), disable_datetime_conversion=True, encoding=settings.encoding)
+    source.check_shape(expected or size // max(sum(about.variable_storage_width.values()), 1), len(names))
+    with source.open() as file:
+        some = None if settings.selection.wanted is None else names
+        data, about = read(file, usecols=some, disable_datetime_conversion=True, encoding=settings.encoding)
     if expected and len(data) != expected:
         raise DataError(f"{source.name} is cut short: it has {len(data):,} of its {expected:,} rows. Copy it again.")
     labels = about.variable_value_labels if settings.catalog is None else _catalog(about, settings)
 
-    def column(name: str) -> tuple[str, pd.Series, Mapping[Any, str]]:
-        shown = (about.original_variable_types.get(name) or "").upper()
+    def column(name: str) -> typed.Stored:
+        shown, stored = (about.original_variable_types.get(name) or "").upper(), about.readstat_variable_types[name]
         for pattern, (seconds, origin) in date_formats.items():
-            if re.match(pattern, shown) and about.readstat_variable_types[name] != "string":
+            if re.match(pattern, shown) and stored != "string":
                 return name, typed.to_dates(data.pop(name).to_numpy(float), seconds, origin), {}
-        return name, data.pop(name), labels.get(name, {})
+        return name, data.pop(name).astype("float32") if stored == "float" else data.pop(name), labels.get(name, {})
 
-    return typed.to_frame(map(column, list(data.columns)), settings)
+    descriptions = {name: about.column_names_to_labels.get(name) for name in names}
+    return typed.to_frame(map(column, list(data.columns)), settings, descriptions)
 
 
 def _try_in_another_process(source: Source) -> None:
@@ -64,23 +73,37 @@ def _try_in_another_process(source: Source) -> None:
         "import io, sys, pyreadstat\n"
         "pyreadstat.read_sav(io.BytesIO(sys.stdin.buffer.read()), metadataonly=True, output_format='dict')"
     )
-    trial = subprocess.run([sys.executable, "-P", "-c", code], input=source.contents[: 2**26], capture_output=True)
-    if trial.returncode not in (0, 1):  # 1 is an ordinary error, which is met again and reported
+    command, quiet = [sys.executable, "-P", "-c", code], subprocess.DEVNULL
+    trial = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+    assert trial.stdin is not None
+    with source.open() as file, suppress(OSError), trial.stdin:  # it may have crashed already
+        for _ in range(64):
+            trial.stdin.write(file.read(2**20))
+    if trial.wait() not in (0, 1):  # 1 is an ordinary error, which is met again and reported
         raise DataError(f"The list of variables in {source.name} is damaged. Copy or save the file again.")
 
 
-def _member(source: Source, wanted: str | None) -> bytes:
+def _member(source: Source, wanted: str | None) -> Source:
     """One data set of a transport file, as a file of its own. pyreadstat would take the next for more rows."""
-    contents = source.contents
-    if len(contents) % 80:
-        raise DataError(f"{source.name} is cut short: it ends within a record. Copy it again.")
-    starts = [found.start() for found in re.finditer(rb"HEADER RECORD\*{7}MEMB", contents) if found.start() % 80 == 0]
-    length = 32 if contents[20:25] == b"LIBV8" else 8
-    names = [contents[start + 168 :][:length].decode("latin-1").strip() for start in starts]
-    if len(names) < 2 and wanted is None:
-        return contents
-    k = names.index(choose(names, wanted, "object", source.name))
-    return contents[: starts[0]] + contents[starts[k] : [*starts, None][k + 1]]
+    starts, names, size = [], [], 0
+    with source.open() as file:
+        while records := file.read(80 * 2**15):
+            found = (match.start() for match in re.finditer(rb"HEADER RECORD\*{7}MEMB", records))
+            starts += [size + start for start in found if start % 80 == 0]
+            size += len(records)
+        if size % 80:
+            raise DataError(f"{source.name} is cut short: it ends within a record. Copy it again.")
+        if len(starts) < 2 and wanted is None:
+            return source
+        file.seek(0)
+        library = file.read(starts[0])
+        for start in starts:
+            file.seek(start + 168)
+            names.append(file.read(32 if library[20:25] == b"LIBV8" else 8).decode("latin-1").strip())
+        k = names.index(choose(names, wanted, "object", source.name))
+        file.seek(starts[k])
+        contents = library + file.read([*starts, size][k + 1] - starts[k])
+    return replace(source, open=partial(io.BytesIO, contents))
 
 
 def _catalog(about: Any, settings: Settings) -> dict[str, Mapping[Any, str]]:

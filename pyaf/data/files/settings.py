@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from pyaf.data.files.selection import Selection
 from pyaf.data.files.source import Format
-from pyaf.errors import OptionError, check_choice, check_switch, suggest, warn
+from pyaf.errors import OptionError, check_choice, check_switch, flag, suggest
 from pyaf.numerics.arrays import Mask
 
-_FOR_ALL = ("decimal", "date_order", "missing", "text")
+_FOR_ALL = ("decimal", "date_order", "missing", "text", "columns")
 
 
-def flag(option: str, value: object = "") -> str:
+def keyword(option: str, value: object = "") -> str:
     """An option as a message names it, for both kinds of user."""
     shown = value if re.fullmatch(r"[\w./-]*", str(value)) else f'"{value}"'
     return f"--{option.replace('_', '-')} {shown}".strip() + f" ({option}= in Python)"
@@ -42,6 +43,7 @@ class Settings:
     text: tuple[str, ...] = ()
     labels: bool = True
     catalog: Any = None
+    selection: Selection = field(default_factory=Selection)
     met: set[tuple[str | None, str]] = field(default_factory=set)
 
     @classmethod
@@ -67,6 +69,7 @@ class Settings:
         by_column = missing if isinstance(missing, Mapping) else {None: missing}
         given["missing"] = {column: _texts(values) for column, values in by_column.items()}
         given["text"] = tuple(_texts(given.get("text", ())))
+        given["selection"] = Selection.of(given.pop("columns", None))
         return cls(**given)
 
     def missing_in(self, column: str) -> list[str]:
@@ -81,28 +84,34 @@ class Settings:
                 absent |= found
         return absent
 
-    def warn_of_unmet(self, always_missing: str) -> None:
+    def warn_of_unmet(self, always_missing: str, columns: list[str]) -> None:
         """A code that is mistyped would stay in the data, and be analysed as a measurement."""
         for column, values in self.missing.items():
+            if column is not None and column not in columns:
+                continue
+            place = f"Column {column!r} has"
+            if column is None:
+                place = "The file has" if self.selection.wanted is None else "The columns that are read have"
             for value in values:
                 if (column, value) not in self.met and not re.fullmatch(always_missing, value):
-                    warn(
-                        f"{'The file' if column is None else f'Column {column!r}'} has no value {value!r}, so "
-                        f"{flag('missing')} changes nothing for it. Give each value by itself, numbers with a "
-                        "decimal point, and dates as 2020-01-31."
+                    flag(
+                        "missing-code-not-found",
+                        f"{place} no value {value!r}, so {keyword('missing')} changes nothing for it. Give each value "
+                        "by itself, numbers with a decimal point, and dates as 2020-01-31.",
+                        [] if column is None else [column],
                     )
 
     def check_format(self, given: Iterable[str], format: Format, name: str) -> None:
         for option in given:
             if option not in (*_FOR_ALL, *format.options):
-                raise OptionError(f"{flag(option)} does not apply to {name}, which is {format.name}. Leave it out.")
+                raise OptionError(f"{keyword(option)} does not apply to {name}, which is {format.name}. Leave it out.")
 
     def check_columns(self, columns: list[str]) -> None:
         for option, names in (("text", self.text), ("missing", self.missing)):
             for name in names:
                 if name is not None and name not in columns:
                     hint = suggest(name, columns, "columns")
-                    raise OptionError(f"{flag(option)} names the column {name!r}, which is not in the file. {hint}")
+                    raise OptionError(f"{keyword(option)} names the column {name!r}, which is not in the file. {hint}")
 
 
 def _texts(values: Any) -> list[str]:
@@ -116,7 +125,7 @@ def choose(names: list[str], wanted: str | None, option: str, name: str) -> str:
         return names[0]
     if wanted is None:
         hint = suggest("", names, f"{option}s")
-        raise OptionError(f"{name} holds several tables. Choose one with {flag(option, 'NAME')}. {hint}")
+        raise OptionError(f"{name} holds several tables. Choose one with {keyword(option, 'NAME')}. {hint}")
     if wanted not in names:
         raise OptionError(f"{name} has no {option} {wanted!r} with a table. {suggest(wanted, names, f'{option}s')}")
     return wanted

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pyaf.data.files.settings import Settings, flag
+from pyaf.data.files.settings import Settings, keyword
+from pyaf.data.precision import restore
 from pyaf.numerics.arrays import Ints, Mask
 
 _GAPS = " '\u2019\u00a0\u2009\u202f"
 _TRUE, _FALSE = "(?i:true|wahr|vrai|verdadero|vero|waar)", "(?i:false|falsch|faux|falso|onwaar)"
 _MONTHS = ("january february march april may june july august september october november december").split()  # noqa: SIM905
 _MONTH_NUMBERS = {name[:length]: str(k + 1) for k, name in enumerate(_MONTHS) for length in (3, 4, 9)}
-_CLOCK = (
-    r"(?:(?:[T :]|, )(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<half>[AaPp][Mm])?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?)?"
-)
+_ZONE = r"Z|UTC|[-+][01]\d:?[0-5]\d"
+_CLOCK = rf"(?:(?:[T :]|, )(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<half>[AaPp][Mm])?(?:{_ZONE})?)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _ISO = r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
 _NAMED = (
@@ -80,14 +81,14 @@ def read_numbers(texts: pa.Array, counts: Ints, settings: Settings, usual_mark: 
         if len(grouped) and (fitting[group] == fits).all():
             doubt = (
                 f"the mark in {grouped[0].as_py()!r} could be decimal or separate thousands. Name the decimal mark "
-                f"with {flag('decimal', 'MARK')}."
+                f"with {keyword('decimal', 'MARK')}."
             )
     if matches(plain, r"-?\d{16,}").any() and matches(plain, r"-?\d+").all():  # a float would merge identifiers
         return Reading("numbers", pd.Series(texts.to_pylist(), dtype=object), fits)
     plain = pc.replace_substring_regex(plain, f"[{group}{_GAPS}]|^\\+", "")
     plain = pc.replace_substring(pc.replace_substring(plain, "\u2212", "-"), decimal, ".")
     values = np.full(len(texts), np.nan)
-    values[fits] = plain.cast(pa.float64()).to_numpy()
+    values[fits] = restore(plain.cast(pa.float64()).to_numpy())
     whole = fits.all() and (np.abs(values) < 2**53).all() and matches(plain, r"-?\d+").all()
     return Reading("numbers", pd.Series(values.astype(np.int64) if whole else values), fits, doubt)
 
@@ -110,14 +111,30 @@ def read_dates(texts: pa.Array, counts: Ints, settings: Settings, usual_mark: st
     elif (unclear := differ & ~matches(texts, r"\d+\..*")).any() and not settled:
         doubt = (
             f"{texts[unclear.argmax()].as_py()!r} could have the day or the month first. Say which with "
-            f"--date-order dmy or {flag('date_order', 'mdy')}."
+            f"--date-order dmy or {keyword('date_order', 'mdy')}."
         )
     elif _half_converted(plain[counts > 0].dropna(), found[0].dropna()):
         doubt = (
             f"dates such as {texts[found[0].notna().argmax()].as_py()!r} are text, and no other date has a day past "
             "the 12th: a spreadsheet has probably swapped their days and months. Go back to the original file."
         )
-    return Reading("dates", values, fits, doubt)
+    return Reading("dates", _with_zones(values, texts, fits & (counts > 0)), fits, doubt)
+
+
+def _with_zones(clocks: pd.Series, texts: pa.Array, used: Mask) -> pd.Series:
+    """Times of day keep the zones written after them, which the hours between two of them depend on."""
+    if (clocks[used] == clocks[used].dt.normalize()).all():
+        return clocks
+    found = pc.extract_regex(texts.filter(pa.array(used)), rf".*\d:\d\d(?:\.\d+)? ?(?:[AaPp][Mm])?(?P<zone>{_ZONE})$")
+    if found.null_count:
+        return clocks
+    written = found.field("zone").to_pylist()
+    zones = {zone: datetime.strptime(zone.replace("UTC", "Z"), "%z").tzinfo for zone in set(written)}
+    if len(set(zones.values())) == 1:
+        return clocks.dt.tz_localize(zones[written[0]])
+    moments = clocks.astype(object)
+    moments[used] = [clock.tz_localize(zones[zone]) for clock, zone in zip(clocks[used], written, strict=True)]
+    return moments
 
 
 def _half_converted(converted: pd.Series, left: pd.Series) -> bool:
@@ -127,7 +144,7 @@ def _half_converted(converted: pd.Series, left: pd.Series) -> bool:
 
 
 def _dates(texts: pa.Array, pattern: str) -> pd.Series:
-    """NaT where a text does not match, or is no date. Times with a zone become UTC."""
+    """NaT where a text does not match, or is no date. A time is that of the clock in its own zone."""
     dates = pd.Series(np.full(len(texts), np.datetime64("NaT", "us")))
     fits = matches(texts, pattern + _CLOCK)
     if fits.any():
@@ -135,8 +152,8 @@ def _dates(texts: pa.Array, pattern: str) -> pd.Series:
         part = pd.DataFrame({field.name: found.field(field.name).to_pylist() for field in found.type}, dtype=object)
         month = part.month.str.lower().map(_MONTH_NUMBERS).fillna(part.month)
         day = part.year.str.pad(3, fillchar="0").str.pad(4, fillchar="2") + "-" + month + "-" + part.day
-        text = day + " " + part.clock.mask(part.clock == "", "0:00") + part.zone.mask(part.zone.isin(["", "UTC"]), "Z")
-        parsed = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
+        text = day + " " + part.clock.mask(part.clock == "", "0:00")
+        parsed = pd.to_datetime(text, format="ISO8601", errors="coerce")
         hours = np.where(part.half == "", 0, 12 * (part.half.str.lower() == "pm") - 12 * (parsed.dt.hour >= 12))
         dates[fits] = parsed.to_numpy("datetime64[us]") + hours.astype("timedelta64[h]")
     return dates

@@ -10,23 +10,28 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pyaf.data.columns import Unread, ValueLabel, label
-from pyaf.data.files.cells import clean_name, frame_of, read_texts, without_missing
+from pyaf.data.columns import Unread, ValueLabel, clean_name, label
+from pyaf.data.files.cells import frame_of, read_texts, without_missing
 from pyaf.data.files.settings import Settings
-from pyaf.data.table import PARTIAL_LABELS
+from pyaf.data.precision import as_written, restore, widen_series
+from pyaf.data.table import LABELS, PARTIAL_LABELS, Shared
 from pyaf.numerics.arrays import Floats
 
 DAY = 86_400.0
+Stored = tuple[str, pd.Series, Mapping[Any, str]]  # a column's name, its values and its value labels
 
 
-def to_frame(columns: Iterable[tuple[str, pd.Series, Mapping[Any, str]]], settings: Settings) -> pd.DataFrame:
-    """Each column comes with its name and its value labels. One with a label for every value becomes categorical."""
+def to_frame(
+    columns: Iterable[Stored], settings: Settings, descriptions: Mapping[str, str | None] | None = None
+) -> pd.DataFrame:
+    """A column with a label for every value becomes categorical. `descriptions` are the labels of the variables."""
     named, partial = [], {}
     for title, stored, labels in columns:
         name = clean_name(title)
         column = _finish(stored, name, settings, bool(labels))
         if labels and settings.labels:
             labels = {code: text for code, text in labels.items() if text.strip()}
+            labels = _single_codes(labels) | labels
             values = sorted(column.dropna().unique().tolist())
             if values and all(value in labels for value in values):
                 column = without_missing(_labelled(column, values, labels), name, settings)
@@ -37,8 +42,17 @@ def to_frame(columns: Iterable[tuple[str, pd.Series, Mapping[Any, str]]], settin
         named.append((name, column))
     data = frame_of(named)
     if partial:
-        data.attrs[PARTIAL_LABELS] = partial
+        data.attrs[PARTIAL_LABELS] = Shared(partial)
+    described = {clean_name(name): text.strip() for name, text in (descriptions or {}).items() if text and text.strip()}
+    if described:
+        data.attrs[LABELS] = Shared(described)
     return data
+
+
+def _single_codes(labels: Mapping[Any, str]) -> dict[Any, str]:
+    """A code that passed through single precision follows its values, from 1.10000002 to 1.1."""
+    fractions = (code for code in labels if isinstance(code, float) and abs(code) < 2**23 and code % 1)
+    return {as_written(np.float32(code)): labels[code] for code in fractions if float(np.float32(code)) == code}
 
 
 def _finish(column: pd.Series, name: str, settings: Settings, labelled: bool) -> pd.Series:
@@ -52,6 +66,7 @@ def _finish(column: pd.Series, name: str, settings: Settings, labelled: bool) ->
         return read_texts(codes, pa.array(list(texts), pa.large_string()), name, settings, declared=True)
     if column.dtype == object and kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
         column = column.astype(float)
+    column = pd.Series(restore(column.to_numpy()), copy=False) if column.dtype == float else widen_series(column)
     return without_missing(column.astype("boolean") if kind == "boolean" else column, name, settings)
 
 

@@ -55,11 +55,18 @@ def _moments(node: Call, values: list[Value], table: Table) -> list[Value] | Non
     Everywhere else a date counts by the clock of its own zone, and so keeps its day.
     """
     columns = [table.series(part.name) for part in node.arguments if isinstance(part, Name) and part.name in table]
-    if len(columns) != 2 or any(time_zone(column) is None for column in columns):
+    if len(columns) != 2 or not all(map(_has_zones, columns)):
         return None
     if not all(isinstance(value, np.ndarray) and (value % 1 > 0).any() for value in values):
         return None
-    return [from_series(pd.Series(with_zone(column).tz_convert("UTC")), "") for column in columns]
+    moments = (column if column.dtype == object else with_zone(column) for column in columns)
+    return [from_series(pd.Series(pd.to_datetime(one, utc=True)), "") for one in moments]
+
+
+def _has_zones(column: pd.Series) -> bool:
+    if column.dtype == object:
+        return all(getattr(moment, "tzinfo", None) is not None for moment in column.dropna())
+    return time_zone(column) is not None
 
 
 def _days(text: str) -> Floats:

@@ -161,8 +161,9 @@ def _check_precision(node: Call, values: list[Value]) -> None:
     thresholds, column = numbers
     for threshold in thresholds.tolist():
         single = float(np.float32(threshold))
+        forms = {single, float(f"{single:.8g}"), float(f"{single:.15g}")} - {threshold}  # as stored, and as printed
         # Among very many measurements a few lie there by chance.
-        if single != threshold and np.count_nonzero(column == single) > 1 + len(column) / 10_000:
+        if single != threshold and sum(np.count_nonzero(column == form) for form in forms) > 1 + len(column) / 10_000:
             flag(
                 "single-precision",
                 f"In {deparse(node)}, some values are {single:.10g}, which is {threshold:g} in single precision, and "
