@@ -152,3 +152,8 @@ def test_variable_labels_are_kept(kind, tmp_path):
     found = pyaf.read(tmp_path / "a")
     assert found.attrs["labels"] == pickle.loads(pickle.dumps(found[found.age > 0])).attrs["labels"] == labels
     assert pyaf.read(tmp_path / "a", columns=["bmi", "id"]).attrs["labels"] == {"bmi": "Body mass"}
+
+
+@pytest.mark.parametrize("number", [".imp", "_Imputation_", "Imputation_", "_mi_m"])
+def test_the_number_of_an_imputation_is_always_read(read_text, number):
+    assert list(read_text(f"{number},a,b\n1,2,3\n2,2,4\n", columns=["b"])) == [number, "b"]

@@ -47,8 +47,8 @@ def read(
     path
         The file, a folder of Parquet files, or "-" for standard input.
     columns
-        The columns to read, if not all. The others take no memory. A column `.imp`, which numbers imputations, is
-        always read.
+        The columns to read, if not all. The others take no memory. A column that numbers imputations, such as
+        `.imp` or `_Imputation_`, is always read.
     sheet, object
         Which sheet of a workbook, or which data set of an R or SAS transport file, where there are several.
     encoding, delimiter, decimal

@@ -9,8 +9,8 @@ from pyaf.data.columns import clean_name
 from pyaf.data.formula.syntax import names_in, parse
 from pyaf.errors import DataError, FormulaError, OptionError, suggest
 
-# Without its numbers, a table of several imputations would be analysed as one large study.
-_ALWAYS = ".imp"
+# Without the columns that mice, SAS, SPSS and Stata add to them, stacked imputations would pass for one large study.
+_ALWAYS = (".imp", "_imputation_", "imputation_", "_mi_m", "_mi_id", "_mj")
 
 
 class Mentioned(tuple[str, ...]):
@@ -53,10 +53,10 @@ class Selection:
         self.offered[:] = filter(None, names.values())
         if self.wanted is None:
             return set(names)
-        wanted = {*self.wanted, _ALWAYS}
+        wanted = set(self.wanted)
         if not isinstance(self.wanted, Mentioned):
             for name in self.wanted:
-                if name not in self.offered and name not in (_ALWAYS, ".id"):
+                if name not in self.offered and name not in (".imp", ".id"):  # a mids object gets these later
                     raise DataError(f"{source} has no column {name!r}. {suggest(name, self.offered, 'columns')}")
-        chosen = {title for title, name in names.items() if name in wanted}
+        chosen = {title for title, name in names.items() if name in wanted or name.casefold() in _ALWAYS}
         return chosen or set([title for title in names if names[title]][:1])  # the rows remain, for the message
