@@ -94,7 +94,7 @@ def _levels_without_events(model: PartialLikelihood) -> Mask:
 
 def _rough_model(model: PartialLikelihood) -> PartialLikelihood:
     """A sample of the events and of the other rows, weighted to stand for all, on a coarse scale of time."""
-    sets, most = model.sets, max(_SAMPLED, 300 * model.z.width)
+    sets, most = model.sets, max(_SAMPLED, 300 * model.z.width, model.z.rows // 32)
     events, others = model.events, np.flatnonzero(~sets.event)
     samples = [_sample(rows, most) for rows in (events, others)]
     rows = np.concatenate(samples)

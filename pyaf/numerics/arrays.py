@@ -79,12 +79,21 @@ def gram(columns: Floats, weight: Floats) -> Floats:
 
 
 def stable_order(codes: Ints) -> Ints:
-    """A stable argsort of codes below 2^31. Sorting them with their position attached is several times faster."""
-    if len(codes) and codes.min() >= 0 and codes.max() < 256:
-        return codes.astype(np.uint8).argsort(kind="stable")  # one pass of a radix sort
-    keys = (codes.astype(np.int64) << 32) | np.arange(len(codes))
+    """A stable argsort of codes below 2^31."""
+    return in_order(codes)[0]
+
+
+def in_order(codes: Ints) -> tuple[Ints, Ints]:
+    """`stable_order`, and the sorted codes. Sorting them with their position attached is several times faster."""
+    if len(codes) and codes.max() < 256 and codes.min() >= 0:
+        order = codes.astype(np.uint8).argsort(kind="stable")  # one pass of a radix sort
+        return order, codes.take(order)
+    keys, order = np.left_shift(codes, 32, dtype=np.int64), np.arange(len(codes), dtype=np.int64)
+    keys |= order
     keys.sort()
-    return keys & 0xFFFFFFFF
+    np.bitwise_and(keys, 0xFFFFFFFF, out=order)
+    keys >>= 32
+    return order, keys
 
 
 def split_groups(group: Ints, size: int) -> list[Ints]:

@@ -14,13 +14,12 @@ from pyaf.numerics.arrays import Floats, blocks
 NODES = 21
 _FIRST_PANEL = 64.0  # ends where the largest r L reaches this
 _GROWTH = 3.0
-_TOLERANCE = 2e-13
 
 
-def panels(hazard: Floats, largest_risk: float) -> Iterator[tuple[slice, Floats, Floats]]:
+def panels(hazard: Floats, largest_risk: float, tolerance: float = 2e-13) -> Iterator[tuple[slice, Floats, Floats]]:
     """Cut increasing values of L into panels: (their slice, the nodes, the basis shaped (nodes, values)).
 
-    A panel with few values takes them as its nodes, which is exact.
+    A panel with few values takes them as its nodes, which is exact. `tolerance` is the first panel's relative error.
     """
     first = 0
     basis: Floats
@@ -37,9 +36,9 @@ def panels(hazard: Floats, largest_risk: float) -> Iterator[tuple[slice, Floats,
         elif low == high:
             nodes, basis = values[:1], np.ones((1, len(values)))
         elif from_zero:
-            points, series = _first_panel(max(int(np.ceil(2 * np.log2(high * largest_risk))), -12))
-            nodes, basis = high * points, _evaluate(series, values / high)
-            basis *= values / high
+            half_octaves = max(int(np.ceil(2 * np.log2(high * largest_risk))), -12)
+            points, series = _first_panel(half_octaves, tolerance)
+            nodes, basis = high * points, _evaluate(series, values / high, times_x=True)
         else:
             points, series = _lagrange(NODES)
             nodes, basis = low + (high - low) * points, _evaluate(series, (values - low) / (high - low))
@@ -55,7 +54,7 @@ def _lagrange(size: int) -> tuple[Floats, Floats]:
 
 
 @cache
-def _first_panel(half_octaves: int) -> tuple[Floats, Floats]:
+def _first_panel(half_octaves: int, tolerance: float) -> tuple[Floats, Floats]:
     """Nodes and series for f(L)/L on (0, 1), for all r up to 2^(half_octaves/2).
 
     Dividing by L keeps the earliest times' relative accuracy. The functions span far fewer dimensions than a
@@ -67,14 +66,23 @@ def _first_panel(half_octaves: int) -> tuple[Floats, Floats]:
     scale = -np.expm1(-risk) * points
     functions = np.vstack([-np.expm1(-risk * points) / scale, risk * points * np.exp(-risk * points) / scale])
     triangle, order = linalg.qr(functions, mode="r", pivoting=True)
-    rank = np.count_nonzero(np.abs(np.diag(triangle)) > _TOLERANCE * abs(triangle[0, 0]))
+    rank = np.count_nonzero(np.abs(np.diag(triangle)) > tolerance * abs(triangle[0, 0]))
     weights = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank])
     kept = points[order[:rank]]
     return kept, weights @ series[order] / kept[:, None]
 
 
-def _evaluate(series: Floats, x: Floats) -> Floats:
+def _evaluate(series: Floats, x: Floats, times_x: bool = False) -> Floats:
+    """Each Chebyshev series on (0, 1) at each x, perhaps multiplied by x."""
     basis = np.empty((len(series), len(x)))
+    buffer = np.empty((series.shape[1], min(len(x), 4096)))
     for block in blocks(len(x), 4096):
-        basis[:, block] = series @ chebyshev.chebvander(2 * x[block] - 1, series.shape[1] - 1).T
+        u, polynomials = 2 * x[block] - 1, buffer[:, : block.stop - block.start]
+        polynomials[0] = x[block] if times_x else 1
+        np.multiply(polynomials[0], u, out=polynomials[1])
+        u *= 2
+        for before, last, new in zip(polynomials, polynomials[1:], polynomials[2:], strict=False):
+            np.multiply(u, last, out=new)
+            new -= before
+        np.matmul(series, polynomials, out=basis[:, block])
     return basis

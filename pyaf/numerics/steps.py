@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from pyaf.numerics.arrays import (
     Floats,
@@ -25,13 +26,14 @@ from pyaf.numerics.arrays import (
     blocks,
     expand_ranges,
     group_sums,
+    in_order,
     prefix_sums,
     stable_order,
     suffix_sums,
     window_sums,
 )
 
-BLOCK = 4096
+BLOCK = 8192
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class StepRisks:
 
 
 def martingale_changes(
-    owner: Ints,
+    owner: Ints | None,
     start: Ints | None,
     stop: Ints,
     rate: Floats,
@@ -121,16 +123,26 @@ def martingale_changes(
     """Write m_i(t) = sum over jumps up to t of [event_i at its last jump - rate_i increments_j] as changes.
 
     Row i is at risk at the jumps start_i <= j < stop_i, and jump j falls at grid `position[j]`.
-    Also returns the compensator after each jump.
+    Without an `owner`, row i belongs to member i. Also returns the compensator after each jump.
     """
-    first = np.zeros_like(stop) if start is None else start
-    rows = np.flatnonzero(first < stop)
-    late = start is not None and start[rows].any()
-    if not late:
-        rows = rows[stable_order(position[stop[rows] - 1])]
-        stop, rate, compensator = stop[rows] - 1, rate[rows], np.cumsum(increments)
-        return Changes(owner[rows], position[stop], event[rows] - rate * compensator[stop], rate), compensator
-    owner, first, stop, rate, event = owner[rows], first[rows], stop[rows], rate[rows], event[rows]
+    if start is None or not (start[start < stop]).any():
+        # Everybody is at risk from the first jump, and changes once. Count the jumps from 1, with 0 for none.
+        last, compensator = (
+            np.maximum(stop, 0) if start is None else np.where(start < stop, stop, 0),
+            prefix_sums(increments),
+        )
+        step = compensator.take(last)
+        step *= rate
+        np.subtract(event, step, out=step)
+        rows, index = in_order(np.concatenate([[0], position + 1]).take(last))
+        at_risk = slice(index.searchsorted(1), None)
+        rows, index = rows[at_risk], index[at_risk]
+        index -= 1
+        owner = rows if owner is None else owner.take(rows)
+        return Changes(owner, index, step.take(rows), rate.take(rows)), compensator[1:]
+    rows = np.flatnonzero(start < stop)
+    owner = rows if owner is None else owner[rows]
+    first, stop, rate, event = start[rows], stop[rows], rate[rows], event[rows]
     final = event - rate * window_sums(increments, first, stop)
     # Count the compensator from a large risk set, so that thin early ones cost no accuracy later; but not from
     # so late a one that the compensator would dwarf the variance at the first jump.
@@ -151,9 +163,32 @@ def martingale_changes(
     return changes[stable_order(changes.index)], before[1:]
 
 
+def change_sums(rows: Floats, index: Ints, step: Floats, release: Floats, compensator: Floats) -> tuple[Floats, Floats]:
+    """At each t, the sum of step x row where index <= t, less compensator[t] x that of release x row where index > t.
+
+    `rows` is shaped (changes, an even number of columns), and no index exceeds the number of times. Returns these
+    sums, shaped (columns, times), and the two totals over all changes.
+    """
+    (count, width), times = rows.shape, len(compensator)
+    # Sum the steps by time, and after them the releases by time in reverse, so that both accumulate forwards.
+    slots, sizes = np.empty(2 * count, np.int32), np.empty(2 * count)
+    slots[::2], slots[1::2] = index, 2 * times + 1 - index
+    sizes[::2], sizes[1::2] = step, release
+    starts = np.arange(0, 2 * count + 1, 2, dtype=np.int32)
+    sums = (sparse.csc_array((sizes, slots, starts), (2 * times + 2, count)) @ rows).reshape(2, times + 1, width)
+    # A running sum waits on each addition, so two columns, read as one complex number, cost as much as one.
+    paired = sums.view(complex)
+    paired.cumsum(axis=1, out=paired)
+    totals, steps, releases = sums[:, -1].copy(), sums[0, :-1], sums[1, -2::-1]
+    releases *= compensator[:, None]
+    steps -= releases
+    return steps.T, totals
+
+
 def last_jumps(position: Ints, size: int) -> Ints:
     """The last of the jumps that fall at each position of a grid of `size` times."""
-    return np.flatnonzero(np.concatenate([position[1:], [size]])[: len(position)] > position)
+    following = np.append(position[1:], size)[: len(position)]
+    return np.flatnonzero(following > position)
 
 
 class StepSum:

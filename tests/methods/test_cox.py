@@ -5,8 +5,13 @@ import pandas as pd
 import pytest
 
 import pyaf
+from pyaf.data.formula.design import Predictors
+from pyaf.data.frame import build_frame
 from pyaf.engine.analysis import prepare
 from pyaf.inference.variance import risk_covariance, sandwich
+from pyaf.methods.cox.curve import cox_risks
+from pyaf.methods.cox.plain import standardised_risk
+from pyaf.models.cox import fit_cox
 from pyaf.options import Options
 from validation.cohorts import cohort, split
 from validation.derivatives import check_influence
@@ -131,3 +136,22 @@ def test_covariance_of_the_curve_is_that_of_its_influence_values(design, cluster
     risks, sample = estimator.risks(problem.times, None), problem.frame.sample
     direct = [sandwich(risks.influence(row), sample) for row in np.eye(len(problem.times))]
     np.testing.assert_allclose(risk_covariance(risks, sample), direct, rtol=1e-9, atol=1e-18)
+
+
+@pytest.mark.parametrize("block", [50, 8192])
+def test_the_curve_is_its_plain_version(block, monkeypatch):
+    monkeypatch.setattr("pyaf.inference.step_covariance.BLOCK", block)
+    monkeypatch.setattr("pyaf.methods.cox.curve.BLOCK", block)
+    data = spread_cohort(3, False, 1, 0, n=600)
+    data.loc[0, "z"] = 4  # so that there are several panels
+    frame = build_frame("Surv(time, status) ~ x + z", data)
+    fit, z, follow_up = fit_cox(frame.follow_up, frame.predictors, ties="breslow"), frame.predictors.x, frame.follow_up
+    risks = cox_risks(fit, frame.predictors, Predictors(z * [0, 1]), frame.sample, follow_up.event_times)
+    (risk, influence), (new_risk, new_influence) = (
+        standardised_risk(fit.coefficients, z, follow_up.exit, follow_up.event, world) for world in (z, z * [0, 1])
+    )
+    pair = np.array([influence, influence - new_influence])
+    np.testing.assert_allclose(risks.values.T, [risk, risk - new_risk], rtol=1e-9)
+    np.testing.assert_allclose(risks.influence(np.eye(len(risk))[200]).T, pair[:, :, 200], atol=1e-11)
+    covariance = np.einsum("ait,bit->tab", pair, pair)
+    np.testing.assert_allclose(risk_covariance(risks, frame.sample), covariance, rtol=1e-8, atol=1e-13)

@@ -17,7 +17,8 @@ import numpy as np
 
 from pyaf.data.formula.design import Predictors
 from pyaf.data.sample import Sample
-from pyaf.inference.risks import PointwiseRisks, as_excess, check_overflow
+from pyaf.inference.risks import PointwiseRisks, as_excess
+from pyaf.methods.world import World
 from pyaf.models.cox import CoxFit
 from pyaf.numerics.arrays import Floats, Ints, expand_ranges, prefix_sums, split_groups, suffix_sums
 from pyaf.numerics.survival_matrix import SPENT, SurvivalMatrix
@@ -30,28 +31,17 @@ _STEEPEST = np.array(
 _MOST_ENTRIES = 2**23  # of the sums by person that several times share
 
 
-@dataclass(frozen=True)
-class _World:
-    """Everybody's centred covariates (columns, people), risk scores (causes, people) and stratum."""
-
-    z: Floats
-    risk: Floats
-    stratum: Ints | None
-
-    @classmethod
-    def of(cls, fits: Sequence[CoxFit], predictors: Predictors) -> _World:
-        """The fits share their rows, and so their centres."""
-        z, risk = fits[0].centred(predictors)
-        risks = np.array([risk, *(fit.centred(predictors)[1] for fit in fits[1:])])
-        check_overflow(risks)
-        return cls(z, risks, None if predictors.strata is None else predictors.strata.codes)
+def _world(fits: Sequence[CoxFit], predictors: Predictors) -> World:
+    """With centred covariates, and risk scores shaped (causes, people). The fits share their rows and centres."""
+    z, risk = fits[0].centred(predictors)
+    return World.of(predictors, np.array([risk, *(fit.centred(predictors)[1] for fit in fits[1:])]), z)
 
 
 @dataclass(frozen=True)
 class _Spell:
     """The period (start, end], lived in one world."""
 
-    world: _World
+    world: World
     start: float
     end: float
 
@@ -61,7 +51,7 @@ class _Hazard:
     """The `jumps` of one cause's baseline that some people live through."""
 
     cause: int
-    world: _World
+    world: World
     jumps: slice
 
 
@@ -76,7 +66,7 @@ def incidence_risks(
     delay: float | None = None,
 ) -> PointwiseRisks:
     """The incidence of the first fit's cause. The scenario starts at `delay`; the rest is as in `cox_risks`."""
-    seen, new = _World.of(fits, observed), _World.of(fits, changed)
+    seen, new = _world(fits, observed), _world(fits, changed)
     target = np.ones(sample.size) if target is None else target
     share = target / (sample.mass @ target)
     start, end = -np.inf if origin is None else origin, times[-1]
@@ -92,18 +82,19 @@ def incidence_risks(
         for leg in legs:
             leg.differentiate(k, own, by_jump, by_coefficient)
         rows = [
-            fit.hazard_influence(loading) + fit.scores @ (fit.maximum.covariance @ slope)
+            fit.hazard_influence(loading) + fit.influence(slope)
             for fit, loading, slope in zip(fits, by_jump, by_coefficient, strict=True)
         ]
         return share * (own - mean) + sample.person_sums(np.sum(rows, axis=0))
 
     # Until the scenario starts the excess is 0, and not the rounding error of two sums.
     shown = np.column_stack([np.ones(len(times)), times > (-np.inf if delay is None else delay)])
-    return PointwiseRisks(
-        times,
-        as_excess(values) * shown,
-        lambda k: as_excess(np.column_stack([influence(pair[side], k, values[k, side]) for side in (0, 1)])) * shown[k],
-    )
+
+    def influence_at(k: int) -> Floats:
+        both = [influence(legs, k, mean) for legs, mean in zip(pair, values[k], strict=True)]
+        return as_excess(np.column_stack(both)) * shown[k]
+
+    return PointwiseRisks(times, as_excess(values) * shown, influence_at)
 
 
 def _legs(fits: Sequence[CoxFit], spells: list[_Spell], weight: Floats, times: Floats) -> Iterator[_Leg]:
@@ -194,8 +185,10 @@ class _Leg:
         sums = self._survival.over_points(columns.reshape(ends[-1], -1)).reshape(len(self._people), -1, len(ends))
         risks, slopes = self._rates[0, :, None] * sums[:, 0], []
         for d, hazard in enumerate(self._hazards):
-            by_log_rate = (d == 0) * risks - (self._rates[0] * self._rates[d])[:, None] * sums[:, 1 + d]
-            slopes.append((hazard.world.z[:, self._people] * self._weight) @ by_log_rate)
+            by_log_rate = -(self._rates[0] * self._rates[d])[:, None] * sums[:, 1 + d]
+            if d == 0:  # the event's own rate is also a factor of F_i
+                by_log_rate += risks
+            slopes.append(hazard.world.covariates.take(self._people).sums(by_log_rate.T * self._weight).T)
         return {first + k: (risks[:, k], np.array(slopes)[:, :, k]) for k in range(len(ends))}
 
 

@@ -1,4 +1,12 @@
-"""Risks and prevalences standardised over piecewise constant hazards (Laaksonen et al. 2010)."""
+"""Risks and prevalences standardised over piecewise constant hazards (Laaksonen et al. 2010).
+
+Person i has the hazard r_ik lambda_kj of cause k in interval j. With H_ij the sum over causes of their cumulative
+hazards in that interval, their risk of cause 1 is
+
+    F_i = sum over j of exp(-H_i1 - ... - H_i(j-1)) (1 - exp(-H_ij)) r_i1 lambda_1j / (sum over k of r_ik lambda_kj),
+
+and F is the mean of F_i. A prevalence is the mean chance of being alive and ill, over that of being alive.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +20,11 @@ import numpy as np
 from pyaf.data.formula.design import Predictors
 from pyaf.data.sample import Sample
 from pyaf.errors import ScenarioError
-from pyaf.inference.risks import as_excess, check_overflow
+from pyaf.inference.risks import as_excess
 from pyaf.methods.piecewise.illness_death import IllnessDeath, SingleEvent
+from pyaf.methods.world import World
 from pyaf.models.piecewise import PiecewiseFit
-from pyaf.numerics.arrays import Floats, Ints, blocks
+from pyaf.numerics.arrays import Floats, blocks
 
 _BLOCK = 32768  # people x spans at a time
 _NODES = np.polynomial.legendre.leggauss(16)
@@ -38,27 +47,16 @@ class Hazards:
         return [*self.causes, *([] if self.fatal is None else [self.fatal])]
 
 
-@dataclass(frozen=True)
-class _World:
-    """Everybody's stratum and covariates, and their risk score for each hazard."""
-
-    stratum: Ints | None
-    x: Floats
-    risk: Sequence[Floats]
-
-    @classmethod
-    def of(cls, hazards: Hazards, predictors: Predictors) -> _World:
-        risk = [fit.risk_scores(predictors) for fit in hazards.fits]
-        for scores in risk:
-            check_overflow(scores)
-        return cls(None if predictors.strata is None else predictors.strata.codes, predictors.x, risk)
+def _world(hazards: Hazards, predictors: Predictors) -> World:
+    """With risk scores shaped (hazards, people)."""
+    return World.of(predictors, np.array([fit.risk_scores(predictors) for fit in hazards.fits]), predictors.x.T)
 
 
 @dataclass(frozen=True)
 class _Span:
     """A stretch of time in one world, with each hazard's cumulative baseline over it, shaped (strata, intervals)."""
 
-    world: _World
+    world: World
     baselines: Sequence[Floats]
 
     def cumulative(self, k: int, people: slice) -> Floats:
@@ -76,7 +74,7 @@ class Standardisation:
         self, hazards: Hazards, observed: Predictors, changed: Predictors, sample: Sample, start: float, delay: float
     ) -> None:
         self.hazards, self.sample, self.start, self.delay = hazards, sample, start, max(delay, start)
-        self._worlds = _World.of(hazards, observed), _World.of(hazards, changed)
+        self._worlds = _world(hazards, observed), _world(hazards, changed)
 
     def quadrature(self, origin: float, end: float) -> tuple[Floats, Floats]:
         """Gauss-Legendre nodes and weights on each stretch of (origin, end) over which the risks are smooth."""
@@ -168,4 +166,5 @@ class PiecewiseRisks:
                         sums = np.bincount(world.stratum[people], slope * world.risk[k][people], len(baseline))
                         by_rate += (sums[:, None] * baseline).ravel()
                     by_log_risk = slope * hazard
-                    by_coefficient += by_log_risk @ world.x[people] - by_log_risk.sum() * fits[k].centre
+                    by_coefficient += by_log_risk @ world.covariates.dense()[:, people].T
+                    by_coefficient -= by_log_risk.sum() * fits[k].centre

@@ -1,15 +1,22 @@
-"""Risks standardised over a model with survival exp(-G(r L(t))): gamma frailty and transformation models."""
+"""Risks standardised over a model with survival exp(-G(r L(t))): gamma frailty and transformation models.
+
+    F(t) = mean over people of 1 - exp(-G(r_i L(t))),   r_i = exp(b'z_i)
+
+F* has the scenario's r*_i in place of r_i. Each influence value is the person's own term, plus the derivatives of the
+mean in b, in L(t) and in the parameter of G, times the person's influence on these.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from pyaf.data.formula.design import Predictors
-from pyaf.inference.risks import as_excess, check_overflow
+from pyaf.inference.risks import as_excess
+from pyaf.methods.world import World
 from pyaf.models.frailty import COEFFICIENTS, SCALE, SHAPE, VARIANCE, FrailtyFit
 from pyaf.models.transformation import TransformationFit
 from pyaf.models.transforms import Transform
@@ -18,15 +25,6 @@ from pyaf.numerics.arrays import Floats, Ints
 OBSERVED, CHANGED = 0, 1
 # A cumulative hazard is a signed sum of terms G(x), and each x a signed sum of r L(time) in one of the two worlds.
 Term = tuple[int, list[tuple[int, int, float]]]
-
-
-@dataclass(frozen=True)
-class World:
-    """Everybody's covariates (people, columns), risk score and stratum: as observed, or changed."""
-
-    z: Floats
-    risk: Floats
-    stratum: Ints | None = None
 
 
 @dataclass
@@ -70,9 +68,6 @@ class TransformedRisks:
     delay: float | None = None
     outside: bool = False
 
-    def __post_init__(self) -> None:
-        check_overflow(self.worlds[CHANGED].risk)
-
     @cached_property
     def values(self) -> Floats:
         weight = self.share * self.mass
@@ -86,7 +81,7 @@ class TransformedRisks:
     def parts(self, weights: Floats) -> tuple[Floats, Floats]:
         """The influence values on (F, F*) that come from each person's own risk, and through the fitted model."""
         own, weight = np.zeros((len(self.mass), 2)), self.share * self.mass
-        gradient = Gradient(np.zeros((self.worlds[0].z.shape[1], 2)), np.zeros(2), {})
+        gradient = Gradient(np.zeros((self.worlds[0].covariates.width, 2)), np.zeros(2), {})
         for k in np.flatnonzero(weights):
             for side in (OBSERVED, CHANGED):
                 terms = self._terms(side, self.times[k])
@@ -127,7 +122,7 @@ class TransformedRisks:
         for sign, w, time in pieces:
             world, strata = self.worlds[w], len(self.model.baseline(time))
             pull = sign * slope * world.risk
-            gradient.coefficients[:, side] += (pull * self._baseline(w, time)) @ world.z
+            gradient.coefficients[:, side] += world.covariates.sums(pull * self._baseline(w, time))
             by_stratum = pull.sum() if world.stratum is None else np.bincount(world.stratum, pull, strata)
             gradient.baseline.setdefault(time, np.zeros((strata, 2)))[:, side] += by_stratum
 
@@ -145,7 +140,7 @@ class FrailtyModel:
     def world(self, predictors: Predictors) -> World:
         linear = predictors.x @ self.theta[COEFFICIENTS] + (0 if predictors.offset is None else predictors.offset)
         with np.errstate(over="ignore"):
-            return World(predictors.x, np.exp(linear - self._level))
+            return World.of(replace(predictors, strata=None), np.exp(linear - self._level), predictors.x.T)
 
     def _aged(self, time: float) -> float:
         return float(np.exp(self.theta[SHAPE]) * (np.log(time) - self.theta[SCALE]))
@@ -175,7 +170,8 @@ class TransformationModel:
         self._keys = np.repeat(self._base, np.diff(sets.bounds)) + rank
 
     def world(self, predictors: Predictors) -> World:
-        return World(*self.fit.centred(predictors), None if predictors.strata is None else predictors.strata.codes)
+        z, risk = self.fit.centred(predictors)
+        return World.of(predictors, risk, z.T)
 
     def _jumps(self, time: float) -> Ints:
         """Each stratum's last jump by a time (0.1 + 0.2 has passed at 0.3); one past the end if it has had none."""

@@ -83,7 +83,7 @@ class Gradient:
         )
         if model.regression is not None:
             fit, z = model.regression
-            total += fit.scores @ (fit.maximum.covariance @ (z @ self.by_person - fit.hazard_slope @ self.by_jump.T))
+            total += fit.influence(z @ self.by_person - fit.hazard_slope @ self.by_jump.T)
         return total
 
 
