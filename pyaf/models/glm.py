@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pyaf.data.formula.design import Predictors
 from pyaf.errors import DataError, ModelError
 from pyaf.models.families import Family, find_family
 from pyaf.numerics.arrays import Floats, blocks
+from pyaf.numerics.matrix import Dense, ModelMatrix, dense_columns
 from pyaf.numerics.newton import Control, Maximum, find_aliased, invert, maximise
 
 BLOCK = 8192
@@ -55,7 +57,7 @@ class GlmFit:
     def influence(self, gradient: Floats | None = None) -> Floats:
         """Each row's influence on the coefficients (rows, columns), or on `coefficients @ gradient`."""
         direction = self.maximum.covariance if gradient is None else self.maximum.covariance @ gradient
-        return ((direction.T @ self.predictors.x.T) * self.residual).T
+        return (self.predictors.combine(direction).T * self.residual).T
 
     def predict(self, predictors: Predictors) -> tuple[Floats, Floats]:
         """The means of any rows, and their derivatives in the linear predictor."""
@@ -71,41 +73,67 @@ def linear_predictor(predictors: Predictors, coefficients: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Centred:
-    """Columns `z` (columns, rows) with their means taken out if the first is an intercept, which keeps the
-    information well conditioned. The coefficients of the original columns are `back @` those of `z`.
+    """The columns less their means, if the first is an intercept. That keeps the information well conditioned.
+
+    The columns of a factor that is kept as codes stay as they are.
     """
 
-    z: Floats
-    back: Floats
+    matrix: ModelMatrix
+    centre: Floats
     size: Floats  # the mean square that a column's information is judged against
+    reach: Floats  # how far a unit change in each coefficient can move a linear predictor
     intercept: bool
 
     @classmethod
-    def of(cls, x: Floats) -> Centred:
-        intercept = bool(x.shape[1] and (x[:, 0] == 1).all())
-        centre, back = np.zeros(x.shape[1]), np.eye(x.shape[1])
+    def of(cls, x: ModelMatrix | Floats) -> Centred:
+        """A dense `x` is shaped (rows, columns)."""
+        x = x if isinstance(x, ModelMatrix) else ModelMatrix.of(x.T)
+        intercept = bool(x.width and (x.column(0) == 1).all())
+        columns, factors = dense_columns(x.blocks), x.indicators
+        positions = np.array([j for j, _ in columns], np.intp)
+        z = np.array([column for _, column in columns], float).reshape(len(columns), x.rows)
+        centre, size, reach = np.zeros(x.width), np.empty(x.width), np.ones(x.width)
         if intercept:
-            centre[1:] = x[:, 1:].mean(axis=0)
-            back[0] -= centre
-        z = np.subtract(x.T, centre[:, None], order="C")
+            centre[positions] = np.where(positions > 0, z.mean(axis=1), 0)
+            z -= centre[positions, None]
+        size[positions] = np.einsum("ji,ji->j", z, z) / x.rows
+        reach[positions] = z.max(axis=1, initial=0) - z.min(axis=1, initial=0)
+        for factor in factors:
+            size[factor.positions] = np.bincount(factor.codes, minlength=factor.levels)[1:] / x.rows
         # The second term judges a column that only rounding keeps from being constant.
-        return cls(z, back, np.einsum("ji,ji->j", z, z) / len(x) + 1e-14 * centre**2, intercept)
+        size += 1e-14 * centre**2
+        return cls(ModelMatrix([Dense(positions, z), *factors], x.rows), centre, size, reach, intercept)
+
+    @cached_property
+    def z(self) -> Floats:
+        """The columns written out, shaped (columns, rows)."""
+        return self.matrix.dense()
 
     @property
-    def reach(self) -> Floats:
-        """How far a unit change in each coefficient can move a linear predictor."""
-        return self.z.max(axis=1, initial=0) - self.z.min(axis=1, initial=0)
+    def back(self) -> Floats:
+        """The matrix of `original`."""
+        return self.original(np.eye(len(self.centre)))
+
+    def original(self, coefficients: Floats) -> Floats:
+        """Coefficients (on the first axis) of the centred columns as those of the original ones."""
+        restored = coefficients.copy()
+        if self.intercept:
+            restored[0] -= self.centre @ coefficients
+        return restored
 
     def restore(self, maximum: Maximum) -> Maximum:
         """A maximum in terms of the original columns."""
         diverging = maximum.diverging.copy()
         if self.intercept and diverging[1:].any():
             diverging[0] = False  # the centred intercept follows any other coefficient to infinity
+        covariance = self.original(maximum.covariance)
+        if self.intercept:
+            covariance[:, 0] -= covariance @ self.centre
         return replace(
             maximum,
-            parameters=self.back @ maximum.parameters,
-            covariance=self.back @ maximum.covariance @ self.back.T,
-            null_space=self.back @ maximum.null_space,
+            parameters=self.original(maximum.parameters),
+            covariance=covariance,
+            null_space=self.original(maximum.null_space),
             diverging=diverging,
         )
 
@@ -126,20 +154,23 @@ def fit_glm(
     model, y = find_family(family, link), np.asarray(y, float)
     mass = np.ones(len(y)) if mass is None else mass
     check_outcome(y, model)
-    columns = Centred.of(predictors.x)
-    z, offset = columns.z, predictors.offset
+    columns = Centred.of(predictors.matrix)
+    z, offset = columns.matrix, predictors.offset
+    parts = [(rows, z.take(rows)) for rows in blocks(len(y), max(BLOCK, 4 * z.width**2))]
     # As in R, the stopping rule sees the deviance plus a little, so that it also ends a perfect fit.
     margin = 0.05 * mass.mean()
     ceiling = mass @ model.saturated(y) + margin
 
     def evaluate(beta: Floats) -> Evaluation:
-        loglik, score, information = -ceiling, np.zeros(len(z)), np.zeros((len(z), len(z)))
-        for rows in blocks(len(y), BLOCK):
-            part, weight = z[:, rows], mass[rows]
-            own, residual, curvature = model.terms(y[rows], beta @ part + (0 if offset is None else offset[rows]))
+        loglik, score, information = -ceiling, np.zeros(z.width), None
+        for rows, part in parts:
+            eta, weight = part.combine(beta), mass[rows]
+            own, residual, curvature = model.terms(y[rows], eta if offset is None else eta + offset[rows])
             loglik += weight @ own
-            score += part @ (weight * residual)
-            information += (part * (weight * curvature)) @ part.T
+            score += part.sums(weight * residual)
+            squares = part.gram(weight * curvature)
+            information = squares if information is None else information + squares
+        assert information is not None
         return Evaluation(loglik, score, information)
 
     mean = np.array(mass @ y / mass.sum())
@@ -154,7 +185,10 @@ def fit_glm(
     maximum = replace(columns.restore(maximum), loglik=maximum.loglik + margin)
     if maximum.diverging.any():
         maximum = replace(maximum, eventless=predictors.eventless(y > 0))
-    eta = linear_predictor(predictors, maximum.parameters)
+    if z.indicators:  # without writing the factors out
+        eta = predictors.combine(maximum.parameters) + (0 if offset is None else offset)
+    else:
+        eta = linear_predictor(predictors, maximum.parameters)
     if model.bounded:
         with np.errstate(over="ignore"):
             risk = model.link.mean(eta)
@@ -187,7 +221,7 @@ def _out_of_range(family: Family) -> ModelError:
 
 def _start(columns: Centred, offset: Floats | None, mass: Floats, mean: Floats, family: Family) -> Floats:
     """Coefficients that give everybody about the mean outcome."""
-    level, z = float(family.link.predictor(mean)), columns.z
+    level, z = float(family.link.predictor(mean)), columns.matrix
     if offset is not None:
         if family.link.name != "identity" and np.ptp(offset) > 200:
             raise DataError("The offset is too large for the scale of the link. For person-time write offset(log(t)).")
@@ -196,6 +230,7 @@ def _start(columns: Centred, offset: Floats | None, mass: Floats, mean: Floats, 
         else:
             level -= offset.max() if family.bounded else np.average(offset, weights=mass)
     if columns.intercept:
-        return level * np.eye(1, len(z))[0]
-    gram = z @ z.T
-    return level * invert(gram, find_aliased(gram, np.diag(gram))) @ z.sum(axis=1)
+        return level * np.eye(1, z.width)[0]
+    ones = np.ones(z.rows)
+    gram = z.gram(ones)
+    return level * invert(gram, find_aliased(gram, np.diag(gram))) @ z.sums(ones)

@@ -67,12 +67,12 @@ class RiskSets:
         """At each jump, the sum of `values` over the rows at risk."""
         if self.late_entry:
             return covering_sums(values, self.start, self.stop, self.size)
-        return self._until_the_last(np.bincount(self._last, values, self.size + 1)[1:])
+        return self.sums_onwards(np.bincount(self._last, values, self.size + 1)[1:])
 
     def columns_at_risk(self, matrix: ModelMatrix, weight: Floats, totals: Floats) -> Floats:
         """At each jump, the sums of weight x column, shaped (columns, jumps). `totals` are those of the weight."""
         if not self.late_entry:
-            return self._until_the_last(matrix.grouped(weight, self._last, self.size + 1)[:, 1:])
+            return self.sums_onwards(matrix.grouped(weight, self._last, self.size + 1)[:, 1:])
         assert self.start is not None
         if matrix.rows * matrix.width < 50_000:
             return np.reshape([self.at_risk(column * weight) for column in matrix.dense()], (matrix.width, self.size))
@@ -94,17 +94,21 @@ class RiskSets:
         """For each row, the sum of `values` over the jumps at which it is at risk."""
         if self.start is None or self.late_entry:
             return window_sums(values, self.start, self.stop)
-        within = np.zeros(self.size + 1)
-        within[1:] = window_sums(values, self.bounds[self.stratum], np.arange(1, self.size + 1))
-        return within.take(self._last)
+        return self.sums_so_far(values).take(self._last)
 
-    def _until_the_last(self, leaving: Floats) -> Floats:
-        """From sums over the rows whose last jump is j (the last axis) to sums over the rows at risk at j."""
+    def sums_so_far(self, values: Floats) -> Floats:
+        """A leading 0, then for each jump the sum of `values` from the first jump of its stratum up to it."""
+        sums = np.zeros(self.size + 1)
+        sums[1:] = window_sums(values, self.bounds[self.stratum], np.arange(1, self.size + 1))
+        return sums
+
+    def sums_onwards(self, values: Floats) -> Floats:
+        """Along the last axis, the sums from each jump to the last of its stratum. They may overwrite the values."""
         if self.start is None:
-            return sums_to_end(leaving)
+            return sums_to_end(values)
         jumps, ends = np.arange(self.size), self.bounds[self.stratum + 1]
-        sums = [window_sums(one, jumps, ends) for one in np.atleast_2d(leaving)]
-        return np.reshape(sums, leaving.shape)
+        sums = [window_sums(one, jumps, ends) for one in np.atleast_2d(values)]
+        return np.reshape(sums, values.shape)
 
 
 def _count_up_to(ordered: Ints, values: Ints) -> Ints:

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import numpy as np
-from scipy.linalg import lapack
 
 from pyaf.numerics.arrays import Floats, Mask
+from pyaf.numerics.inverses import find_aliased, invert, solver
 
-ALIAS_TOLERANCE = 2e-12
 NEGLIGIBLE_STEP = 2e-8  # in the linear predictor of the row that it moves most
-_LARGE = 60  # parameters, from which a Cholesky factor saves time
 
 
 class Point(Protocol):
@@ -58,65 +56,6 @@ class Maximum:
     null_space: Floats
     diverging: Mask
     eventless: Mask | None = None
-
-
-def find_aliased(information: Floats, size: Floats) -> Mask:
-    """Flag each column that is a combination of earlier ones. `size` is what its diagonal is judged against.
-
-    What a column adds to the earlier ones is the square of its diagonal entry in the Cholesky factor.
-    """
-    aliased = np.zeros(len(information), bool)
-    factor = _cholesky(information)
-    if factor is not None and (factor.diagonal() ** 2 > ALIAS_TOLERANCE * size).all():
-        return aliased
-    factor = np.zeros_like(information, float)
-    for j in range(len(information)):
-        rest = information[j:, j] - factor[j:, :j] @ factor[j, :j]
-        aliased[j] = not rest[0] > ALIAS_TOLERANCE * size[j]
-        if not aliased[j]:
-            factor[j:, j] = rest / np.sqrt(rest[0])
-    return aliased
-
-
-def _cholesky(information: Floats) -> Floats | None:
-    """The lower triangular factor, or None if the matrix is not positive definite."""
-    if not len(information):
-        return None
-    factor, failed = lapack.dpotrf(information.T, lower=True)
-    return None if failed else factor
-
-
-def invert(information: Floats, aliased: Mask) -> Floats:
-    """The inverse over the estimable parameters, scaled first so that units do not matter."""
-    if aliased.any():
-        kept, inverse = np.ix_(~aliased, ~aliased), np.zeros_like(information)
-        inverse[kept] = invert(information[kept], aliased[~aliased])
-        return inverse
-    if len(information) == 1 and information[0, 0] > 1e-150:
-        return 1 / information
-    if len(information) >= _LARGE and (factor := _cholesky(information)) is not None:
-        lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-        inverse = lower + lower.T
-        np.fill_diagonal(inverse, lower.diagonal())
-        return inverse
-    root = np.sqrt(np.maximum(np.abs(information.diagonal()), 1e-150))
-    scale = root[:, None] * root
-    try:
-        return np.linalg.inv(information / scale) / scale
-    except np.linalg.LinAlgError:  # the information has vanished on the way to an infinite estimate
-        return np.linalg.pinv(information / scale, hermitian=True) / scale
-
-
-def solver(information: Floats, fixed: Mask) -> Callable[[Floats], Floats]:
-    """The function from a score to its Newton step, in which the `fixed` parameters do not move."""
-    if len(information) >= _LARGE:
-        free = information.copy()
-        free[fixed] = free[:, fixed] = 0
-        free[fixed, fixed] = 1
-        if (factor := _cholesky(free)) is not None:
-            return lambda score: lapack.dpotrs(factor, np.where(fixed, 0, score), lower=True)[0]
-    inverse = invert(information, fixed)
-    return lambda score: inverse @ score
 
 
 def maximise(

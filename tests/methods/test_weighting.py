@@ -308,3 +308,22 @@ def test_a_group_has_no_fraction_before_its_first_event(method):
     assert np.isnan(group.estimate[0])
     # The second event time is the group's first: the released figure stands there.
     assert group.estimate[1] == pytest.approx(0.421829, abs=1e-6)
+
+
+@both
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": FORMULA + " + strata(site)"},
+        {"formula": FORMULA + " + strata(site)", "censoring_model": "~ strata(sex, x)", "weights": "w"},
+        {"formula": FORMULA, "censoring_model": "~ age + strata(site)", "cluster": "family"},
+        {"formula": ENTRY["formula"] + " + strata(site)", "origin": 3},
+    ],
+)
+def test_listing_the_terms_of_all_strata_gives_the_same_risks(method, options, monkeypatch):
+    found = []
+    for fewest in (1, 1000):
+        monkeypatch.setattr("pyaf.methods.weighting.risks.FEWEST_STRATA_TO_LIST", fewest)
+        at_an_event = DATA.time[(DATA.status == 1) & (DATA.time > 5)].min()
+        found.append(fraction(method=method, times=[4, at_an_event, 9.5], **options))
+    same(*found)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pyaf.data.formula.design import Predictors
+from pyaf.data.frame import build_frame
 from pyaf.errors import DataError, ModelError
 from pyaf.models.glm import fit_glm
 from validation.derivatives import weight_derivatives
@@ -51,3 +52,15 @@ def test_a_group_of_only_cases_is_beyond_a_bounded_link(link):
 def test_an_unusable_outcome_is_refused(y, message):
     with pytest.raises(DataError, match=message):
         fit_glm(np.full(600, y), arrays()[1])
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + factor(site)", "y ~ 0 + factor(site) + x"])
+def test_a_factor_kept_as_codes_gives_the_same_fit(formula):
+    rng = np.random.default_rng(2)
+    data = {"y": rng.integers(0, 2, 4000), "x": rng.normal(50, 1, 4000), "site": np.arange(4000) % 130}
+    predictors = build_frame(formula, data).predictors
+    assert predictors.matrix.indicators
+    codes, dense = fit_glm(data["y"], predictors), fit_glm(data["y"], Predictors(predictors.x))
+    np.testing.assert_allclose(codes.coefficients, dense.coefficients, atol=1e-9)
+    np.testing.assert_allclose(codes.maximum.covariance, dense.maximum.covariance, atol=1e-9)
+    np.testing.assert_allclose(codes.influence(), dense.influence(), atol=1e-9)

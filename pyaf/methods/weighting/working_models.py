@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,13 +27,13 @@ class Hazard:
     jumps: Floats
     event_influence: Floats
     variance: Floats
-    regression: tuple[CoxFit, Floats] | None = None  # the fit, and its centred covariates
+    regression: tuple[CoxFit, Predictors] | None = None
     first: Ints | None = None  # each stratum's first jump that counts in L, if there is an origin
 
     @classmethod
     def of_cox(cls, fit: CoxFit, predictors: Predictors) -> Hazard:
         stratum = np.zeros(len(fit.risk), np.intp) if predictors.strata is None else predictors.strata.codes
-        regression = fit, fit.centred(predictors)[0]
+        regression = fit, predictors
         return cls(fit.sets, stratum, fit.risk, fit.hazard, fit.event_influence, fit.hazard_variance, regression)
 
     @classmethod
@@ -57,6 +58,25 @@ class Hazard:
         """L after 0, 1, 2... of a stratum's jumps."""
         return prefix_sums(self.jumps[self.span(stratum)])
 
+    @cached_property
+    def counted(self) -> Mask:
+        """Which jumps count in L."""
+        if self.first is None:
+            return np.ones(self.sets.size, bool)
+        return np.arange(self.sets.size) >= self.first[self.sets.stratum]
+
+    @cached_property
+    def levels(self) -> Floats:
+        """L in all strata at once: 0, and then its value just after each jump."""
+        return self.sets.sums_so_far(self.jumps * self.counted)
+
+    def level_before(self, stratum: Ints, times: Floats) -> Ints:
+        """The position in `levels` of each stratum's L just before each time. The two arrays are broadcast."""
+        distinct, rank = np.unique(self.sets.times, return_inverse=True)
+        keys = self.sets.stratum * len(distinct) + rank
+        passed = np.searchsorted(keys, stratum * len(distinct) + np.searchsorted(distinct, times))
+        return np.where(passed > self.sets.bounds[stratum], passed, 0)
+
 
 class Gradient:
     """Collects the derivatives of a pair of estimates in a hazard's jumps and in people's log risk scores."""
@@ -71,6 +91,12 @@ class Gradient:
         sums = group_sums(passed, derivatives, span.stop - span.start + 1)
         self.by_jump[:, span] += suffix_sums(sums.T)[:, 1:-1]
 
+    def add_levels(self, position: Ints, derivatives: Floats) -> None:
+        """Derivatives (points, 2) in the values of L at these positions of `Hazard.levels`."""
+        sets = self.hazard.sets
+        sums = group_sums(position, derivatives, sets.size + 1)[1:]
+        self.by_jump += sets.sums_onwards(sums.T) * self.hazard.counted
+
     def influence(self) -> Floats:
         """What each person adds to the pair through the model, shaped (people, 2)."""
         model, sets = self.hazard, self.hazard.sets
@@ -82,8 +108,10 @@ class Gradient:
             ]
         )
         if model.regression is not None:
-            fit, z = model.regression
-            total += fit.influence(z @ self.by_person - fit.hazard_slope @ self.by_jump.T)
+            fit, predictors = model.regression
+            by_stratum = group_sums(model.stratum, self.by_person, len(fit.centre))
+            in_risk_scores = predictors.sums(self.by_person.T).T - fit.centre.T @ by_stratum
+            total += fit.influence(in_risk_scores - fit.hazard_slope @ self.by_jump.T)
         return total
 
 
@@ -141,9 +169,9 @@ class ExposureWeights:
         if self.presence is not None:
             fit = self.presence.fit
             for column, balance in zip(total.T, self._balance.T, strict=True):
-                column += fit.influence((mass * outcome * balance * self.presence.odds) @ fit.predictors.x)
+                column += fit.influence(fit.predictors.sums(mass * outcome * balance * self.presence.odds))
         outcome = outcome * self.at_origin
         for model in self.arrivals:
-            gradient = (mass[model.people] * outcome[model.people] * model.odds) @ model.fit.predictors.x
+            gradient = model.fit.predictors.sums(mass[model.people] * outcome[model.people] * model.odds)
             total[model.people, 1] -= model.fit.influence(gradient)
         return total
