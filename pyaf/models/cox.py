@@ -195,7 +195,7 @@ def fit_cox(
         risk=risk,
         hazard=jumps.hazard,
         hazard_variance=jumps.square,
-        hazard_slope=model.slopes(jumps, point.s1, point.e1)[0],
+        hazard_slope=model.slope(jumps, point.s1, point.e1),
         event_influence=event_influence,
         martingale=martingale,
         residuals=ScoreResiduals(model, point, jumps, martingale),

@@ -60,6 +60,10 @@ class Denominators:
         if frequency is not mass:
             self.event_count = np.bincount(self.event_jump, frequency.take(self.events), sets.size)
         is_tied = self.event_count >= 2 if efron else np.zeros(sets.size, bool)
+        self._ties: Ints | slice = np.flatnonzero(is_tied)
+        if 4 * np.count_nonzero(is_tied) > sets.size:
+            # The rule holds for a single event too, and applying it everywhere saves picking the ties out.
+            is_tied[:], self._ties = True, slice(None)
         self.tied = np.flatnonzero(is_tied)
         self.tied_rows = self.events.compress(is_tied.take(self.event_jump))
         number = np.empty(sets.size, np.intp)
@@ -102,30 +106,33 @@ class Denominators:
         if not len(self.tied):
             return second_moments - gram(s1, jumps.square)
         if len(s1) < 20:
-            mixed = (s1[:, self.tied] * jumps.square_f) @ e1.T
+            mixed = (s1[:, self._ties] * jumps.square_f) @ e1.T
             return second_moments - gram(s1, jumps.square) + mixed + mixed.T - gram(e1, jumps.square_ff)
         # Completing the square in f leaves two symmetric products, which take half the work.
         mean_f, shifted = jumps.square_f / jumps.square[self.tied], s1.copy()
-        shifted[:, self.tied] -= mean_f * e1
+        shifted[:, self._ties] -= mean_f * e1
         return second_moments - gram(shifted, jumps.square) - gram(e1, jumps.square_ff - mean_f * jumps.square_f)
 
     def mean_products(self, jumps: Jumps, s1: Floats, e1: Floats, chosen: Mask) -> Floats:
         """The chosen columns of the sum that `less_means` subtracts."""
-        slope, unused = self.slopes(jumps, s1[chosen], e1[chosen])
-        return s1 @ slope.T - e1 @ unused.T
+        slope = self.slope(jumps, s1[chosen], e1[chosen])
+        return s1 @ slope.T - e1 @ self._missed_slope(jumps, s1[chosen], e1[chosen]).T
 
-    def slopes(self, jumps: Jumps, s1: Floats, e1: Floats) -> tuple[Floats, Floats]:
-        """The sums over each jump's denominators of (S1 - f E1) / D^2, and over the tied ones' of f times that."""
+    def slope(self, jumps: Jumps, s1: Floats, e1: Floats) -> Floats:
+        """The sum over each jump's denominators of (S1 - f E1) / D^2."""
         slope = s1 * jumps.square
-        slope[:, self.tied] -= e1 * jumps.square_f
-        return slope, s1[:, self.tied] * jumps.square_f - e1 * jumps.square_ff
+        slope[:, self._ties] -= e1 * jumps.square_f
+        return slope
+
+    def _missed_slope(self, jumps: Jumps, s1: Floats, e1: Floats) -> Floats:
+        """The sum over each tied jump's denominators of f (S1 - f E1) / D^2."""
+        return s1[:, self._ties] * jumps.square_f - e1 * jumps.square_ff
 
     def means(self, jumps: Jumps, s1: Floats, e1: Floats) -> tuple[Floats, Floats, Floats]:
         """For score residuals: each jump's slope, the mean that its events meet, and the slope that a tied one misses.
 
         Under Efron's rule a tied event is only partly in the risk set of its own jump.
         """
-        slope, unused = self.slopes(jumps, s1, e1)
         event_mean = s1 * (jumps.hazard / self.event_mass)
-        event_mean[:, self.tied] -= e1 * (jumps.hazard_f / self.event_mass[self.tied])
-        return slope, event_mean, unused
+        event_mean[:, self._ties] -= e1 * (jumps.hazard_f / self.event_mass[self.tied])
+        return self.slope(jumps, s1, e1), event_mean, self._missed_slope(jumps, s1, e1)

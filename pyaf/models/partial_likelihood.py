@@ -20,7 +20,7 @@ from pyaf.data.formula.design import Predictors
 from pyaf.errors import DataError
 from pyaf.models.denominators import Denominators, Jumps
 from pyaf.models.risk_sets import RiskSets
-from pyaf.numerics.arrays import Floats, Mask, blocks, gram, group_sums, prefix_sums
+from pyaf.numerics.arrays import Floats, Mask, blocks, group_sums, prefix_sums, stable_order
 from pyaf.numerics.matrix import Dense, ModelMatrix, dense_columns
 
 
@@ -184,18 +184,25 @@ class ScoreResiduals:
         model, point, sets, martingale = self.model, self.point, self.model.sets, self.martingale
         slope, event_mean, unused = model.means(self.jumps, point.s1, point.e1)
         running = prefix_sums(slope)  # A_j, the sum of dL S1 / S0 over the first j jumps
-        missed = np.zeros((len(slope), sets.size))
-        missed[:, model.tied] = unused
         total = np.zeros((len(slope), len(slope)))
         listed = np.arange(len(weight))
         if sets.start is None:
             # A row without an event has U_i = M_i z_i + r_i A_j, where j is its last jump. Expand the square.
-            listed, others = model.events, np.where(sets.event, 0, weight)
-            crossed = model.z.grouped(others * martingale * point.risk, sets.stop, sets.size + 1)
-            crossed += running * (np.bincount(sets.stop, others * point.risk**2, sets.size + 1) / 2)
-            half = crossed @ running.T
-            total = model.z.gram(others * martingale**2) + half + half.T
-        for block in blocks(len(listed), 2048):
+            others = np.where(sets.event, 0, weight)
+            squares = np.bincount(sets.stop, others * point.risk**2, sets.size + 1)
+            used = squares > 0
+            place, at_last = np.maximum(np.cumsum(used) - 1, 0).take(sets.stop), running.compress(used, axis=1)
+            if used.any():
+                crossed = model.z.grouped(others * martingale * point.risk, place, at_last.shape[1])
+                crossed += at_last * (squares[used] / 2)
+                half = crossed @ at_last.T
+                total = model.z.gram(others * martingale**2) + half + half.T
+            listed = model.events[stable_order(model.event_jump)]
+        missed = unused
+        if len(model.tied) < sets.size:
+            missed = np.zeros(slope.shape)
+            missed[:, model.tied] = unused
+        for block in blocks(len(listed), max(1024, 300_000 // len(slope))):
             rows = listed[block]
             scores = running.take(sets.stop[rows], axis=1)
             if sets.start is not None:
@@ -205,6 +212,7 @@ class ScoreResiduals:
             scores[:, events] -= missed.take(jump, axis=1)
             scores *= point.risk[rows]
             scores[:, events] -= event_mean.take(jump, axis=1)
-            scores += model.z.take(rows).dense() * martingale[rows]
-            total += gram(scores, weight[rows])
+            model.z.take(rows).add_to(scores, martingale[rows])
+            scores *= np.sqrt(weight[rows])
+            total += scores @ scores.T
         return total

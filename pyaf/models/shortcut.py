@@ -49,7 +49,7 @@ def maximise_quickly(
         if aliased.any() and eventless.any():
             return None
         fixed = aliased | eventless
-        beta, last, _, converged = climb(rough, beta, first, fixed, Control(1e-6, 12))
+        beta, last, _, converged = climb(rough, beta, first, fixed, Control(1e-5, 12))
         solve = solver(last.information, fixed)
         if not converged or not (np.abs(solve(last.score)) * reach < 0.3).all():
             return None  # a coefficient may be on its way to infinity

@@ -45,6 +45,9 @@ class Dense:
     def write(self, out: Floats) -> None:
         out[self.positions] = self.values
 
+    def add_to(self, out: Floats, weight: Floats) -> None:
+        out[self.positions] += self.values * weight
+
 
 @dataclass(frozen=True)
 class Indicators:
@@ -80,8 +83,11 @@ class Indicators:
 
     def write(self, out: Floats) -> None:
         out[self.positions] = 0
+        self.add_to(out, np.ones(len(self.codes)))
+
+    def add_to(self, out: Floats, weight: Floats) -> None:
         rows = np.flatnonzero(self.codes)
-        out[self.positions[self.codes[rows] - 1], rows] = 1
+        out[self.positions[self.codes[rows] - 1], rows] += weight[rows]
 
 
 Block = Dense | Indicators
@@ -113,6 +119,11 @@ class ModelMatrix:
         for block in self.blocks:
             block.write(out)
         return out
+
+    def add_to(self, out: Floats, weight: Floats) -> None:
+        """Add each row times its weight to `out`, which is shaped (columns, rows)."""
+        for block in self.blocks:
+            block.add_to(out, weight)
 
     @cached_property
     def _homes(self) -> dict[int, tuple[Block, int]]:

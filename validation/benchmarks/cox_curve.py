@@ -43,8 +43,8 @@ def main():
         report.figure("paf, 10,000 (s)", paf)
         coxph = r_seconds(r, cohort(10**6), "library(survival)", f"coxph({FORMULA}, data)", 3)
         report.figure("coxph alone, 1,000,000 (s)", coxph)
-    report.figure("paf / pyaf, 10,000", paf / ours[10**4], at_least=500)
-    report.figure("pyaf / coxph, 1,000,000", ours[10**6] / coxph, at_most=0.5)
+    report.figure("paf / pyaf, 10,000", paf / ours[10**4], at_least=2000)
+    report.figure("pyaf / coxph, 1,000,000", ours[10**6] / coxph, at_most=0.15)
     for n in (10**4, 10**5):
         report.figure(f"pyaf, {10 * n:,} / {n:,}", ours[10 * n] / ours[n], at_most=13)
     for name, (formula, options) in VARIANTS.items():
