@@ -103,6 +103,7 @@ def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) 
 def load(arguments: argparse.Namespace) -> Any:
     import pyaf
     from pyaf.data.examples import example_names
+    from pyaf.data.files.selection import columns_needed
 
     if arguments.file in example_names() and not os.path.exists(arguments.file):
         raise OptionError(f"There is no file {arguments.file!r}. For the example, write example:{arguments.file}.")
@@ -115,7 +116,21 @@ def load(arguments: argparse.Namespace) -> Any:
     for text in given.pop("missing", []):
         column, _, value = text.partition("=") if re.match(r"[^=<>!]+=", text) else ("", "", text)
         missing.setdefault(column.strip() or None, []).append(value)
-    return pyaf.read(arguments.file, missing=missing, **given)
+    # Any flag can name a column: alone, in a formula, on either side of an = or in a list. Other words do no harm.
+    flags = (value for name, value in vars(arguments).items() if name != "file" and name not in _READER_FLAGS)
+    texts = [part.strip() for text in _texts(flags) for part in (text, *text.split("=", 1), *text.split(","))]
+    columns = columns_needed(texts) if getattr(arguments, "formula", None) else None
+    return pyaf.read(arguments.file, columns=columns, missing=missing, **given)
+
+
+def _texts(values: Any) -> list[str]:
+    found = []
+    for value in values:
+        if isinstance(value, str):
+            found.append(value)
+        elif isinstance(value, list | tuple):
+            found += _texts(value)
+    return found
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import pyreadstat
 import pytest
 
 import pyaf
+from pyaf.cli import main
 from pyaf.data.files.selection import columns_needed
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import parse
@@ -157,3 +158,17 @@ def test_variable_labels_are_kept(kind, tmp_path):
 @pytest.mark.parametrize("number", [".imp", "_Imputation_", "Imputation_", "_mi_m"])
 def test_the_number_of_an_imputation_is_always_read(read_text, number):
     assert list(read_text(f"{number},a,b\n1,2,3\n2,2,4\n", columns=["b"])) == [number, "b"]
+
+
+def test_a_command_reads_only_the_columns_that_it_names(tmp_path, monkeypatch, capsys):
+    data = draw(np.random.default_rng(1)).assign(**{"body weight": 1.5})
+    data.to_csv(tmp_path / "a.csv", index=False)
+    tables, read = [], pyaf.read
+    monkeypatch.setattr(pyaf, "read", lambda *path, **options: tables.append(read(*path, **options)) or tables[-1])
+    start = ["estimate", str(tmp_path / "a.csv"), "--weights", "body weight", "--compute", "packs=pmin(packs, 0.5)"]
+    assert main([*start, "--formula", "died ~ packs", "--by", "sex"]) == 0
+    assert list(tables[-1]) == ["died", "packs", "sex", "body weight"]
+    assert main([*start, "--formula", "died ~ . - entry - exit"]) == 0
+    assert list(tables[-1]) == list(data)
+    assert main([*start, "--formula", "died ~ packs + hba1"]) == 2
+    assert "Did you mean 'hba1c'? The columns are 'id', 'entry'" in capsys.readouterr().err
