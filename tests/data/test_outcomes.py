@@ -11,6 +11,8 @@ from pyaf.data.columns import ValueLabel
 from pyaf.data.frame import Extras, Sampling, build_frame
 from pyaf.data.outcomes import Event
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*so few clusters")
+
 
 def people(n=400):
     rng = np.random.default_rng(1)

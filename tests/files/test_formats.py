@@ -113,6 +113,11 @@ WRITERS = {
 }
 
 
+def without_coding(output):
+    """A result names the event as its file codes it: 1, TRUE or a label."""
+    return re.sub(r"(?m)^Event: .*\n|\nNote: The event is status = 1, labelled 'Dead'.\n", "", output)
+
+
 @pytest.fixture(scope="module")
 def expected(cohort):
     """From the data frame, with the follow-up worked out by pandas."""
@@ -126,7 +131,8 @@ def expected(cohort):
 def test_text_forms(form, cohort, estimate, expected, tmp_path):
     contents = FORMS[form](cohort)
     (tmp_path / "cohort").write_bytes(contents if isinstance(contents, bytes) else contents.encode())
-    assert estimate(tmp_path / "cohort") == (0, expected)
+    status, output = estimate(tmp_path / "cohort")
+    assert (status, without_coding(output)) == (0, without_coding(expected))
     assert set(pyaf.read(tmp_path / "cohort").therapy.dropna()) == set(THERAPIES.values())
 
 
@@ -135,7 +141,7 @@ def test_binary_formats(form, cohort, estimate, expected, tmp_path):
     WRITERS[form](cohort, str(tmp_path / "written.xlsx"))
     path = (tmp_path / "written.xlsx").rename(tmp_path / "no extension")
     status, output = estimate(path)
-    assert (status, output.replace("\nNote: The event is status = 1, labelled 'Dead'.\n", "")) == (0, expected)
+    assert (status, without_coding(output)) == (0, without_coding(expected))
     data = pyaf.read(path)
     assert (data.entry == cohort.entry).all() and set(data.therapy.dropna()) == set(THERAPIES.values())
 
