@@ -127,9 +127,10 @@ def describe_sample(
     if id is None:
         return Sample(weight, frequency, cluster)
     person = pd.factorize(table.series(id))[0]
-    first = np.unique(person, return_index=True)[1]
+    # People are numbered as they first appear, so a first row is one that raises the largest number so far.
+    first = np.flatnonzero(np.diff(np.maximum.accumulate(person), prepend=-1))
     for what, values in (("weight", weight), ("count", frequency), ("cluster", cluster)):
-        if values is not None and (differs := values != values[first][person]).any():
+        if values is not None and values is not ones and (differs := values != values[first][person]).any():
             raise DataError(
                 f"The {what} changes within {id} {table.series(id)[differs].iloc[0]} ({table.where(differs)}). "
                 f"Give all rows of one person the same {what}."
@@ -141,6 +142,10 @@ def check_episodes(sample: Sample, follow_up: FollowUp, table: Table, id: str) -
     """One person cannot be at risk twice at the same time."""
     if sample.person is None or sample.size == len(table):
         return
+    if follow_up.entry is not None:
+        next_person = np.diff(sample.person)
+        if ((next_person > 0) | ((next_person == 0) & (follow_up.entry[1:] >= follow_up.exit[:-1]))).all():
+            return  # the rows are in order already
     order = np.lexsort((follow_up.exit, sample.person))
     overlap = np.diff(sample.person[order]) == 0
     if follow_up.entry is not None:

@@ -44,7 +44,7 @@ class _Sets:
         present = np.bincount(sets[rows]) > 0
         self.rows, self.set, self.size = rows, renumbered(sets[rows]), int(present.sum())
         self.y, self.z, self.offset, self.frequency = (
-            case[rows] * 1.0,
+            case[rows].astype(float),
             z.take(rows, axis=1),
             offset[rows],
             frequency[rows],
@@ -175,7 +175,7 @@ class ConditionalLikelihood:
         self.size = square * (weight * np.minimum(cases, members - cases)).sum()
 
     def __call__(self, beta: Floats) -> _Point:
-        points, probability = [part(beta) for part in self._parts], self.case * 1.0
+        points, probability = [part(beta) for part in self._parts], self.case.astype(float)
         for part, point in zip(self._parts, points, strict=True):
             probability[part.rows] = point.probability
         score, information = np.sum([p.score for p in points], axis=0), np.sum([p.information for p in points], axis=0)

@@ -63,6 +63,7 @@ def _tied_sets(sets: RiskSets, tied: Mask, predictors: Predictors) -> Conditiona
     _, example, pattern = np.unique(columns, axis=0, return_index=True, return_inverse=True)
     row, number = expand_ranges(start, stop)
     case = (sets.event & tied[sets.stop - 1])[row] & (number == stop[row] - 1)
+    # One whole number stands for each combination of a set, a pattern of covariates, and being a case.
     keys, frequency = np.unique(2 * (number * len(example) + pattern.ravel()[row]) + case, return_counts=True)
     number, pattern = np.divmod(keys // 2, len(example))
-    return ConditionalLikelihood(keys % 2 == 1, predictors[example[pattern]], number, None, frequency * 1.0)
+    return ConditionalLikelihood(keys % 2 == 1, predictors[example[pattern]], number, None, frequency.astype(float))

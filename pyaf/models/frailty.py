@@ -70,10 +70,12 @@ def _evaluate(data: Clusters, theta: Floats) -> _Point:
     scores[:, SHAPE], scores[:, VARIANCE], information[VARIANCE, VARIANCE] = events, first, -weight @ second
     loglik = weight @ rising + (mass * event) @ (theta[SHAPE] - np.log(follow_up.exit))
     dispersion, transform = weight @ (events * (events - 1)) / 2, Transform(phi)
-    ends = [(1, follow_up.exit, event)] + ([] if follow_up.entry is None else [(-1, follow_up.entry, 0 * event)])
+    ends = [(1, follow_up.exit, event)]
+    if follow_up.entry is not None:
+        ends.append((-1, follow_up.entry, np.zeros_like(event)))
     for sign, time, observed in ends:  # an entry gives back what an exit without an event would take
         aged = eta * (np.log(np.where(time > 0, time, follow_up.exit)) - theta[SCALE])
-        gradient = np.column_stack([np.full(len(aged), -eta), aged, 0 * aged, data.x])  # of log K
+        gradient = np.column_stack([np.full(len(aged), -eta), aged, np.zeros_like(aged), data.x])  # of log K
         hazard = np.where(time > 0, np.exp(aged + linear), 0)
         total, m = data.sums(hazard), data.sums(observed)
         slope, shrink = data.sums(gradient * hazard[:, None]), 1 / (1 + phi * total)
@@ -170,8 +172,8 @@ def fit_frailty(
 
     time = follow_up.exit - (0 if follow_up.entry is None else follow_up.entry)
     exponential = np.log((data.mass * np.exp(centred.offset)) @ time / events)
-    plain = climb(np.concatenate([[exponential, 0, _NO_FRAILTY], 0 * centre]))
-    starts = [np.concatenate([plain.parameters[:VARIANCE], [np.log(0.5)], 0 * centre])]
+    plain = climb(np.concatenate([[exponential, 0, _NO_FRAILTY], np.zeros_like(centre)]))
+    starts = [np.concatenate([plain.parameters[:VARIANCE], [np.log(0.5)], np.zeros_like(centre)])]
     with np.errstate(all="ignore"):
         at_edge = plain.converged and _evaluate(centred, plain.parameters).dispersion <= 0
         starts += [] if start is None else [recentred(start, -1)]

@@ -158,7 +158,7 @@ class _ProfileLikelihood:
         linear, event = z @ beta + self.offset, data.ends[0].event
         state = _best_baseline(data, np.exp(linear), self.jumps)
         if state is None:
-            return _Profile(-np.inf, 0 * beta, np.eye(len(beta)), False)
+            return _Profile(-np.inf, np.zeros_like(beta), np.eye(len(beta)), False)
         loglik = state.loglik + (data.mass * event) @ linear
         if loglik > self.best:
             self.jumps, self.best = state.jumps, loglik

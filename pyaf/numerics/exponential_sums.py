@@ -82,13 +82,15 @@ class ExponentialSums:
     def _strips(self, panel: _Panel, end: int, backwards: bool) -> Iterator[tuple[slice, Floats, slice, Floats]]:
         """Short runs of a panel's points with their terms, and the people who stop in each run with theirs."""
         last = min(panel.points.stop, end)
-        for first in range(panel.points.start, last, _BLOCK)[:: -1 if backwards else 1]:
+        in_order = reversed if backwards else iter
+        for first in in_order(range(panel.points.start, last, _BLOCK)):
             edges = np.append(np.arange(first, min(first + _BLOCK, last), _STRIP), min(first + _BLOCK, last))
             people, at = np.searchsorted(self._stop, edges, "right").tolist(), edges.tolist()
-            people[-1] = people[-1] if at[-1] < last else int(np.searchsorted(self._stop, last))
+            if at[-1] == last:  # those who stop exactly there stay throughout
+                people[-1] = int(np.searchsorted(self._stop, last))
             terms = panel.of_points(self._path[:, first : at[-1]])
             own = panel.of_people(self._rates[:, people[0] : people[-1]])
-            for k in range(len(at) - 1)[:: -1 if backwards else 1]:
+            for k in in_order(range(len(at) - 1)):
                 leaving = own[:, people[k] - people[0] : people[k + 1] - people[0]]
                 yield (
                     slice(*at[k : k + 2]),

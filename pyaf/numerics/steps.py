@@ -127,10 +127,8 @@ def martingale_changes(
     """
     if start is None or not (start[start < stop]).any():
         # Everybody is at risk from the first jump, and changes once. Count the jumps from 1, with 0 for none.
-        last, compensator = (
-            np.maximum(stop, 0) if start is None else np.where(start < stop, stop, 0),
-            prefix_sums(increments),
-        )
+        last = np.maximum(stop, 0) if start is None else np.where(start < stop, stop, 0)
+        compensator = prefix_sums(increments)
         step = compensator.take(last)
         step *= rate
         np.subtract(event, step, out=step)

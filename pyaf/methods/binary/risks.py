@@ -1,6 +1,12 @@
 """Risks of an outcome without follow-up times. Everything here is by row; `target` flags the rows averaged over.
 
-Each function returns the pair (F, F - F*) and its influence values, shaped (rows, 2).
+With the linear predictor eta_i as observed and eta*_i under the scenario, and the inverse link h:
+
+    in a cohort        F = mean of h(eta_i),   F* = mean of h(eta*_i)
+    from the cases     F* / F = the cases' mean of exp(eta*_i - eta_i)
+
+Each function returns the pair (F, F - F*) and its influence values, shaped (rows, 2). A row's influence is its own
+term less the mean, plus the mean's gradient in the coefficients times the row's influence on them.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Risks from instrumental variables: the mean of the outcome with the causal effect of a change taken out."""
+"""Risks from instrumental variables: the mean of the outcome with the causal effect of a change taken out.
+
+With the effect d_i = psi'(x_i - x*_i) of a person's own change, their outcome under the scenario is y_i exp(-d_i) on
+the log link, and expit(logit(m_i) - d_i) on the logit link, where m_i is the association model's fitted risk
+(Dahlqwist, Kutalik and Sjölander 2020). F* is the mean of these, and F the same mean with d_i = 0.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,7 @@ def instrument_risks(
 ) -> PointwiseRisks:
     """`shift` is the observed design less the scenario's."""
     share = target / (mass @ target)
-    sides = [changed_outcome(solution, outcome, change, share * mass) for change in (0 * shift, shift)]
+    sides = [changed_outcome(solution, outcome, change, share * mass) for change in (np.zeros_like(shift), shift)]
     own, through = (np.column_stack(columns) for columns in zip(*sides, strict=True))
     means = (share * mass) @ own
     influence = share[:, None] * (own - means) + through / np.where(mass > 0, mass, np.inf)[:, None]

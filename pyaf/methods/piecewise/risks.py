@@ -157,7 +157,9 @@ class PiecewiseRisks:
             own[people] += loading[0] * state.ill + loading[1] * state.healthy
             slopes = state.slopes(*loading)
             for k, (by_rate, by_coefficient) in enumerate(gradients):
-                weighted = slopes[2 if k == causes else min(k, 1)] * self._weight[people]
+                # The slopes are those in the hazards of the event, of any competing cause, and of death when ill.
+                kind = 2 if k == causes else min(k, 1)
+                weighted = slopes[kind] * self._weight[people]
                 for span, slope, hazard in zip(spans, weighted, cumulative[k], strict=True):
                     world, baseline = span.world, span.baselines[k]
                     if world.stratum is None:
