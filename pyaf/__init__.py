@@ -1,4 +1,4 @@
-"""Attributable fractions for epidemiology. Start with `attributable_fraction`."""
+"""Attributable fractions for epidemiology. Start with `attributable_fraction`, or with `fit` for many questions."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pyaf import moved
 from pyaf.errors import (
     DataError,
+    Finding,
     FormulaError,
     ModelError,
     OptionError,
@@ -15,65 +16,91 @@ from pyaf.errors import (
     PyafWarning,
     ScenarioError,
 )
+from pyaf.methods.options import declare_built_in
 
 if TYPE_CHECKING:
+    from pyaf import audit as audit
+    from pyaf import exposure as exposure
     from pyaf import r as r
-    from pyaf.api.compare import compare_methods as compare_methods
+    from pyaf import sas as sas
+    from pyaf import simulation as simulation
+    from pyaf import tables as tables
     from pyaf.api.compare import compare_scenarios as compare_scenarios
     from pyaf.api.compare import compare_sizes as compare_sizes
     from pyaf.api.cox_model import CoxModel as CoxModel
     from pyaf.api.cox_model import cox as cox
     from pyaf.api.factors import average_fractions as average_fractions
     from pyaf.api.factors import sequential_fractions as sequential_fractions
-    from pyaf.api.fractions import attributable_cases as attributable_cases
     from pyaf.api.fractions import attributable_fraction as attributable_fraction
-    from pyaf.api.fractions import attributable_hazard as attributable_hazard
     from pyaf.api.fractions import attributable_survival as attributable_survival
     from pyaf.api.fractions import attributable_survival_time as attributable_survival_time
     from pyaf.api.fractions import prevented_fraction as prevented_fraction
-    from pyaf.api.fractions import prevented_hazard as prevented_hazard
+    from pyaf.api.hazards import attributable_hazard as attributable_hazard
+    from pyaf.api.hazards import prevented_hazard as prevented_hazard
+    from pyaf.api.methods import compare_methods as compare_methods
+    from pyaf.api.risks import attributable_cases as attributable_cases
+    from pyaf.api.risks import estimate as estimate
+    from pyaf.api.risks import number_needed as number_needed
+    from pyaf.api.risks import risk_difference as risk_difference
+    from pyaf.api.risks import risk_ratio as risk_ratio
+    from pyaf.api.study import check as check
+    from pyaf.api.study import fit as fit
+    from pyaf.api.study import load as load
     from pyaf.data.changes import cap as cap
+    from pyaf.data.changes import compute as compute
     from pyaf.data.changes import floor as floor
     from pyaf.data.changes import move_to as move_to
     from pyaf.data.changes import shift as shift
+    from pyaf.data.changes import where as where
     from pyaf.data.examples import example as example
     from pyaf.data.files import read as read
+    from pyaf.engine.ratios import Ratios as Ratios
+    from pyaf.engine.study import Study as Study
+    from pyaf.inference.measures import Measure as Measure
+    from pyaf.inference.risks import risks_from as risks_from
+    from pyaf.methods.base import AppliedScenario as AppliedScenario
+    from pyaf.methods.base import Fit as Fit
+    from pyaf.methods.base import Method as Method
+    from pyaf.methods.base import Rows as Rows
+    from pyaf.methods.registry import register_method as register_method
+    from pyaf.options import Option as Option
     from pyaf.report.comparison import Comparison as Comparison
     from pyaf.report.result import Result as Result
 
 __version__ = "0.1.0"
 
 moved.install()
+declare_built_in()
 
 # Loaded on first use, so that `import pyaf` and `pyaf --help` need neither pandas nor numpy.
-_HOMES = {
-    "CoxModel": "pyaf.api.cox_model",
-    "Result": "pyaf.report.result",
-    "attributable_fraction": "pyaf.api.fractions",
-    "cox": "pyaf.api.cox_model",
-    "example": "pyaf.data.examples",
-    "prevented_fraction": "pyaf.api.fractions",
-    "read": "pyaf.data.files",
-    "compare_sizes": "pyaf.api.compare",
-    "average_fractions": "pyaf.api.factors",
-    "sequential_fractions": "pyaf.api.factors",
-    "shift": "pyaf.data.changes",
-    "cap": "pyaf.data.changes",
-    "floor": "pyaf.data.changes",
-    "move_to": "pyaf.data.changes",
-    "Comparison": "pyaf.report.comparison",
-    "compare_methods": "pyaf.api.compare",
-    "compare_scenarios": "pyaf.api.compare",
-    "attributable_cases": "pyaf.api.fractions",
-    "attributable_hazard": "pyaf.api.fractions",
-    "attributable_survival": "pyaf.api.fractions",
-    "attributable_survival_time": "pyaf.api.fractions",
-    "prevented_hazard": "pyaf.api.fractions",
+_MODULES = {
+    "pyaf.api.study": "check fit load",
+    "pyaf.api.fractions": "attributable_fraction prevented_fraction attributable_survival attributable_survival_time",
+    "pyaf.api.risks": "attributable_cases risk_difference risk_ratio number_needed estimate",
+    "pyaf.api.hazards": "attributable_hazard prevented_hazard",
+    "pyaf.api.factors": "average_fractions sequential_fractions",
+    "pyaf.api.compare": "compare_scenarios compare_sizes",
+    "pyaf.api.methods": "compare_methods",
+    "pyaf.api.cox_model": "cox CoxModel",
+    "pyaf.data.changes": "shift cap floor move_to where compute",
+    "pyaf.data.examples": "example",
+    "pyaf.data.files": "read",
+    "pyaf.engine.study": "Study",
+    "pyaf.engine.ratios": "Ratios",
+    "pyaf.report.result": "Result",
+    "pyaf.report.comparison": "Comparison",
+    "pyaf.inference.measures": "Measure",
+    "pyaf.inference.risks": "risks_from",
+    "pyaf.methods.base": "Method Fit Rows AppliedScenario",
+    "pyaf.methods.registry": "register_method",
+    "pyaf.options": "Option",
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 _PACKAGES = ("r", "sas", "simulation", "tables", "exposure", "audit")
 
 __all__ = [
     "DataError",
+    "Finding",
     "FormulaError",
     "ModelError",
     "OptionError",
@@ -84,12 +111,16 @@ __all__ = [
 __all__ += list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name in _PACKAGES:
         return import_module(f"pyaf.{name}")
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
     raise AttributeError(f"module 'pyaf' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # so that a type checker reports a misspelt name
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

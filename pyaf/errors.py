@@ -62,23 +62,31 @@ class Finding:
 class Notes(list[str]):
     """The remarks on one analysis. Those that have a code are also among its `findings`."""
 
-    def __init__(self, acknowledged: Iterable[str] = ()) -> None:
+    def __init__(self, acknowledged: Iterable[str] = (), quiet: bool = False) -> None:
         super().__init__()
-        self.acknowledged = frozenset(acknowledged)
+        self.acknowledged, self.quiet = frozenset(acknowledged), quiet
+        self.said: set[str] = set()  # what has been warned of, in this block and those around it
         self.findings: list[Finding] = []
+
+    def has(self, message: str) -> bool:
+        return any(message == finding.message for finding in self.findings)
 
 
 _notes: ContextVar[Notes | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
-def collect_notes(acknowledged: Iterable[str] | None = None) -> Iterator[Notes]:
+def collect_notes(acknowledged: Iterable[str] | None = None, *, quiet: bool = False) -> Iterator[Notes]:
     """Gather every `note`, `warn` and `flag` of the block, so that a result can repeat them.
 
     Findings whose code is `acknowledged`, here or in an enclosing block, are recorded but raise no warning.
+    Within a `quiet` block none does.
     """
     outer = _notes.get()
-    notes = Notes([*(acknowledged or ()), *(() if outer is None else outer.acknowledged)])
+    notes = Notes(acknowledged or (), quiet)
+    if outer is not None:
+        notes.acknowledged, notes.quiet = notes.acknowledged | outer.acknowledged, quiet or outer.quiet
+        notes.said = outer.said
     token = _notes.set(notes)
     try:
         yield notes
@@ -109,14 +117,31 @@ def flag(code: str, message: str, columns: Iterable[str] = (), *, serious: bool 
     if notes is not None:
         if serious and code in notes.acknowledged:
             finding = replace(finding, severity="acknowledged")
-        if any(message == earlier.message for earlier in notes.findings):
+        if not notes.has(message):
+            notes.findings.append(finding)
+        note(message)
+        if notes.quiet or message in notes.said:
             return
-        notes.findings.append(finding)
-    note(message)
+        notes.said.add(message)
     if finding.severity == "warning":
         warning = PyafWarning(message)
         warning.code = code
         _warn_at_caller(warning)
+
+
+def repeat(earlier: Notes) -> None:
+    """Attach the remarks of work that was done before, and has warned already, to the result being computed."""
+    notes = _notes.get()
+    if notes is None:
+        return
+    for finding in earlier.findings:
+        if finding.severity == "warning" and finding.code in notes.acknowledged:
+            finding = replace(finding, severity="acknowledged")
+        if not notes.has(finding.message):
+            notes.findings.append(finding)
+        notes.said.add(finding.message)
+    for message in earlier:
+        note(message)
 
 
 def _warn_at_caller(warning: Warning) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Literal
 
 from pyaf.errors import OptionError, check_choice, check_switch, is_number, suggest
 
@@ -18,118 +18,191 @@ MEASURE_NAMES = (
     "attributable_cases",
     "attributable_hazard",
     "prevented_hazard",
+    "risk_difference",
+    "risk_ratio",
+    "number_needed",
 )
 POPULATIONS = {
     "at-risk": "those at risk at each time",
     "baseline": "everybody, as they were at entry",
     "person-time": "the person-time of the whole follow-up",
+    "cases": "all time at risk, each time with its own baseline hazard (computed from the cases)",
 }
-_COLUMN_OR_VALUES = ("weights", "frequency", "cluster", "id")
 BOOTSTRAP_OPTIONS = ("replicates", "seed", "workers", "scheduler")
+_COLUMN_OR_VALUES = ("weights", "frequency", "cluster", "id")
+
+Kind = Literal["text", "texts", "formula", "column", "number", "whole", "numbers", "switch"] | tuple[str, ...]
+Role = Literal["study", "question", "either"]
 
 
-def _option(kind: str | tuple[str, ...], help: str, default: Any = None) -> Any:
-    """`kind` is a tuple of choices, or one of "text", "formula", "column", "number", "whole", "numbers", "switch"."""
-    return field(default=default, metadata={"kind": kind, "help": help})
+@dataclass(frozen=True)
+class Option:
+    """One keyword, which is also a flag.
+
+    Parameters
+    ----------
+    kind
+        What it takes: a tuple of choices, or "text", "texts", "formula", "column", "number", "whole", "numbers" or
+        "switch".
+    help
+        Its meaning in one line.
+    role
+        "study" if it defines the rows, the model or the sampling and so goes to `fit`; "question" if it goes to a
+        measure; "either" if `fit` may set a default for the measures.
+    """
+
+    kind: Kind
+    help: str
+    role: Role = "study"
+
+
+def _study(kind: Kind, help: str) -> Any:
+    return field(default=None, metadata={"option": Option(kind, help, "study")})
+
+
+def _question(kind: Kind, help: str) -> Any:
+    return field(default=None, metadata={"option": Option(kind, help, "question")})
+
+
+def _either(kind: Kind, help: str, default: Any = None) -> Any:
+    return field(default=default, metadata={"option": Option(kind, help, "either")})
 
 
 @dataclass(frozen=True)
 class Options:
-    method: str | None = _option("text", 'the estimator (default: "cox" with follow-up times, else "logistic")')
-    design: str | None = _option(("cohort", "case-control"), 'how subjects were sampled (default: "cohort")')
-    times: Any = _option("numbers", "the times to report (default: every event time)")
-    since: float | None = _option("number", "count only the events after this time")
-    origin: float | None = _option("number", "the time from which risk is counted (default: the start)")
-    extend: bool | None = _option("switch", "carry the last estimate past the end of follow-up")
-    weights: Any = _option("column", "column of sampling weights")
-    frequency: Any = _option("column", "column of counts; the same as repeating the rows")
-    cluster: Any = _option("column", "column of clusters, for a cluster-robust variance")
-    id: Any = _option("column", "column that names the person, where one person has several rows")
-    by: str | None = _option("column", "column of subgroups, which are compared")
-    among: str | None = _option(("all", "exposed"), 'whose events are counted (default: "all")')
-    population_size: float | None = _option("number", "attributable cases: in how many people (default: the sample)")
-    survey_strata: str | None = _option("column", "column of a survey's strata; cluster names its sampling units")
-    subpopulation: str | None = _option("text", 'the part of a survey to analyse, such as "age >= 40"')
-    imputation: str | None = _option("column", 'column that numbers stacked imputations (default: ".imp", if present)')
-    subcohort: str | None = _option("column", "case-cohort: column that marks the subcohort")
-    cohort_size: int | None = _option("whole", "case-cohort: the size of the whole cohort, unless the data hold it")
-    target: Any = _option("text", "a table or file of another population, to which the risks are standardised")
-    target_shares: str | None = _option("column", "the target is a table of groups, with their shares in this column")
-    target_size: int | None = _option("whole", "the sample behind those shares (default: they are exact)")
-    target_weights: str | None = _option("column", "the target is a survey, with these sampling weights")
-    target_cluster: str | None = _option("column", "that survey's sampling units")
-    target_strata: str | None = _option("column", "that survey's strata")
-    share: float | None = _option("number", "the share of people, drawn at random, that the scenario reaches")
-    delay: float | None = _option("number", "the time at which the scenario starts")
-    cause: Any = _option("text", "the event of interest, where the status has competing causes")
-    censored: Any = _option("text", 'with cause: the status that means censored (default: 0 or "censored")')
-    ties: str | None = _option(("efron", "breslow"), 'the rule for tied event times (default: "efron", as in R)')
-    check_hazards: bool | None = _option("switch", "cox, pch: test proportional hazards (default: yes)")
-    breaks: Any = _option("numbers", "pch: the cut points, first and last included")
-    death: str | None = _option("formula", 'pch: death, as "Surv(time, died)", for the fraction of prevalent disease')
-    fixed_covariates: bool | None = _option("switch", "treat the covariates as fixed in a model-based variance")
-    km_variance: str | None = _option(("greenwood", "published"), 'km, wkm: the variance form (default: "greenwood")')
-    transformation: str | None = _option(("logarithmic", "box-cox"), "the family of a transformation model")
-    transformation_parameter: float | None = _option("number", "that family's c or rho")
-    exposure_model: str | None = _option("formula", 'ipw, dr, two-stage: such as "smoking ~ age + sex"')
-    censoring_model: str | None = _option("formula", 'ipw, dr: such as "~ smoking + age"')
-    instrument_model: str | None = _option("formula", 'g-estimation: such as "gene ~ age"')
-    association_model: str | None = _option("formula", 'g-estimation, logit link: such as "y ~ x * gene + age"')
-    link: str | None = _option(("log", "logit"), 'instrumental variables: the causal model (default: "log")')
-    control_function: bool | None = _option("switch", "two-stage: add the first stage's residual to the second")
-    prevalence: float | None = _option("number", "case-control: the known prevalence of the disease")
-    level: float = _option("number", "the confidence level (default: 0.95)", 0.95)
-    interval: str | None = _option(INTERVALS, 'the scale of the interval (default: "log-complement")')
-    simultaneous: bool | None = _option("switch", "give a band that covers the whole curve at once")
-    small_sample: bool | None = _option(
+    """The keywords that several methods share. `own` holds those that a method declares for itself."""
+
+    method: Any = _study("text", 'the estimator (default: "cox" with follow-up times, else "logistic")')
+    design: str | None = _study(("cohort", "case-control"), 'how subjects were sampled (default: "cohort")')
+    weights: Any = _study("column", "column of sampling weights")
+    frequency: Any = _study("column", "column of counts; the same as repeating the rows")
+    cluster: Any = _study("column", "column of clusters, for a cluster-robust variance")
+    id: Any = _study("column", "column that names the person, where one person has several rows")
+    survey_strata: str | None = _study("column", "column of a survey's strata; cluster names its sampling units")
+    subpopulation: str | None = _study("text", 'the part of a survey to analyse, such as "age >= 40"')
+    imputation: str | None = _study("column", "column that numbers stacked imputations (default: a usual name)")
+    subcohort: str | None = _study("column", "case-cohort: column that marks the subcohort")
+    cohort_size: int | None = _study("whole", "case-cohort: the size of the whole cohort, unless the data hold it")
+    cause: Any = _study("text", "the event of interest, where the status has competing causes")
+    censored: Any = _study("text", 'with cause: the status codes that mean censored (default: 0 or "censored")')
+    ties: str | None = _study(("efron", "breslow"), 'the rule for tied event times (default: "efron", as in R)')
+    fixed_covariates: bool | None = _study("switch", "treat the covariates as fixed in a model-based variance")
+    small_sample: bool | None = _study(
         "switch", "multiply the variance by G/(G-1) for G independent units (default: only with clusters)"
     )
-    variance: str | None = _option(("influence", "bootstrap"), 'the source of the variance (default: "influence")')
-    replicates: int | None = _option("whole", "bootstrap: the number of resamples (default: 1000)")
-    seed: int | None = _option("whole", "bootstrap: the random seed (default: 0)")
-    workers: int | None = _option("whole", "bootstrap: the number of processes (default: all cores)")
-    scheduler: str | None = _option("text", "bootstrap: the address of a running Dask cluster")
+
+    times: Any = _question("numbers", "the times to report (default: every event time)")
+    since: float | None = _question("number", "count only the events after this time")
+    extend: bool | None = _question("switch", "carry the last estimate past the end of follow-up")
+    by: Any = _question("texts", "column of subgroups, which are compared; or several, which are crossed")
+    among: str | None = _question(("all", "exposed"), 'whose events are counted (default: "all")')
+    standardise_to: str | None = _question(
+        ("entrants", "origin"), "average over all entrants (default), or over those under observation at the origin"
+    )
+    population_size: float | None = _question("number", "attributable cases: in how many people (default: the sample)")
+    target: Any = _question("text", "a table or file of another population, to which the risks are standardised")
+    target_shares: str | None = _question("column", "the target is a table of groups, with their shares in this column")
+    target_size: int | None = _question("whole", "the sample behind those shares (default: they are exact)")
+    target_weights: str | None = _question("column", "the target is a survey, with these sampling weights")
+    target_cluster: str | None = _question("column", "that survey's sampling units")
+    target_strata: str | None = _question("column", "that survey's strata")
+    share: float | None = _question("number", "the share of people, drawn at random, that the scenario reaches")
+    delay: float | None = _question("number", "the time at which the scenario starts")
+    interval: str | None = _question(
+        (*INTERVALS, "log", "propagation"), 'the kind of interval (default for a fraction: "log-complement")'
+    )
+    simultaneous: bool | None = _question("switch", "give a band that covers the whole curve at once")
+
+    origin: float | None = _either("number", "the time from which risk is counted (default: the start)")
+    check_hazards: bool | None = _either("switch", "cox, pch: test proportional hazards (default: yes)")
+    acknowledge: tuple[str, ...] | None = _either("texts", "codes of findings that are to be listed but not warned of")
+    level: float = _either("number", "the confidence level (default: 0.95)", 0.95)
+    variance: str | None = _either(("influence", "bootstrap"), 'the source of the variance (default: "influence")')
+    replicates: int | None = _either("whole", "bootstrap: the number of resamples (default: 1000)")
+    seed: int | None = _either("whole", "bootstrap: the random seed (default: 0)")
+    workers: int | None = _either("whole", "bootstrap: the number of processes (default: all cores)")
+    scheduler: str | None = _either("text", "bootstrap: the address of a running Dask cluster")
+
+    own: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> Options:
-        """Check the user's keywords. None means the default."""
+    def of(cls, keywords: Mapping[str, Any], own: Mapping[str, Option] | None = None) -> Options:
+        """Check the user's keywords. None means the default. `own` declares those of an unregistered method."""
+        known = {**KNOWN, **own} if own else KNOWN
         for name in keywords:
-            if name not in _KINDS:
-                raise OptionError(f"There is no option {name!r}. {suggest(name, _KINDS, 'options')}")
-        options = cls(**{k: _checked(k, _KINDS[k], value) for k, value in keywords.items() if value is not None})
+            if name not in known:
+                raise OptionError(f"There is no option {name!r}. {suggest(name, known, 'options')}")
+        given = {name: _checked(name, known[name].kind, v) for name, v in keywords.items() if v is not None}
+        options = cls().updated(given)
         if not 0 < options.level < 1:
             raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {options.level:g}.")
         if options.share is not None and not 0 <= options.share <= 1:
             raise OptionError(f"share must lie between 0 and 1, such as 0.5, not {options.share:g}.")
         if options.population_size is not None and options.population_size <= 0:
             raise OptionError(f"population_size must be positive, not {options.population_size:g}.")
-        for name, value in keywords.items():
-            if _KINDS[name] == "column" and name not in _COLUMN_OR_VALUES and not isinstance(value, str | None):
-                raise OptionError(f"{name} must be the name of one column.")
         options._check_variance()
         return options
 
     def _check_variance(self) -> None:
-        resampled = self.variance == "bootstrap"
-        unused = ("small_sample", "fixed_covariates", "km_variance") if resampled else BOOTSTRAP_OPTIONS
-        if clash := [name for name in unused if getattr(self, name) is not None]:
-            fix = "does not apply to the bootstrap. Leave it out" if resampled else "needs variance='bootstrap'"
-            raise OptionError(f"{clash[0]} {fix}.")
+        if self.variance == "bootstrap":
+            unused = ["small_sample", "fixed_covariates", "km_variance"]
+            fix = "does not apply to the bootstrap. Leave it out"
+        else:
+            unused, fix = list(BOOTSTRAP_OPTIONS), "needs variance='bootstrap'"
+        for name in unused:
+            if self.get(name) is not None:
+                raise OptionError(f"{name} {fix}.")
+
+    def get(self, name: str) -> Any:
+        """A shared option or a method's own; None if it was not given."""
+        return getattr(self, name) if name in SHARED else self.own.get(name)
+
+    def values(self) -> dict[str, Any]:
+        """The options that are not None."""
+        return {
+            name: value for name, value in (vars(self) | dict(self.own)).items() if value is not None and name != "own"
+        }
+
+    def given(self) -> list[str]:
+        return list(self.values())
+
+    def updated(self, values: Mapping[str, Any]) -> Options:
+        """With some options replaced by values that are checked already."""
+        own = {name: value for name, value in values.items() if name not in SHARED}
+        shared = {name: value for name, value in values.items() if name in SHARED}
+        return Options(**{**vars(self), **shared, "own": {**self.own, **own}})
 
     def formulas(self) -> list[str]:
         """The formulas of the side models. A row that is incomplete in one is dropped from all."""
-        found = [getattr(self, name) for name in self.given() if _KINDS[name] == "formula"]
+        declared = {**KNOWN, **getattr(self.method, "options", {})}
+        found = [text for name, text in self.own.items() if text is not None and declared[name].kind == "formula"]
         return [text if "~" in text else f"{text} ~ 1" for text in found]
 
-    def given(self) -> list[str]:
-        """The options that are not None."""
-        return [name for name, value in vars(self).items() if value is not None]
+    @property
+    def group_columns(self) -> tuple[str, ...]:
+        """The columns of `by`."""
+        return (self.by,) if isinstance(self.by, str) else tuple(self.by or ())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 1 kept the methods' own options among the shared ones."""
+        current = Options(own=state.get("own", {}))
+        vars(self).update(vars(current.updated({name: value for name, value in state.items() if name != "own"})))
 
 
-_KINDS = {option.name: option.metadata["kind"] for option in fields(Options)}
+SHARED: Mapping[str, Option] = {one.name: one.metadata["option"] for one in fields(Options) if one.name != "own"}
+KNOWN: dict[str, Option] = dict(SHARED)  # and the methods' own, as they are declared
 
 
-def _checked(name: str, kind: str | tuple[str, ...], value: Any) -> Any:
+def declare(options: Mapping[str, Option]) -> None:
+    """Make a method's own keywords known. Methods may share one, if they agree on what it takes."""
+    for name, option in options.items():
+        if name in SHARED or KNOWN.get(name, option).kind != option.kind:
+            raise OptionError(f"There is an option {name!r} already. Give the method's own another name.")
+    for name, option in options.items():
+        KNOWN.setdefault(name, option)
+
+
+def _checked(name: str, kind: Kind, value: Any) -> Any:
     if isinstance(kind, tuple):
         check_choice(name, value, kind)
     elif kind == "number":
@@ -144,7 +217,24 @@ def _checked(name: str, kind: str | tuple[str, ...], value: Any) -> Any:
         raise OptionError(f"{name} must be a formula in a string, not {type(value).__name__}.")
     elif kind == "switch":
         return check_switch(name, value)
+    elif kind == "column" and name not in _COLUMN_OR_VALUES and not isinstance(value, str):
+        raise OptionError(f"{name} must be the name of one column.")
+    elif kind == "texts":
+        return _texts(name, value)
     return value
+
+
+def _texts(name: str, value: Any) -> str | tuple[str, ...]:
+    """One column of `by` stays a text, as it always was."""
+    if isinstance(value, str):
+        return value if name == "by" else (value,)
+    what = "the name of one column" if name == "by" else "a text"
+    if not isinstance(value, list | tuple | set | frozenset) or not all(isinstance(one, str) for one in value):
+        raise OptionError(f"{name} must be {what}, or a list of them.")
+    texts = tuple(dict.fromkeys(value))
+    if name == "by" and not texts:
+        raise OptionError("by is an empty list. Name a column, or leave it out.")
+    return texts[0] if name == "by" and len(texts) == 1 else texts
 
 
 def read_numbers(name: str, value: Any) -> tuple[float, ...]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyaf.engine.analysis import prepare
 from pyaf.options import Options
+from validation.internals import prepare
 
 
 def weight_derivatives(estimate, weight, people, step=1e-4):

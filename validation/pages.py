@@ -3,14 +3,15 @@
 import importlib
 import inspect
 import sys
-from dataclasses import fields
 
 import pyaf
 from pyaf.methods.registry import methods, understood
-from pyaf.options import Options
+from pyaf.options import KNOWN
 from validation import combinations
 from validation.figures import stored
 from validation.harness import ROOT
+
+GOES_TO = {"study": "`fit`", "question": "the measure", "either": "either"}
 
 
 def table(heads, rows):
@@ -97,11 +98,11 @@ result of repeated rows. "no" means that it is refused with a message, never ign
 
 
 def entry(prefix, name, member):
-    shared = {option.name for option in fields(Options)}
+    shared = set(KNOWN)
     if not callable(member) or (inspect.isclass(member) and not name.islower()):
         return f"`{prefix}.{name}`"
     parameters = list(inspect.signature(member).parameters.values())
-    common = shared <= {parameter.name for parameter in parameters}
+    common = len(shared & {parameter.name for parameter in parameters}) > 25
     own = [p.replace(annotation=p.empty) for p in parameters if not (common and p.name in shared)]
     return f"`{prefix}.{name}{str(inspect.Signature(own))[:-1]}{', **options' * common})`"
 
@@ -119,17 +120,17 @@ def api():
         )
     yield "## Keywords\n\nEach is also a flag of `pyaf estimate`, with hyphens for underscores."
     rows = []
-    for option in fields(Options):
-        users = [name for name, method in methods().items() if option.name in understood(method)]
+    for keyword, option in KNOWN.items():
+        users = [name for name, method in methods().items() if keyword in understood(method)]
         timed = [name for name, method in methods().items() if method.follow_up]
         who = (
             "all" if len(users) == len(methods()) else "with follow-up" if users == timed else ", ".join(sorted(users))
         )
-        kind = option.metadata["kind"]
+        kind = option.kind
         rows.append(
-            [f"`{option.name}`", option.metadata["help"], kind if isinstance(kind, str) else ", ".join(kind), who]
+            [f"`{keyword}`", option.help, kind if isinstance(kind, str) else ", ".join(kind), GOES_TO[option.role], who]
         )
-    yield table(["Keyword", "Meaning", "Takes", "Methods"], rows)
+    yield table(["Keyword", "Meaning", "Takes", "Goes to", "Methods"], rows)
 
 
 PAGES = {"validation": validation, "benchmarks": benchmarks, "combinations": what_works, "reference": api}

@@ -1,1 +1,1 @@
-"""The public functions."""
+"""The public functions: signatures, docstrings, and a call into the engine."""

@@ -1,118 +1,240 @@
-"""The measures as public functions.
-
-They take the same arguments, and give a `Result`, or with `by` a `Comparison`.
-"""
+"""Fractions of the events, and of survival."""
 
 from __future__ import annotations
 
-import inspect
-import textwrap
-from collections.abc import Callable, Mapping
-from dataclasses import fields
-from typing import Any, TypeVar
+from typing import Unpack, overload
 
-from pyaf.engine.analysis import analyse
-from pyaf.inference import measures
-from pyaf.methods.cox.hazards import hazard_method
-from pyaf.options import Options
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-_ARGUMENTS = """
-Parameters
-----------
-model
-    A formula as in R, such as "Surv(time, status) ~ smoking + age", or a fitted model.
-data
-    A pandas or polars data frame, or a list of imputed ones. It may be left out with a model that pyaf fitted.
-scenario
-    Maps each column to a constant, a mapping of old values to new, or a function of the column.
-"""
+from pyaf.api.calls import analyse
+from pyaf.api.keywords import Keywords, Model, takes_options
+from pyaf.report.comparison import Comparison
+from pyaf.report.result import Result
+from pyaf.types import Columns, Data, Scenario
 
 
-def takes_options(function: F) -> F:
-    """Show every option in a function's signature and help, in place of `**options`."""
-    signature = inspect.signature(function)
-    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-    options = [option for option in fields(Options) if option.name not in signature.parameters]
-    keywords = [inspect.Parameter(o.name, inspect.Parameter.KEYWORD_ONLY, default=o.default) for o in options]
-    function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
-    entries = "".join(f"{o.name}\n{textwrap.indent(o.metadata['help'], '    ')}\n" for o in options)
-    function.__doc__ = f"{inspect.getdoc(function)}\n{_ARGUMENTS}{entries}"
-    return function
-
-
+@overload
+def attributable_fraction(
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: None = None,
+    **options: Unpack[Keywords],
+) -> Result: ...
+@overload
+def attributable_fraction(
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: Columns,
+    **options: Unpack[Keywords],
+) -> Comparison: ...
 @takes_options
 def attributable_fraction(
-    model: Any = None, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
-) -> Any:
-    """The share of events that would not have happened under a scenario: 1 - F*/F.
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: Columns | None = None,
+    **options: Unpack[Keywords],
+) -> Result | Comparison:
+    """The population attributable fraction: the share of events that would not have happened under a scenario.
 
-    F is the observed risk and F* the risk had the scenario held. A protective exposure gives a negative value.
+    It is 1 - F*/F, where F is the observed risk and F* the risk had the scenario held. A protective exposure gives a
+    negative value.
+
+    Parameters
+    ----------
+    model
+    data
+    scenario
+    **options
+
+    Returns
+    -------
+    A `Result`, or with `by` a `Comparison` of everybody and each group.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
+    >>> result = pyaf.attributable_fraction(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
+    >>> print(result.estimate.round(3))
+    [0]
+
+    References
+    ----------
+    Chen L, Lin DY, Zeng D. Attributable fraction functions for censored event times. Biometrika 2010;97:713-726.
+
+    Greenland S, Drescher K. Maximum likelihood estimation of the attributable fraction from logistic models.
+    Biometrics 1993;49:865-872.
     """
-    return analyse(measures.ATTRIBUTABLE_FRACTION, model, data, scenario, options)
+    return analyse("attributable_fraction", model, data, scenario, {**options, "by": by})
 
 
+@overload
+def prevented_fraction(
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: None = None,
+    **options: Unpack[Keywords],
+) -> Result: ...
+@overload
+def prevented_fraction(
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: Columns,
+    **options: Unpack[Keywords],
+) -> Comparison: ...
 @takes_options
-def prevented_fraction(model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any) -> Any:
-    """The share of the events expected under a scenario that a protective exposure averts: 1 - F/F*."""
-    return analyse(measures.PREVENTED_FRACTION, model, data, scenario, options)
+def prevented_fraction(
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: Columns | None = None,
+    **options: Unpack[Keywords],
+) -> Result | Comparison:
+    """The share of the events expected under a scenario that a protective exposure averts: 1 - F/F*.
+
+    Parameters
+    ----------
+    model
+    data
+    scenario
+    **options
+
+    Returns
+    -------
+    A `Result`, or with `by` a `Comparison` of everybody and each group.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> formula = "Surv(dtime / 365.25, death) ~ hormon + log1p(nodes) + age"
+    >>> result = pyaf.prevented_fraction(formula, pyaf.example("rotterdam"), {"hormon": 0}, times=[5])
+    >>> print(result.estimate.round(3))
+    [0]
+
+    References
+    ----------
+    Miettinen OS. Proportion of disease caused or prevented by a given exposure, trait or intervention. Am J Epidemiol
+    1974;99:325-332.
+    """
+    return analyse("prevented_fraction", model, data, scenario, {**options, "by": by})
 
 
+@overload
+def attributable_survival(
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: None = None,
+    **options: Unpack[Keywords],
+) -> Result: ...
+@overload
+def attributable_survival(
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: Columns,
+    **options: Unpack[Keywords],
+) -> Comparison: ...
 @takes_options
 def attributable_survival(
-    model: Any = None, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
-) -> Any:
-    """The share of those free of the event under a scenario who owe that to it: 1 - S/S*."""
-    return analyse(measures.ATTRIBUTABLE_SURVIVAL, model, data, scenario, options)
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: Columns | None = None,
+    **options: Unpack[Keywords],
+) -> Result | Comparison:
+    """The share of those free of the event under a scenario who owe that to it: 1 - S/S*, with S = 1 - F.
+
+    Parameters
+    ----------
+    model
+    data
+    scenario
+    **options
+
+    Returns
+    -------
+    A `Result`, or with `by` a `Comparison` of everybody and each group.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
+    >>> result = pyaf.attributable_survival(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
+    >>> print(result.estimate.round(3))
+    [0]
+
+    References
+    ----------
+    Cox C, Chu H, Muñoz A. Survival attributable to an exposure. Stat Med 2009;28:3276-3293.
+    """
+    return analyse("attributable_survival", model, data, scenario, {**options, "by": by})
 
 
+@overload
+def attributable_survival_time(
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: None = None,
+    **options: Unpack[Keywords],
+) -> Result: ...
+@overload
+def attributable_survival_time(
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: Columns,
+    **options: Unpack[Keywords],
+) -> Comparison: ...
 @takes_options
 def attributable_survival_time(
-    model: Any = None, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any
-) -> Any:
+    model: Model | None = None,
+    data: Data | Scenario | None = None,
+    scenario: Scenario | None = None,
+    *,
+    by: Columns | None = None,
+    **options: Unpack[Keywords],
+) -> Result | Comparison:
     """The share of the event-free time under a scenario that is due to it: 1 - R/R*.
 
     R is the area under the survival curve up to each time. The default is a few round times.
+
+    Parameters
+    ----------
+    model
+    data
+    scenario
+    **options
+
+    Returns
+    -------
+    A `Result`, or with `by` a `Comparison` of everybody and each group.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
+    >>> result = pyaf.attributable_survival_time(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
+    >>> print(result.estimate.round(3))
+    [0]
+
+    References
+    ----------
+    Cox C, Chu H, Muñoz A. Survival attributable to an exposure. Stat Med 2009;28:3276-3293.
     """
-    return analyse(measures.ATTRIBUTABLE_SURVIVAL_TIME, model, data, scenario, options)
-
-
-@takes_options
-def attributable_cases(model: Any, data: Any = None, scenario: Mapping[str, Any] | None = None, **options: Any) -> Any:
-    """The number of events that would not have happened under a scenario: N (F - F*).
-
-    N is `population_size`, or else the sum of the weights, and is taken as known.
-    """
-    return analyse(measures.ATTRIBUTABLE_CASES, model, data, scenario, options)
-
-
-@takes_options
-def attributable_hazard(
-    model: Any = None,
-    data: Any = None,
-    scenario: Mapping[str, Any] | None = None,
-    *,
-    population: str = "at-risk",
-    **options: Any,
-) -> Any:
-    """The share of the mean hazard that a scenario would remove, from a Cox model; covariates may change over time.
-
-    The mean is over the `population`: "at-risk" at each time (phi(t) of Chen, Hu and Wang), "baseline" (the
-    attributable hazard fraction of Samuelsen and Eide) or "person-time" (Spiegelman's PAR: full if the scenario
-    moves every factor of the model, partial if only some).
-    """
-    return analyse(measures.ATTRIBUTABLE_HAZARD, model, data, scenario, options, hazard_method(population))
-
-
-@takes_options
-def prevented_hazard(
-    model: Any = None,
-    data: Any = None,
-    scenario: Mapping[str, Any] | None = None,
-    *,
-    population: str = "at-risk",
-    **options: Any,
-) -> Any:
-    """The share of the hazard under a scenario that a protective exposure averts; see `attributable_hazard`."""
-    return analyse(measures.PREVENTED_HAZARD, model, data, scenario, options, hazard_method(population))
+    return analyse("attributable_survival_time", model, data, scenario, {**options, "by": by})

@@ -52,8 +52,8 @@ def r_call(function: str, formula: str, table: StoredTable, exposures: Sequence[
         "cluster": function in ("paf", "AFclogit"),
         "design": options.design == ("cohort" if function == "AFclogit" else "case-control") and function != "AFglm",
     }
-    for name in (name for name, lacks in lacking.items() if lacks and getattr(options, name) is not None):
-        raise OptionError(f"R's {function} has no counterpart of {name}={getattr(options, name)!r}. Leave it out.")
+    for name in (name for name, lacks in lacking.items() if lacks and options.get(name) is not None):
+        raise OptionError(f"R's {function} has no counterpart of {name}={options.get(name)!r}. Leave it out.")
     if function == "paf":
         return Call(function, arguments={"cov": list(exposures)}, table=table, formula=formula)
     if len(exposures) != 1:

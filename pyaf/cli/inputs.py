@@ -6,11 +6,10 @@ import argparse
 import os
 import re
 from collections.abc import Container
-from dataclasses import fields
 from typing import Any
 
 from pyaf.errors import OptionError
-from pyaf.options import Options
+from pyaf.options import KNOWN
 
 _NUMBER_FORM = "Use a decimal point, no thousands separator, and 0.3 for 30%"
 
@@ -86,18 +85,24 @@ def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) 
     scenario.add_argument("--recode", nargs=3, metavar=("COLUMN", "OLD", "NEW"), help="move one level", **repeated)
     scenario.add_argument("--compute", metavar="COLUMN=EXPRESSION", help='such as "bmi=pmin(bmi, 25)"', **repeated)
     group = parser.add_argument_group("analysis")
-    for option in (option for option in fields(Options) if option.name not in without):
-        kind = option.metadata["kind"]
+    for name, option in KNOWN.items():
+        if name in without:
+            continue
+        kind = option.kind
         how: dict[str, Any] = {"action": Once}
         if isinstance(kind, tuple):
             how["choices"] = kind
         elif kind == "switch":
             how["action"] = Switch
+        elif kind == "texts":
+            how = {"action": "append", "metavar": "COLUMN" if name == "by" else "CODE"}
         elif kind == "column":
             how["metavar"] = "COLUMN"
         elif kind not in ("text", "formula"):
             how["type"] = {"number": number, "numbers": numbers, "whole": int}[kind]
-        group.add_argument("--" + option.name.replace("_", "-"), help=option.metadata["help"], **how)
+        group.add_argument(
+            "--" + name.replace("_", "-"), help=option.help + ("; can be repeated" if kind == "texts" else ""), **how
+        )
 
 
 def load(arguments: argparse.Namespace) -> Any:
@@ -134,7 +139,7 @@ def _texts(values: Any) -> list[str]:
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {option.name: getattr(arguments, option.name, None) for option in fields(Options)}
+    given = {name: getattr(arguments, name, None) for name in KNOWN}
     return {name: value for name, value in given.items() if value is not None}
 
 

@@ -6,12 +6,11 @@ import argparse
 import difflib
 import re
 from collections.abc import Iterable
-from dataclasses import fields
 from typing import Any, NoReturn
 
-from pyaf.options import Options
+from pyaf.options import KNOWN
 
-_KEYWORDS = {option.name for option in fields(Options)} | {"methods"}
+_KEYWORDS = {*KNOWN, "methods"}
 # Quoted text, a function's arguments and a flag's value are the user's own, so they are matched first and kept.
 _KEYWORD = re.compile(
     r"""(?<!\w)(?:'[^']*'|"[^"]*")|\w+\([^()]*\)|--[\w-]+ \S+"""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from pyaf.data.outcomes import FollowUp
-from pyaf.numerics.arrays import Floats, suffix_sums
+from pyaf.numerics.arrays import Floats, Ints, Mask, spread_out, suffix_sums
 
 
 @dataclass(frozen=True)
@@ -19,13 +20,20 @@ class AtRisk:
     start: float
 
     @classmethod
-    def of(cls, follow_up: FollowUp, frequency: Floats, origin: float | None) -> AtRisk:
-        ranks = follow_up.ranks
-        leaving = np.bincount(ranks.exit, frequency)
+    def of(cls, follow_up: FollowUp, frequency: Floats, origin: float | None, rows: Mask | None = None) -> AtRisk:
+        """Of all rows, or of those flagged in `rows`."""
+        ranks, chosen = follow_up.ranks, slice(None) if rows is None else np.flatnonzero(rows)
+        leaving = np.bincount(ranks.exit[chosen], frequency[chosen], len(ranks.times))
         if ranks.entry is not None:
-            leaving -= np.bincount(ranks.entry, frequency, len(leaving))
+            leaving -= np.bincount(ranks.entry[chosen], frequency[chosen], len(leaving))
         first = 0.0 if ranks.entry is None else float(ranks.times[0])
         return cls(ranks.times, suffix_sums(leaving), first if origin is None else origin)
+
+    def thinned(self, times: Floats) -> AtRisk:
+        """A short version that gives the same counts at these times, at the start and at the end."""
+        kept = np.searchsorted(self.times, [*times, self.start, self.end])
+        kept = np.unique(np.minimum([*kept, np.searchsorted(self.times, self.start, "right")], len(self.times) - 1))
+        return AtRisk(self.times[kept], np.append(self.counts[kept], self.counts[-1]), self.start)
 
     @property
     def end(self) -> float:
@@ -47,3 +55,29 @@ def round_times(start: float, end: float, most: int = 6) -> Floats:
         if len(times) <= most:
             break
     return np.round(times, int(2 - power))
+
+
+class Curve(Protocol):
+    @property
+    def estimate(self) -> Floats: ...
+    @property
+    def times(self) -> Floats | None: ...
+    @property
+    def whole_curve(self) -> bool: ...
+    @property
+    def smooth(self) -> bool: ...
+    @property
+    def at_risk(self) -> AtRisk | None: ...
+
+
+def rows_shown(result: Curve) -> tuple[Ints, Floats | None]:
+    """Every row, or a long curve read at a few round times."""
+    if result.times is None or not result.whole_curve or len(result.times) <= 12:
+        return np.arange(len(result.estimate)), result.times
+    if result.smooth:  # its value between two of its times is unknown
+        rows = spread_out(len(result.times), 7)[1:]
+        return rows, result.times[rows]
+    times = round_times(result.times[0], result.times[-1])
+    start = -np.inf if result.at_risk is None else result.at_risk.start  # a death on the first day is no summary
+    times = times[(times >= result.times[0]) & (times > start)]
+    return np.searchsorted(result.times, times, "right") - 1, times

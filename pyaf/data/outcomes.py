@@ -81,6 +81,15 @@ class FollowUp:
         return FollowUp(None if self.entry is None else self.entry[rows], self.exit[rows], self.event[rows])
 
 
+def are_people(follow_up: FollowUp, group: Ints, *, gaps: bool = False) -> bool:
+    """Whether some groups have several rows, and each such row starts where the last one ended (with `gaps`, later)."""
+    if follow_up.entry is None:
+        return False
+    order = np.lexsort((follow_up.exit, group))
+    pause = (follow_up.entry[order[1:]] - follow_up.exit[order[:-1]])[np.diff(group[order]) == 0]
+    return bool(len(pause) and group.min() >= 0 and ((pause >= 0) if gaps else (pause == 0)).all())
+
+
 def outcome_roles(response: Node | None) -> dict[str, Node]:
     """The expressions on the left side: `exit`, and perhaps `entry` and `event`; or just `outcome`."""
     if response is None:

@@ -13,14 +13,15 @@ import pandas as pd
 from pyaf.data import changes
 from pyaf.data.changes import Expression as Expression
 from pyaf.data.columns import Column, Factor, as_factor, from_series, is_missing, label
-from pyaf.data.formula.design import Predictors
+from pyaf.data.formula.design import FormulaDesign, Predictors
 from pyaf.data.formula.evaluate import evaluate
-from pyaf.data.formula.syntax import Call, names_in, parse
+from pyaf.data.formula.syntax import Call, Name, Node, deparse, names_in, parse
 from pyaf.data.formula.values import Basis, scalar
 from pyaf.data.frame import Frame
+from pyaf.data.outcomes import outcome_roles
 from pyaf.data.table import Table
-from pyaf.errors import DataError, FormulaError, PyafError, ScenarioError, suggest, warn
-from pyaf.numerics.arrays import Floats
+from pyaf.errors import DataError, FormulaError, PyafError, ScenarioError, flag, suggest
+from pyaf.numerics.arrays import Floats, Mask
 
 _CHANGES = ("shift", "cap", "floor", "move_to")
 _LOGICAL_WORDS = {"true": "TRUE", "1": "TRUE", "false": "FALSE", "0": "FALSE"}
@@ -28,7 +29,7 @@ _LOGICAL_WORDS = {"true": "TRUE", "1": "TRUE", "false": "FALSE", "0": "FALSE"}
 
 @dataclass(frozen=True)
 class Counterfactual:
-    """A frame's table and predictors under a scenario."""
+    """A frame's table and predictors under a scenario. `columns` are those that the scenario changes."""
 
     table: Table
     predictors: Predictors
@@ -40,25 +41,22 @@ class Counterfactual:
 def apply_scenario(
     frame: Frame, scenario: Any, *, check_range: bool = True, must_change: bool = True
 ) -> Counterfactual:
-    """Each value of `scenario` is a constant, a mapping of old values to new, a `Change` or a function."""
+    """Each value of `scenario` is a constant, a mapping of old values to new, a function, or comes from `changes`."""
     if not isinstance(scenario, Mapping) or not scenario:
         raise ScenarioError(
-            f"The scenario must map columns to their new values, as in {{'smoking': 'never'}}, not {scenario!r}."
+            f"The scenario must map columns to their new values, as in {{'smoking': 'never'}}, not {_kind(scenario)}."
         )
     table, scenario = frame.table, {name: _named_change(value) for name, value in scenario.items()}
-    for name in scenario:
-        if name not in frame.design.columns:
-            modelled = [column for column in frame.design.columns if column in table]
-            raise ScenarioError(
-                f"The scenario changes {name!r}, which is not a column among the terms of the model. Add it to the "
-                f"formula, or change another column. {suggest(name, modelled, 'columns in the model')}"
-            )
+    _check_columns(frame, scenario)
     edited, description = edit_table(table, scenario, frame.sample.row_mass)
     try:
-        predictors = frame.design.replay(edited)
+        if isinstance(frame.design, FormulaDesign):
+            predictors = frame.design.replay(edited, like=frame.predictors, edited=tuple(scenario))
+        else:
+            predictors = frame.design.replay(edited)
     except (DataError, FormulaError) as error:
         raise ScenarioError(f"The model cannot be evaluated with {description}. {error}") from None
-    if must_change and _same(predictors, frame.predictors):
+    if must_change and is_unchanged(frame.predictors, predictors):
         raise ScenarioError(
             f"With {description} nothing changes in the model: nobody in the data is exposed in that sense. "
             "Choose a target that differs from what some subjects have."
@@ -69,18 +67,88 @@ def apply_scenario(
     return Counterfactual(edited, predictors, tuple(scenario), description, scenario)
 
 
+def columns_read(scenario: Any) -> list[str]:
+    """The names that the scenario's conditions and expressions read."""
+    names: list[str] = []
+    for value in scenario.values() if isinstance(scenario, Mapping) else ():
+        while isinstance(value, changes.Conditional):
+            names += names_in(parse(value.condition))
+            value = value.value
+        if isinstance(value, Expression):
+            names += names_in(parse(value.text))
+    return list(dict.fromkeys(names))
+
+
+def is_unchanged(observed: Predictors, changed: Predictors) -> bool:
+    return not (observed.differs(changed).any() or baseline_moves(observed, changed).any())
+
+
+def rows_moved(observed: Predictors, changed: Predictors) -> Mask:
+    """The rows whose line of the model the scenario changes: in a column, the offset or the stratum."""
+    differs = observed.differs(changed)
+    moved = (observed.columns(differs) != changed.columns(differs)).any(axis=0)
+    return np.asarray(moved | baseline_moves(observed, changed))
+
+
+def baseline_moves(observed: Predictors, changed: Predictors) -> Mask:
+    """The rows whose offset or stratum the scenario changes."""
+    moved = np.zeros(observed.shape[0], bool)
+    if observed.offset is not None and changed.offset is not None:
+        moved |= observed.offset != changed.offset
+    if observed.strata is not None and changed.strata is not None:
+        moved |= observed.strata.codes != changed.strata.codes
+    return moved
+
+
 def edit_table(table: Table, scenario: Mapping[str, Any], mass: Floats, every_source: bool = True) -> tuple[Table, str]:
     """The table under a scenario, and that in words. With `every_source`, each old value of a mapping must occur."""
     series, columns, phrases = {}, {}, []
     for name, value in scenario.items():
         columns[name], phrase = _edit(table, name, value, mass, every_source)
+        if (is_missing(columns[name]) & ~is_missing(table.column(name))).any():
+            raise ScenarioError(f"The scenario leaves {name!r} missing for some subjects. Give everybody a value.")
         series[name] = _like(table.series(name), table.column(name), columns[name])
         phrases.append(phrase)
     return table.replace(series, columns), " and ".join(phrases)
 
 
+def _kind(value: Any) -> str:
+    """A short value is shown as it is. Anything else may hold people's data, so only its type is named."""
+    is_short = value is None or isinstance(value, str | numbers.Number | Mapping)
+    return repr(value) if is_short and len(repr(value)) <= 60 else f"a {type(value).__name__}"
+
+
+def _check_columns(frame: Frame, scenario: Mapping[str, Any]) -> None:
+    modelled = [column for column in frame.design.columns if column in frame.table]
+    for name in scenario:
+        if name not in frame.design.columns:
+            raise ScenarioError(
+                f"The scenario changes {name!r}, which is not a column among the terms of the model. Add it to the "
+                f"formula, or change another column. {suggest(name, modelled, 'columns in the model')}"
+            )
+    response = frame.formula.response
+    if response is None or not (read := columns_read(scenario)):
+        return
+    roles = outcome_roles(response) if isinstance(response, Call) and len(response.arguments) > 1 else {"y": response}
+    ending = {name for role, node in roles.items() if role != "entry" for name in names_in(node)}
+    known_at_entry = {*modelled, *(names_in(roles["entry"]) if "entry" in roles else ())}
+    for name in read:
+        if name in ending - known_at_entry and not _is_subtracted(name, roles):
+            raise ScenarioError(
+                f"The scenario reads {name!r}, which is part of the outcome. An intervention cannot depend on what "
+                "happens after it: use only columns that are known at entry."
+            )
+
+
+def _is_subtracted(name: str, roles: Mapping[str, Node]) -> bool:
+    """Whether a column is the date from which time is counted, as `entered` in Surv(left - entered, event)."""
+    return "exit" in roles and f"- {deparse(Name(name))}" in deparse(roles["exit"])
+
+
 def _named_change(value: Any) -> Any:
     """An expression such as cap(quantile = 0.1) stands for that `Change`; floor() of a column stays R's."""
+    if isinstance(value, changes.Conditional):
+        return replace(value, value=_named_change(value.value))
     node = parse(value.text) if isinstance(value, Expression) else None
     if not isinstance(node, Call) or node.function not in _CHANGES or any(names_in(node)):
         return value
@@ -101,6 +169,8 @@ def _named_change(value: Any) -> Any:
 
 def _edit(table: Table, name: str, value: Any, mass: Floats, every_source: bool) -> tuple[Column, str]:
     old = table.column(name)
+    if isinstance(value, changes.Conditional):
+        return _edit_some(table, name, value, mass, every_source)
     if isinstance(value, changes.Change):
         if isinstance(old, Factor):
             raise ScenarioError(f"{value.kind}() needs numbers, but {name!r} holds categories. Name a level.")
@@ -129,6 +199,33 @@ def _edit(table: Table, name: str, value: Any, mass: Floats, every_source: bool)
     return _with_values(old, np.full(len(table), _code(old, value, name))), f"{name} set to {_named(old, value)}"
 
 
+def _edit_some(
+    table: Table, name: str, value: changes.Conditional, mass: Floats, every_source: bool
+) -> tuple[Column, str]:
+    old = table.column(name)
+    new, phrase = _edit(table, name, value.value, mass, every_source)
+    meets = read_condition(value.condition, table)
+    if meets is None:
+        raise ScenarioError(f'where({value.condition!r}) is not true or false for each row. Write as in "age < 65".')
+    before, after = (column.codes if isinstance(column, Factor) else column for column in (old, new))
+    if (unknown := np.isnan(meets) & (before != after)).any():
+        raise ScenarioError(
+            f"Whether {value.condition} is unknown in {table.where(unknown)}. Say what a missing value means, as in "
+            '"!is.na(age) & age < 65".'
+        )
+    return _with_values(old, np.where(meets == 1, after, before)), f"{phrase} where {value.condition}"
+
+
+def read_condition(text: str, table: Table) -> Floats | None:
+    """A condition, or the name of a 0/1 column, as 1, 0 or NaN for each row; None if it is neither."""
+    value = table.column(text) if text in table else evaluate(parse(text), table, {})
+    if isinstance(value, Factor) and value.kind == "logical":
+        return np.where(value.codes < 0, np.nan, value.codes)
+    if isinstance(value, np.ndarray) and np.isin(value[~np.isnan(value)], (0, 1)).all():
+        return value
+    return None
+
+
 def _named(column: Column, value: Any) -> str:
     """A code is shown by its value label, so that the user sees which level it was."""
     return str(column.level_for(value)) if isinstance(column, Factor) else label(value)
@@ -142,7 +239,7 @@ def _code(column: Column, value: Any, name: str) -> float:
     """One value in the column's own terms: a level's code, or a number."""
     if np.ndim(value) or isinstance(value, set) or pd.isna(value):
         raise ScenarioError(
-            f"The scenario for {name!r} is {f'a whole {type(value).__name__}' if np.ndim(value) else repr(value)}. "
+            f"The scenario for {name!r} is {f'a whole {type(value).__name__}' if np.ndim(value) else _kind(value)}. "
             "Give one value, a mapping of old values to new, or a function of the column."
         )
     if isinstance(column, Factor):
@@ -166,7 +263,7 @@ def _code(column: Column, value: Any, name: str) -> float:
 
 def _number_hint(text: str) -> str:
     if "(" in text:
-        return "A calculation goes into --compute; in Python, give a function or a change such as pyaf.cap(25)."
+        return "A calculation goes into --compute; in Python, write pyaf.compute(...) or pyaf.cap(25)."
     if "=" in text:
         return "Write one = between a column and its value, and repeat --set for each column."
     return "Give a finite number" + (", with a decimal point." if "," in text else ".")
@@ -197,8 +294,6 @@ def _call(function: Any, series: pd.Series, name: str) -> Column:
 
 def _conform(old: Column, new: Column, name: str) -> Column:
     """Express computed values in the old column's terms."""
-    if (is_missing(new) & ~is_missing(old)).any():
-        raise ScenarioError(f"The scenario leaves {name!r} missing for some subjects. Give everybody a value.")
     if not isinstance(old, Factor) and not isinstance(new, Factor):
         return new
     found = as_factor(new)
@@ -212,18 +307,10 @@ def _conform(old: Column, new: Column, name: str) -> Column:
 def _like(series: pd.Series, old: Column, new: Column) -> pd.Series:
     """The edited column in the user's own type, for designs that other libraries made."""
     if not (isinstance(old, Factor) and isinstance(new, Factor)):
-        return pd.Series(new, index=series.index)
+        return pd.Series(new, index=series.index, copy=False)
     example = np.zeros(len(old.levels) + 1, np.intp)
     example[old.codes] = np.arange(len(old))
     return series.iloc[example[new.codes]].set_axis(series.index)
-
-
-def _same(a: Predictors, b: Predictors) -> bool:
-    return (
-        np.array_equal(a.x, b.x)
-        and (a.offset is None or b.offset is None or np.array_equal(a.offset, b.offset))
-        and (a.strata is None or b.strata is None or np.array_equal(a.strata.codes, b.strata.codes))
-    )
 
 
 def _check_range(name: str, old: Column, new: Column) -> None:
@@ -231,15 +318,21 @@ def _check_range(name: str, old: Column, new: Column) -> None:
     if isinstance(old, Factor) or isinstance(new, Factor):
         return
     low, high = np.nanmin(old), np.nanmax(old)
+    if new.min() == new.max() and new[0] in (low, high):  # the usual case, which needs no further pass
+        return
     outside: Floats = new[(new < low) | (new > high)]
     if low < high and len(outside) > 0.05 * len(new):  # a constant column is the model's to refuse
         furthest = outside[np.abs(outside - (low + high) / 2).argmax()]
-        warn(
+        flag(
+            "scenario-outside-range",
             f"The scenario moves {name} to {furthest:g} for some subjects, outside "
-            f"the observed range {low:g} to {high:g}. The result extrapolates the model."
+            f"the observed range {low:g} to {high:g}. The result extrapolates the model.",
+            [name],
         )
     elif len(between := new[(new > low) & (new < high)]) and not ((old > low) & (old < high)).any():
-        warn(
+        flag(
+            "scenario-between-levels",
             f"{name} is always {low:g} or {high:g}, so nobody is like the scenario's {between[0]:g}. To change only "
-            "some people, give one of the two values, and their part of all with share=."
+            "some people, give one of the two values, and their part of all with share=.",
+            [name],
         )

@@ -6,13 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from pyaf.data.frame import Frame
 from pyaf.data.sample import Sample
-from pyaf.designs.survey import Survey
-from pyaf.errors import OptionError, counted, note, warn
-from pyaf.methods.base import Units
+from pyaf.errors import OptionError, counted, flag, note
+from pyaf.inference.facts import VarianceFacts
 from pyaf.numerics.arrays import Floats, Ints, group_sums, split_groups
 from pyaf.options import Options
 
@@ -30,24 +28,18 @@ class Resampling:
     description: str
 
     @classmethod
-    def of(cls, sample: Sample, units: Units | None, survey: Survey | None) -> Resampling:
-        group = np.zeros(sample.size, np.intp)
-        if survey is not None:
-            sample, group = survey.sample, survey.stratum
-        elif units is not None:
-            sample, group = units.sample, group if units.groups is None else pd.factorize(units.groups)[0]
+    def within(cls, sample: Sample, group: Ints | None = None, clusters: str = "clusters") -> Resampling:
+        """As many people, or clusters, as there are in each of the `group`s, which are numbered by person."""
+        group = np.zeros(sample.size, np.intp) if group is None else group
         copies, what = sample.frequency, "subjects"
         if sample.cluster is not None:
-            by_cluster = np.zeros(sample.clusters or 0, np.intp)
-            by_cluster[sample.cluster] = group
-            # Clusters that mix cases and controls cannot be drawn within either.
-            group = by_cluster * np.array_equal(by_cluster[sample.cluster], group)
-            copies, what = np.ones(len(group)), "clusters" if units is None else "clusters or matched sets"
-        if survey is not None:  # n - 1 draws (Rao and Wu 1988), since strata may have only two units
-            members = split_groups(group, len(survey.sizes))
-            return cls(sample, members, survey.sizes, survey.sizes - 1, "sampling units within strata")
+            by_cluster = group_of_clusters(sample, group)
+            if not np.array_equal(by_cluster[sample.cluster], group):
+                by_cluster[:] = 0  # clusters that mix cases and controls cannot be drawn within either
+            group, copies, what = by_cluster, np.ones(len(by_cluster)), clusters
         sizes = group_sums(group, copies, group.max() + 1)
-        what += " within the sampled groups" * (len(sizes) > 1)
+        if len(sizes) > 1:
+            what += " within the sampled groups"
         return cls(sample, split_groups(group, len(sizes)), sizes, sizes, what)
 
     def multipliers(self, rng: np.random.Generator) -> Floats:
@@ -62,10 +54,17 @@ class Resampling:
         return found if cluster is None else found[cluster]
 
 
+def group_of_clusters(sample: Sample, group: Ints) -> Ints:
+    """Each cluster's group, given each person's."""
+    by_cluster = np.zeros(sample.clusters or 0, np.intp)
+    by_cluster[sample.cluster] = group
+    return by_cluster
+
+
 def bootstrap(
     statistic: Callable[[Frame], Floats], size: int, frame: Frame, resampling: Resampling, options: Options
-) -> tuple[Floats, str]:
-    """The `size` values of the statistic in each resample, and the variance's description."""
+) -> tuple[Floats, VarianceFacts]:
+    """The statistic in each resample. `size` is the number of its estimates."""
     from pyaf.runner import run_replicates
 
     replicates, seed = 1000 if options.replicates is None else options.replicates, options.seed or 0
@@ -84,8 +83,11 @@ def bootstrap(
     )
     if run.failures:
         failed, commonest = sum(run.failures.values()), max(run.failures, key=run.failures.__getitem__)
-        warn(f"{failed:,} of {counted(replicates, 'resample')} failed and are left out, most often with: {commonest}")
+        flag(
+            "resamples-failed",
+            f"{failed:,} of {counted(replicates, 'resample')} failed and are left out, most often with: {commonest}",
+        )
     lacking = np.isnan(run.values[~run.failed]).sum(axis=0)
     if most := int(np.max(lacking, where=lacking <= replicates / 10, initial=0)):
         note(f"Up to {most:,} of the {replicates:,} resamples lack one of the estimates, and are left out for it.")
-    return run.values, f"bootstrap of {resampling.description}, {replicates:,} resamples, seed {seed}"
+    return run.values, VarianceFacts("bootstrap", own_units=resampling.description, replicates=replicates, seed=seed)

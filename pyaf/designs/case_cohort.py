@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import Name
 from pyaf.data.formula.terms import parse_formula
 from pyaf.data.frame import Frame
 from pyaf.data.outcomes import outcome_roles, read_causes, read_status
-from pyaf.data.sample import Sample, as_column
+from pyaf.data.sample import as_column
 from pyaf.data.table import Table
-from pyaf.errors import DataError, FormulaError, OptionError, listing, note, warn
+from pyaf.designs.base import Design, Units
+from pyaf.designs.bootstrap import Resampling
+from pyaf.errors import DataError, FormulaError, OptionError, flag, listing, note
+from pyaf.inference.facts import VarianceFacts
 from pyaf.inference.variance import Variance, within_strata
 from pyaf.numerics.arrays import Mask
 from pyaf.options import Options
@@ -24,17 +28,20 @@ _UNSUPPORTED = ("weights", "frequency", "cluster", "survey_strata", "subpopulati
 
 
 @dataclass(frozen=True)
-class CaseCohort:
-    sample: Sample
+class CaseCohort(Design):
     case: Mask
 
-    def variance(self) -> Variance:
+    def variance(self, units: Units | None, options: Options) -> Variance:
         """That of the whole cohort, plus that of drawing the non-cases without replacement (Borgan et al. 2000)."""
+        self.refuse_own_units(units, options)
         weight, drawn = self.sample.weight, np.count_nonzero(~self.case)
         second = replace(self.sample, weight=np.sqrt(weight * (weight - 1)))
         terms = within_strata(second, np.zeros(len(weight), np.intp), np.array([drawn]))
-        description = f"influence values, case-cohort: {drawn:,} of {weight[~self.case].sum():,.0f} non-cases"
-        return Variance(((1.0, replace(self.sample, weight=np.sqrt(weight))), *terms), description)
+        facts = VarianceFacts(design="case-cohort", units=int(drawn), represented=float(weight[~self.case].sum()))
+        return Variance(((1.0, replace(self.sample, weight=np.sqrt(weight))), *terms), facts)
+
+    def resampling(self, units: Units | None) -> Resampling:
+        raise OptionError("A case-cohort sample has only its analytic variance. Leave variance out.")
 
 
 @dataclass(frozen=True)
@@ -53,8 +60,6 @@ class SampledRows:
             return None
         if clash := [name for name in options.given() if name in _UNSUPPORTED]:
             raise OptionError(f"A case-cohort sample sets its own weights and variance. Leave {listing(clash)} out.")
-        if options.variance == "bootstrap":
-            raise OptionError("A case-cohort sample has only its analytic variance. Leave variance out.")
         table = Table.of(data)
         parsed = parse_formula(formula, table.names)
         if (node := outcome_roles(parsed.response).get("event")) is None or parsed.cluster is not None:
@@ -74,6 +79,8 @@ class SampledRows:
         sampled = case | (np.bincount(person, member == 1) > 0)
         if options.cohort_size is None and sampled.all():
             raise OptionError("The data hold only cases and the subcohort. Give the whole cohort's cohort_size.")
+        if options.cohort_size is None:
+            _check_whole_cohort(case, np.bincount(person, member == 1) > 0, options.subcohort)
         size = len(case) if options.cohort_size is None else options.cohort_size
         if size < len(case):
             raise OptionError(f"cohort_size={size:,} is less than the {len(case):,} people in the data.")
@@ -87,6 +94,22 @@ class SampledRows:
         if np.count_nonzero(~case) < 2:
             raise DataError("Fewer than 2 non-cases of the subcohort are left, so nobody stands for the cohort.")
         if case.sum() < self.cases:
-            warn(f"{self.cases - case.sum():,} cases are dropped, and the others are weighted up to stand for them.")
+            flag(
+                "cases-dropped",
+                f"{self.cases - case.sum():,} cases are dropped, and the others are weighted up to stand for them.",
+            )
         weighted = frame.reweighted(np.where(case, self.cases / max(case.sum(), 1), self.others / (~case).sum()))
         return weighted, CaseCohort(weighted.sample, case)
+
+
+def _check_whole_cohort(case: Mask, member: Mask, column: str) -> None:
+    """A random subcohort takes the same share of the cases and of the others. A few stray rows are no cohort."""
+    among_others, among_cases = member[~case].mean(), member[case].mean() if case.any() else 1.0
+    if among_others > 0.5 and bdtr(member[case].sum(), case.sum(), among_others) < 1e-4:
+        flag(
+            "not-the-whole-cohort",
+            f"The data are taken for the whole cohort, but {column} marks {among_others:.0%} of their non-cases and "
+            f"only {among_cases:.0%} of their cases. If they hold just the sample and some stray rows, give "
+            "cohort_size=.",
+            [column],
+        )

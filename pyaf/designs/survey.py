@@ -8,38 +8,56 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.data.columns import Factor, label
-from pyaf.data.formula.evaluate import evaluate
-from pyaf.data.formula.syntax import parse
+from pyaf.data.columns import label
 from pyaf.data.frame import Frame
 from pyaf.data.sample import Sample, as_column
+from pyaf.data.scenario import read_condition
 from pyaf.data.table import Table
+from pyaf.designs.base import Design, Units
+from pyaf.designs.bootstrap import Resampling, group_of_clusters
 from pyaf.errors import DataError, OptionError, counted, listing, note
+from pyaf.inference.facts import VarianceFacts
 from pyaf.inference.variance import Variance, within_strata
-from pyaf.numerics.arrays import Floats, Ints, Mask
+from pyaf.numerics.arrays import Floats, Ints, Mask, split_groups
 from pyaf.options import Options
 
 
 @dataclass(frozen=True)
-class Survey:
+class Survey(Design):
     """`sample` has the sampling units as its clusters; `sizes` counts those of each stratum in the whole survey."""
 
-    sample: Sample
     stratum: Ints
     sizes: Floats
 
-    def variance(self) -> Variance:
-        """Units drawn with replacement within strata. The degrees of freedom count what the analysis reaches."""
-        df = self.sample.clusters or self.sample.frequency.sum()
-        df -= len(np.unique(self.stratum))
+    def variance(self, units: Units | None, options: Options) -> Variance:
+        """Units drawn with replacement within strata."""
+        self.refuse_own_units(units, options)
+        df = self.df(None)
         if df < 1:
             raise DataError("The rows used lie in one sampling unit per stratum, which leaves no variance to estimate.")
-        strata = "1 stratum" if len(self.sizes) == 1 else f"{len(self.sizes):,} strata"
-        units = f"survey of {counted(self.sizes.sum(), 'sampling unit')} in {strata}"
-        if len(self.sizes) == 1 and self.sample.cluster is None:
-            units = f"independent subjects, {self.sizes[0]:,.0f} in the whole sample"
-        description = f"influence values, {units}, {df:,.0f} degrees of freedom"
-        return Variance(within_strata(self.sample, self.stratum, self.sizes), description, df)
+        is_simple = len(self.sizes) == 1 and self.sample.cluster is None
+        facts = VarianceFacts(
+            design="subpopulation" if is_simple else "survey",
+            units=float(self.sizes.sum()),
+            strata=len(self.sizes),
+            df=df,
+        )
+        return Variance(within_strata(self.sample, self.stratum, self.sizes), facts, df)
+
+    def df(self, people: Mask | None) -> float:
+        """The sampling units less the strata, of those that hold any of the people."""
+        chosen, sample = slice(None) if people is None else people, self.sample
+        if sample.cluster is None:
+            units = sample.frequency[chosen].sum()
+        else:
+            units = np.count_nonzero(np.bincount(sample.cluster[chosen]))
+        return float(units - np.count_nonzero(np.bincount(self.stratum[chosen])))
+
+    def resampling(self, units: Units | None) -> Resampling:
+        """One draw fewer than each stratum has units (Rao and Wu 1988), since strata may have only two."""
+        group = self.stratum if self.sample.cluster is None else group_of_clusters(self.sample, self.stratum)
+        members = split_groups(group, len(self.sizes))
+        return Resampling(self.sample, members, self.sizes, self.sizes - 1, "sampling units within strata")
 
 
 def subpopulation_rows(data: Any, options: Options) -> Mask | None:
@@ -48,10 +66,8 @@ def subpopulation_rows(data: Any, options: Options) -> Mask | None:
     text, table = options.subpopulation, Table.of(data)
     if not isinstance(text, str):
         raise OptionError('subpopulation must be a condition in a string, such as "age >= 40".')
-    value = table.column(text) if text in table else evaluate(parse(text), table, {})
-    if isinstance(value, Factor) and value.kind == "logical":
-        value = np.where(value.codes < 0, np.nan, value.codes)
-    if not isinstance(value, np.ndarray) or not np.isin(value[~np.isnan(value)], (0, 1)).all():
+    value = read_condition(text, table)
+    if value is None:
         raise OptionError(f'subpopulation={text!r} is not true or false for each row. Write it as in "age >= 40".')
     if not (value == 1).any():
         raise DataError(f"Nobody is in the subpopulation {text!r}.")

@@ -6,51 +6,58 @@ Woodruff 1952), so no density is estimated; a person's influence on the level is
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pyaf.data.changes import Change
-from pyaf.data.frame import Frame
+from pyaf.data.changes import Change, Conditional
+from pyaf.designs.target import RisksOf
 from pyaf.errors import ScenarioError
 from pyaf.inference.combined import with_parameters
 from pyaf.inference.risks import Risks
-from pyaf.methods.base import Estimator
+from pyaf.methods.base import AppliedScenario
 from pyaf.numerics.arrays import Floats
-from pyaf.options import Options
 
 
-def with_quantile_error(
-    estimator: Estimator, scenario: Mapping[str, Any], frame: Frame, options: Options, refit: Callable[[Any], Estimator]
-) -> Estimator:
-    """`refit` gives the estimator under another scenario."""
-    levels = {name: one.quantile for name, one in scenario.items() if isinstance(one, Change) and one.quantile}
+def with_quantile_error(own: RisksOf, applied: AppliedScenario, under: Callable[[Any], RisksOf]) -> RisksOf:
+    """`under` gives the risks under another scenario."""
+    frame, options, scenario = applied.frame, applied.options, applied.counterfactual.scenario
+    changes = {name: _change_in(value) for name, value in scenario.items()}
+    levels = {
+        name: change.quantile for name, change in changes.items() if isinstance(change, Change) and change.quantile
+    }
     if levels and (options.design == "case-control" or options.target is not None or options.among == "exposed"):
         raise ScenarioError(
             "A quantile of the sample does not go with a case-control study, a target population or among='exposed'. "
             "Give the value itself, as in cap(25)."
         )
     if not levels or options.fixed_covariates or options.variance == "bootstrap":
-        return estimator
+        return own
     sample, influences, sides = frame.sample, [], []
     mass, part = sample.row_mass, sample.row_mass / sample.by_row(sample.mass)
     for name, level in levels.items():
         values = frame.table.column(name)
-        below = values <= scenario[name].threshold(values, mass)
+        below = values <= changes[name].threshold(values, mass)
         influences.append(sample.person_sums(part * (mass @ below / mass.sum() - below) / mass.sum()))
         spread = np.sqrt(level * (1 - level) * (sample.mass @ sample.weight)) / sample.mass.sum()
         step = min(2 * spread, 0.9 * level, 0.9 * (1 - level))
-        down, up = [refit({**scenario, name: replace(scenario[name], quantile=level + h)}) for h in (-step, step)]
+        down, up = [under({**scenario, name: _at_level(scenario[name], level + h)}) for h in (-step, step)]
         sides.append((down, up, step))
 
     def risks(times: Floats | None, target: Floats | None) -> Risks:
-        slopes = [
-            (up.risks(times, target).values - down.risks(times, target).values) / (2 * h) for down, up, h in sides
-        ]
-        return with_parameters(
-            estimator.risks(times, target), np.column_stack(influences), np.stack(slopes).transpose(2, 0, 1)
-        )
+        slopes = [(up(times, target).values - down(times, target).values) / (2 * h) for down, up, h in sides]
+        return with_parameters(own(times, target), np.column_stack(influences), np.stack(slopes).transpose(2, 0, 1))
 
-    return replace(estimator, risks=risks)
+    return risks
+
+
+def _change_in(value: Any) -> Any:
+    return _change_in(value.value) if isinstance(value, Conditional) else value
+
+
+def _at_level(value: Any, level: float) -> Any:
+    if isinstance(value, Conditional):
+        return replace(value, value=_at_level(value.value, level))
+    return replace(value, quantile=level)

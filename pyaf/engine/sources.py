@@ -6,35 +6,29 @@ the two sets of coefficients must agree. That also catches data that changed aft
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyaf.data.frame import Extras, Frame, Sampling, build_frame
-from pyaf.designs.case_cohort import CaseCohort, SampledRows
-from pyaf.designs.survey import Survey, describe_survey, subpopulation_rows
-from pyaf.designs.target import Target
+from pyaf.data.frame import Extras, Sampling, build_frame
+from pyaf.data.table import Table
+from pyaf.designs.case_cohort import SampledRows
+from pyaf.designs.imputations import imputed_tables
+from pyaf.designs.survey import describe_survey, subpopulation_rows
 from pyaf.engine.foreign import adopt
 from pyaf.engine.specification import Specification
 from pyaf.errors import DataError, OptionError
-from pyaf.methods.base import coefficient_table
+from pyaf.methods.base import Rows
+from pyaf.methods.cells import column_values
+from pyaf.methods.regression import coefficient_table
 from pyaf.models.cox import fit_cox
 from pyaf.options import Options
 
-
-@dataclass(frozen=True)
-class Source:
-    frame: Frame
-    options: Options
-    expected: pd.Series | None = None
-    survey: Survey | CaseCohort | None = None
-    target: Target | None = None
-
-    def verify(self, coefficients: pd.DataFrame | None) -> None:
-        if self.expected is not None:
-            check_same_fit(self.expected, coefficients)
+MOST_BYTES_COPIED = 1 << 28  # of the columns outside the model, for a study that outlives the call
 
 
 def sampling_of(options: Options) -> Sampling:
@@ -42,29 +36,87 @@ def sampling_of(options: Options) -> Sampling:
 
 
 def extras_of(options: Options) -> Extras:
-    columns = [name for name in (options.by, options.survey_strata) if name is not None]
+    columns = [] if options.survey_strata is None else [options.survey_strata]
     return Extras(
         options.formulas(), columns, options.cause, options.censored, (options.survey_strata, options.subcohort)
     )
 
 
-def resolve(model: Any, data: Any, options: Options) -> Source:
-    source = (_from_formula if isinstance(model, str) else _from_fit)(model, data, options)
-    return replace(source, target=Target.of(source.frame, source.options))
+def same_rows(one: Options, other: Options) -> bool:
+    """Whether two sets of options lead to the same rows and the same sampling design."""
+    for name in (*vars(Sampling()), "survey_strata", "subpopulation", "imputation", "subcohort", "cohort_size"):
+        a, b = getattr(one, name), getattr(other, name)
+        if a is not b and not (isinstance(a, str | int) and isinstance(b, str | int) and a == b):
+            return False
+    return extras_of(one) == extras_of(other)
 
 
-def _from_formula(formula: str, data: Any, options: Options) -> Source:
-    sampled = SampledRows.of(formula, data, options)
-    subset = subpopulation_rows(data, options) if sampled is None else sampled.rows
-    frame = build_frame(formula, data, sampling_of(options), extras_of(options), subset=subset)
-    if sampled is None:
-        survey = describe_survey(data, frame, options)
-        return Source(frame if survey is None else replace(frame, sample=survey.sample), options, survey=survey)
-    frame, design = sampled.weigh(frame)
-    return Source(frame, options, survey=design)
+def open_tables(model: Any, data: Any, options: Options, lasting: bool = False) -> list[Rows]:
+    """The rows of the one table, or of each imputation. `lasting` ones do not change with the user's table."""
+    tables = imputed_tables(data, options)
+    if tables is not None and not isinstance(model, str):
+        raise OptionError("Imputed data need a formula, which is fitted to each table, not a fitted model.")
+    return [resolve(model, table, options, lasting) for table in tables or [data]]
 
 
-def _from_fit(model: Any, data: Any, options: Options) -> Source:
+def resolve(model: Any, data: Any, options: Options, lasting: bool = False) -> Rows:
+    if isinstance(model, str):
+        rows = _from_formula(model, Table.of(data), options, lasting)
+    else:
+        rows = _from_fit(model, data, options, lasting)
+    if not lasting or rows.whole is None:
+        return rows
+    return replace(rows, whole=_detached(rows.whole, rows.frame.table.names))
+
+
+def _detached(whole: Table, modelled: Collection[str]) -> Table:
+    """The columns outside the model, which a later question may read, copied unless they are too many."""
+    others = [name for name in whole.names if name not in modelled]
+    if len(others) * len(whole) * 8 > MOST_BYTES_COPIED:
+        return whole
+    copies = {}
+    for name in others:
+        with suppress(DataError):  # a name that stands twice is refused only if it is used
+            copies[name] = whole.series(name).copy()
+    return whole.replace(copies) if len(copies) < len(others) else Table(copies, whole.positions)
+
+
+def same_study_data(tables: Sequence[Rows], data: Any) -> tuple[Rows, ...]:
+    """A study's rows with `data` as the source of further columns. It must be the data that were fitted."""
+    given = imputed_tables(data, tables[0].options) or [Table.of(data)]
+    refusal = DataError(
+        "These are not the data that the study was fitted to. Leave them out, since it holds its own, or fit anew."
+    )
+    if len(given) != len(tables):
+        raise refusal
+    found = []
+    for rows, table in zip(tables, given, strict=True):
+        own = rows.frame.table
+        if not np.isin(own.positions, table.positions).all():
+            raise refusal
+        names = [name for name in own.names if not name.startswith("(")]  # pyaf's own columns are in brackets
+        used = table.take(np.searchsorted(table.positions, own.positions), names)
+        if not all(
+            np.array_equal(column_values(own, name), column_values(used, name), equal_nan=True) for name in names
+        ):
+            raise refusal
+        found.append(replace(rows, whole=table))
+        vars(found[-1])["kept"] = rows.kept  # the fits stay valid
+    return tuple(found)
+
+
+def _from_formula(formula: str, whole: Table, options: Options, lasting: bool) -> Rows:
+    sampled = SampledRows.of(formula, whole, options)
+    subset = subpopulation_rows(whole, options) if sampled is None else sampled.rows
+    frame = build_frame(formula, whole, sampling_of(options), extras_of(options), subset=subset, snapshot=lasting)
+    if sampled is not None:
+        frame, design = sampled.weigh(frame)
+        return Rows(frame, options, design, whole)
+    survey = describe_survey(whole, frame, options)
+    return Rows(frame if survey is None else replace(frame, sample=survey.sample), options, survey, whole)
+
+
+def _from_fit(model: Any, data: Any, options: Options, lasting: bool) -> Rows:
     if designs := {"survey_strata", "subpopulation", "subcohort", "cohort_size"}.intersection(options.given()):
         raise OptionError(f"{min(designs)} needs the formula and all rows of the study, not a fitted model.")
     spec = model.specification if hasattr(model, "specification") else adopt(model, data)
@@ -76,12 +128,16 @@ def _from_fit(model: Any, data: Any, options: Options) -> Source:
             or any(getattr(spec.frame.sampling, name) is None for name in asked)
             or merged.cause is not None
             or merged.censored is not None
-            or (merged.by is not None and merged.by not in spec.frame.table)
+            or any(name not in spec.frame.table for name in merged.group_columns)
         ):
             raise DataError("Pass the data that the model was fitted on as the second argument.")
-        return Source(replace(spec.frame), merged)  # a copy, so that its cache does not stay with the model
+        frame = replace(spec.frame)  # a copy, so that its cache does not stay with the model
+        if spec.fit is not None:
+            frame.cache["cox", merged.ties] = spec.fit
+        return Rows(frame, merged)
+    whole, sampling, extras = Table.of(data), sampling_of(merged), extras_of(merged)
     frame = build_frame(
-        spec.formula, data, sampling_of(merged), extras_of(merged), subset=spec.subset_of(data), foreign=spec.foreign
+        spec.formula, whole, sampling, extras, subset=spec.subset_of(data), foreign=spec.foreign, snapshot=lasting
     )
     if len(frame.table) != spec.rows:
         raise DataError(
@@ -89,20 +145,20 @@ def _from_fit(model: Any, data: Any, options: Options) -> Source:
             "Pass the data that it was fitted on, or pass the formula to fit anew."
         )
     if spec.foreign is None or merged.method != "cox" or merged.frequency is None or spec.coefficients is None:
-        return Source(frame, merged, spec.coefficients)
+        return Rows(frame, merged, None, whole, spec.coefficients)
     # To Efron's rule in lifelines a counted row is one heavy event; here it is several tied ones.
     fit = fit_cox(
         frame.follow_up, frame.predictors, frame.sample.by_row(frame.sample.mass), ties=merged.ties or "efron"
     )
     check_same_fit(spec.coefficients, coefficient_table(frame.design.names, fit.maximum, fit.maximum.covariance))
-    return Source(frame, merged)
+    return Rows(frame, merged, None, whole)
 
 
 def _merge(spec: Specification, options: Options) -> Options:
     """The fit settles the options that change its coefficients; `cluster` and `id` may be added."""
     settled = {}
     for name in dict.fromkeys([*spec.options.given(), "weights", "frequency"]):
-        fitted, given = getattr(spec.options, name), getattr(options, name)
+        fitted, given = spec.options.get(name), options.get(name)
         if name in ("level", "interval"):
             continue
         if given is not None and not np.array_equal(given, fitted):
@@ -112,12 +168,12 @@ def _merge(spec: Specification, options: Options) -> Options:
                 "fit anew."
             )
         settled[name] = fitted
-    return replace(options, **settled)
+    return options.updated(settled)
 
 
-def check_same_fit(expected: pd.Series, coefficients: pd.DataFrame | None) -> None:
+def check_same_fit(expected: pd.Series | None, coefficients: pd.DataFrame | None) -> None:
     """Agreement to a fiftieth of a standard error allows for other libraries' stopping rules."""
-    if coefficients is None:
+    if expected is None or coefficients is None:
         return
     expected = expected.dropna()
     found = coefficients.reindex(expected.index)

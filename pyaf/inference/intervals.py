@@ -1,11 +1,13 @@
-"""Pointwise confidence limits."""
+"""Pointwise confidence limits, and the scales on which they are computed."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import expit, logit, ndtr, stdtr, stdtrit
 
 from pyaf.numerics.arrays import Floats
 
@@ -22,14 +24,38 @@ def quantile(level: float, df: Floats) -> Floats:
     return z
 
 
+@dataclass(frozen=True)
+class Scale:
+    """A transformation of an estimate, its derivative and its inverse. `domain` says where it is defined."""
+
+    forward: Callable[[Floats], Floats]
+    slope: Callable[[Floats], Floats]
+    back: Callable[[Floats], Floats]
+    domain: str = "a finite estimate"
+
+
+SCALES = {
+    "wald": Scale(lambda x: x, np.ones_like, lambda y: y),
+    "log-complement": Scale(
+        lambda x: -np.log1p(-x), lambda x: 1 / (1 - x), lambda y: -np.expm1(-y), "an estimate below 1"
+    ),
+    "logit": Scale(logit, lambda x: 1 / (x * (1 - x)), expit, "an estimate between 0 and 1"),
+    "log": Scale(np.log, lambda x: 1 / x, np.exp, "an estimate above 0"),
+}
+
+
 def limits(estimate: Floats, se: Floats, z: float | Floats, interval: str) -> tuple[Floats, Floats]:
     """Wald limits on the named scale; NaN where the estimate is outside that scale's domain."""
-    margin = np.multiply.outer([-1, 1], z * se)
+    scale = SCALES[interval]
     with np.errstate(all="ignore"):
-        if interval == "wald":
-            ends = estimate + margin
-        elif interval == "log-complement":
-            ends = np.where(estimate < 1, 1 - (1 - estimate) * np.exp(-margin / (1 - estimate)), np.nan)
-        else:
-            ends = 1 / (1 + np.exp(-np.log(estimate / (1 - estimate)) - margin / (estimate * (1 - estimate))))
-    return ends[0], ends[1]
+        centre = scale.forward(np.asarray(estimate, float))
+        centre = np.where(np.isfinite(centre), centre, np.nan)
+        margin = z * se * scale.slope(np.asarray(estimate, float))
+        return scale.back(centre - margin), scale.back(centre + margin)
+
+
+def p_value(estimate: Floats, se: Floats, df: Floats | float) -> Floats:
+    """Two-sided, for the hypothesis that the estimate's true value is 0."""
+    with np.errstate(all="ignore"):
+        distance = -np.abs(estimate / se)
+    return np.asarray(2 * np.where(np.isinf(df), ndtr(distance), stdtr(np.minimum(df, 1e9), distance)))

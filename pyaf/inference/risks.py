@@ -15,7 +15,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pyaf.errors import ScenarioError
+from pyaf.errors import ModelError, ScenarioError
 from pyaf.numerics.arrays import Floats, Ints
 
 
@@ -43,6 +43,72 @@ class PointwiseRisks:
     def influence(self, weights: Floats) -> Floats:
         first, *others = weights.nonzero()[0].tolist() or [0]
         return sum((weights[k] * self.influence_at(k) for k in others), weights[first] * self.influence_at(first))
+
+
+class Parameters(Protocol):
+    """Estimated parameters on which many risks depend, such as a model's coefficients and baseline hazard."""
+
+    def influence(self, slopes: Floats) -> Floats:
+        """Each person's influence on `slopes @ parameters`: from (k, parameters) to a new array (k, people)."""
+
+
+@dataclass(frozen=True)
+class FactoredRisks:
+    """Means of each person's own risk, which depends on `parameters` that other questions share.
+
+        influence of person i = own_i + slope @ (the influence of i on the parameters)
+
+    Only the `people` averaged over have an own term; None is everybody. `own()` computes those terms, shaped
+    (times, 2, people), and `slope` is shaped (times, 2, parameters).
+    """
+
+    times: Floats | None
+    values: Floats
+    people: Ints | None
+    own: Callable[[], Floats]
+    parameters: Parameters
+    slope: Floats
+
+    def influence(self, weights: Floats) -> Floats:
+        total = self.parameters.influence(np.tensordot(weights, self.slope, 1))
+        total[:, slice(None) if self.people is None else self.people] += np.tensordot(weights, self.own(), 1)
+        return total.T
+
+
+def risks_from(times: Floats | None, observed: Floats, scenario: Floats, influence: tuple[Floats, Floats]) -> Risks:
+    """The risks that a method returns, from plain arrays.
+
+    Parameters
+    ----------
+    times
+        The times that were asked for, or None for an outcome without follow-up.
+    observed, scenario
+        The risks F and F*: one value for each time, or one in all.
+    influence
+        The derivatives of F and of F* in each person's weight, each shaped (people, times) or (people,).
+
+    Returns
+    -------
+    The pair of risks, on which every measure and design works.
+
+    Examples
+    --------
+    >>> import numpy as np, pyaf
+    >>> pyaf.risks_from(None, 0.5, 0.25, (np.array([0.25, -0.25]), np.array([0.1, -0.1]))).values
+    array([[0.5 , 0.25]])
+
+    References
+    ----------
+    Deville JC. Variance estimation for complex statistics and estimators: linearization and residual techniques.
+    Survey Methodology 1999;25:193-203.
+    """
+    values = as_excess(np.column_stack([observed, scenario]))
+    size = 1 if times is None else len(times)
+    columns = [np.asarray(one, float).reshape(len(one), -1) for one in influence]
+    if len(values) != size or any(one.shape != (len(columns[0]), size) for one in columns):
+        raise ModelError(f"A method must give both risks and their influence values for each of {size} times.")
+    pairs = as_excess(np.stack(columns, axis=-1))
+    return PointwiseRisks(times, values, lambda k: pairs[:, k])
 
 
 def check_overflow(values: Floats, what: str = "hazard") -> None:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyaf.data.sample import Sample
-from pyaf.errors import DataError, counted, warn
+from pyaf.errors import DataError, counted, flag
+from pyaf.inference.facts import VarianceFacts
 from pyaf.inference.risks import Risks
 from pyaf.inference.step_covariance import step_covariance
 from pyaf.numerics.arrays import Floats, Ints
@@ -38,8 +39,13 @@ def small_sample_factor(sample: Sample, wanted: bool | None) -> float:
         kind = "subject" if sample.clusters is None else "cluster"
         raise DataError(f"There is only one {kind}, so no variance can be estimated. Check the {kind}s in the data.")
     if sample.clusters is not None and units < FEW_CLUSTERS:
-        warn(f"There are only {counted(units, 'cluster')}; with under {FEW_CLUSTERS} the interval is too narrow.")
-    return float(units / (units - 1)) if (sample.clusters is not None if wanted is None else wanted) else 1.0
+        flag(
+            "few-clusters",
+            f"There are only {counted(units, 'cluster')}; with under {FEW_CLUSTERS} the interval is too narrow.",
+        )
+    if wanted is None:
+        wanted = sample.clusters is not None
+    return float(units / (units - 1)) if wanted else 1.0
 
 
 def standard_errors(gradient: Floats, covariance: Floats) -> Floats:
@@ -56,7 +62,7 @@ class Variance:
     """
 
     terms: tuple[tuple[float, Sample], ...]
-    description: str
+    facts: VarianceFacts
     df: float = np.inf
     model_based: Callable[[Risks], Floats] | None = None
 

@@ -6,11 +6,14 @@ import numpy as np
 
 from pyaf.data.at_risk import AtRisk, round_times
 from pyaf.data.formula.design import Predictors
+from pyaf.data.formula.syntax import names_in
 from pyaf.data.frame import Frame
-from pyaf.data.outcomes import FollowUp
+from pyaf.data.outcomes import FollowUp, outcome_roles
 from pyaf.data.scenario import Counterfactual
-from pyaf.errors import DataError, OptionError, listing, note, warn
-from pyaf.numerics.arrays import Floats, Mask
+from pyaf.errors import DataError, OptionError, flag, listing
+from pyaf.methods.base import AppliedScenario
+from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.options import Options
 
 THIN_RISK_SET = 10
@@ -55,7 +58,6 @@ def baseline_predictors(frame: Frame, counterfactual: Counterfactual) -> tuple[P
     """One row per person, observed and changed. A risk needs covariates that are known for all times."""
     sample, follow_up = frame.sample, frame.follow_up
     if sample.person is None:
-        warn_if_split(frame)
         return frame.predictors, counterfactual.predictors
     repeated = sample.by_row(sample.person_sums(follow_up.event.astype(float))) > 1
     if repeated.any():
@@ -89,12 +91,59 @@ def looks_split(follow_up: FollowUp) -> bool:
     return bool((np.searchsorted(ended, values, "right") - np.searchsorted(ended, values) >= counts).all())
 
 
-def warn_if_split(frame: Frame) -> None:
-    """Without `id`, split follow-up would count people once per row."""
-    if looks_split(frame.follow_up):
-        warn("Every late row starts where another ends, as in split follow-up. If so, name the person with id=.")
-    elif frame.follow_up.entry is not None:
-        note("Each row counts as one person. If a person has several rows, name the person with id=.")
+def by_person(scenario: AppliedScenario) -> tuple[Predictors, Predictors]:
+    """`baseline_predictors`, found once for each scenario."""
+    return scenario.once("by person", lambda: baseline_predictors(scenario.frame, scenario.counterfactual))
+
+
+def first_entries(frame: Frame) -> Floats:
+    """The start of each person's follow-up."""
+    entry, sample = frame.follow_up.entry, frame.sample
+    if entry is None or sample.person is None:
+        return np.zeros(sample.size) if entry is None else entry
+    start = np.full(sample.size, np.inf)
+    np.minimum.at(start, sample.person, entry)
+    return start
+
+
+def last_exits(frame: Frame, exit: Floats) -> Floats:
+    """The end of each person's follow-up."""
+    if frame.sample.person is None:
+        return exit
+    end = np.zeros(frame.sample.size)
+    np.maximum.at(end, frame.sample.person, exit)
+    return end
+
+
+def has_late_entrants(frame: Frame) -> bool:
+    """Whether anybody enters after the first event."""
+    follow_up = frame.follow_up
+    return follow_up.entry is not None and bool(first_entries(frame).max() >= follow_up.event_times[0])
+
+
+def thin_starts(frame: Frame, group: Ints, origin: float | None, until: float) -> dict[int, float]:
+    """The groups, numbered by row, that have an event while few are at risk, and grow later; with its time."""
+    sets = RiskSets.of(frame.follow_up, group)
+    at_risk, found = sets.at_risk(frame.sample.by_row(frame.sample.frequency)), {}
+    counted = (sets.times <= until) & (origin is None or sets.times > origin)
+    owner = np.repeat(np.arange(len(sets.bounds) - 1), np.diff(sets.bounds))
+    for k in np.unique(owner[counted & (at_risk < THIN_RISK_SET)]).tolist():
+        own = np.arange(sets.bounds[k], sets.bounds[k + 1])
+        early = own[: at_risk[own].argmax()]
+        thin = early[counted[early] & (at_risk[early] < THIN_RISK_SET)]
+        if len(thin) and at_risk[own].max() >= 3 * THIN_RISK_SET:
+            found[k] = float(sets.times[thin[-1]])
+    return found
+
+
+def strata_columns(frame: Frame) -> list[str]:
+    return [name for node in frame.formula.strata for name in names_in(node) if name in frame.table]
+
+
+def time_columns(frame: Frame) -> list[str]:
+    roles = outcome_roles(frame.formula.response)
+    names = [name for role in ("entry", "exit") if role in roles for name in names_in(roles[role])]
+    return [name for name in dict.fromkeys(names) if name in frame.table]
 
 
 def unsupported_times(frame: Frame, options: Options, times: Floats, at_risk: AtRisk, end: float | None = None) -> Mask:
@@ -103,12 +152,6 @@ def unsupported_times(frame: Frame, options: Options, times: Floats, at_risk: At
     if follow_up.entry is not None:
         _check_early_risk_sets(frame, options, times[-1], at_risk)
     end = at_risk.end if end is None else end
-    if options.origin is not None and (early := follow_up.event & (follow_up.exit <= options.origin)).any():
-        note(
-            f"The risks from the origin are averaged over everybody's covariates, including those of "
-            f"{frame.sample.by_row(frame.sample.frequency) @ early:,.0f} whose event came before it. To describe only "
-            "those who reached the origin, remove the people whose follow-up ended earlier."
-        )
     beyond = past(times, end)
     _check_late_risk_sets(options, times[~beyond], at_risk)
     return left_missing(beyond, f"Follow-up ends at {end:g}", "Use earlier times (check their unit)", options)
@@ -121,10 +164,12 @@ def past(times: Floats, end: float) -> Mask:
 def left_missing(beyond: Mask, reason: str, remedies: str, options: Options) -> Mask:
     """The times `beyond` the data have no estimate, unless the last one is carried on. Say which, and why."""
     if beyond.any() and options.extend:
-        note(f"{reason}; the last estimate is carried forward.")
+        flag("past-follow-up", f"{reason}; the last estimate is carried forward.", serious=False)
     elif beyond.any():
-        (note if options.times is None else warn)(
-            f"{reason}, so later times have no estimate. {remedies}, or extend=True to carry the last one on."
+        flag(
+            "past-follow-up",
+            f"{reason}, so later times have no estimate. {remedies}, or extend=True to carry the last one on.",
+            serious=options.times is not None,
         )
     return beyond & (not options.extend)
 
@@ -135,11 +180,16 @@ def _check_late_risk_sets(options: Options, times: Floats, at_risk: AtRisk) -> N
     few = min(THIN_RISK_SET, at_risk.counts[largest] / 10)
     thin = times[(at_risk(times) < few) & (times > at_risk.times[largest])]
     if len(thin) and options.times is None:
-        note(f"From time {thin[0]:g} on, fewer than {THIN_RISK_SET} people are at risk, so the curve is unreliable.")
+        flag(
+            "thin-late-risk-set",
+            f"From time {thin[0]:g} on, fewer than {THIN_RISK_SET} people are at risk, so the curve is unreliable.",
+            serious=False,
+        )
     elif len(thin):
-        warn(
+        flag(
+            "thin-late-risk-set",
             f"Fewer than {THIN_RISK_SET} people are at risk at the time {listing(f'{t:g}' for t in thin)}, so the "
-            "estimate and its interval are unreliable there. Report an earlier time."
+            "estimate and its interval are unreliable there. Report an earlier time.",
         )
 
 
@@ -147,15 +197,19 @@ def _check_early_risk_sets(frame: Frame, options: Options, last: float, at_risk:
     follow_up = frame.follow_up
     assert follow_up.entry is not None
     if options.origin is not None and options.origin < follow_up.entry.min():
-        warn(
-            f"Nobody is followed before {follow_up.entry.min():g}, so the risk from the origin up to then counts as 0."
+        flag(
+            "origin-before-entry",
+            f"Nobody is followed before {follow_up.entry.min():g}, so the risk from the origin up to then counts as 0.",
+            time_columns(frame),
         )
     events = follow_up.event_times
     events = events[(events > at_risk.start) & (events <= last)]
     counts = at_risk(events)
     early = np.flatnonzero(counts[: counts.argmax()] < THIN_RISK_SET) if len(events) else events
     if len(early):
-        warn(
+        flag(
+            "thin-early-risk-set",
             f"Fewer than {THIN_RISK_SET} people are at risk at an early event (time {events[early[-1]]:g}), which "
-            "makes every later risk unstable. Count risk from a later time with origin=."
+            "makes every later risk unstable. Count risk from a later time with origin=.",
+            time_columns(frame),
         )

@@ -1,4 +1,4 @@
-"""The methods by name, and the choice among them. Each module here lists its own in `METHODS`."""
+"""The methods by name, and the choice among them. Each folder here lists its own in `METHODS` of its method.py."""
 
 from __future__ import annotations
 
@@ -10,42 +10,94 @@ from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import FormulaError, OptionError, check_choice, listing
 from pyaf.methods.base import Method
-from pyaf.options import BOOTSTRAP_OPTIONS, Options
+from pyaf.options import SHARED, Options, declare
 
-SHARED_OPTIONS = frozenset(
-    {"method", "weights", "frequency", "cluster", "id", "share", "by", "level", "interval", "small_sample"}
-    | {"among", "population_size", "survey_strata", "subpopulation", "imputation", "variance", *BOOTSTRAP_OPTIONS}
-    | {"target", "target_shares", "target_size", "target_weights", "target_cluster", "target_strata"}
+# The shared keywords that only work if the method itself honours them.
+OPTIONAL = frozenset(
+    {"design", "ties", "cause", "censored", "origin", "delay", "fixed_covariates", "standardise_to", "check_hazards"}
 )
 FOLLOW_UP_OPTIONS = frozenset({"times", "since", "extend", "simultaneous", "subcohort", "cohort_size"})
 
+_registered: dict[str, Method] = {}
+
 
 @cache
-def methods() -> dict[str, Method]:
+def built_in() -> dict[str, Method]:
     folders = [module.name for module in pkgutil.iter_modules(import_module("pyaf.methods").__path__) if module.ispkg]
     modules = [import_module(f"pyaf.methods.{name}.method") for name in folders]
-    return {name: method for module in modules for name, method in getattr(module, "METHODS", {}).items()}
+    return {method.name: method for module in modules for method in module.METHODS}
+
+
+def methods() -> dict[str, Method]:
+    return built_in() | _registered
+
+
+def register_method(method: Method) -> None:
+    """Make a method of your own known by its name, and its options by theirs.
+
+    Parameters
+    ----------
+    method
+        It replaces an earlier one of the same name, but never one of pyaf's.
+
+    Returns
+    -------
+    Nothing. From now on `method="its name"` chooses it.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> pyaf.register_method(pyaf.Method("cox", pyaf.Fit, follow_up=True))
+    Traceback (most recent call last):
+    pyaf.errors.OptionError: 'cox' is one of pyaf's own methods. Give yours another name.
+
+    References
+    ----------
+    The manual's page "Writing a method" has a whole example.
+    """
+    if not isinstance(method, Method):
+        raise OptionError(f"register_method takes a pyaf.Method, not a {type(method).__name__}.")
+    if method.name in built_in():
+        raise OptionError(f"{method.name!r} is one of pyaf's own methods. Give yours another name.")
+    declare(method.options)
+    _registered[method.name] = method
 
 
 def understood(method: Method) -> frozenset[str]:
-    return SHARED_OPTIONS | method.options | (FOLLOW_UP_OPTIONS if method.follow_up else frozenset())
+    """All the keywords that work with a method."""
+    always = SHARED.keys() - OPTIONAL - (set() if method.follow_up else FOLLOW_UP_OPTIONS)
+    return frozenset({*always, *method.accepts, *method.options})
 
 
-def choose_method(frame: Frame, options: Options, cox_variant: Method | None = None) -> Method:
-    """The method asked for, or the default for the outcome. An option that it would ignore is refused."""
+def choose_method(frame: Frame, options: Options) -> Method:
+    """The method asked for, or the default for the outcome."""
     timed = isinstance(frame.outcome, FollowUp)
-    name = ("cox" if timed else "logistic") if options.method is None else options.method
-    check_choice("method", name, methods())
-    if cox_variant is not None and name != "cox":
-        raise OptionError("Hazard fractions come from a Cox model: use Surv(time, event) and leave method out.")
-    method = cox_variant or methods()[name]
+    method = options.method
+    if method is None:
+        method = "cox" if timed else "logistic"
+    if not isinstance(method, Method):
+        check_choice("method", method, methods())
+        method = methods()[method]
     if method.follow_up != timed:
         needed = "Surv(time, event) or Surv(entry, exit, event)" if method.follow_up else "a column, without Surv()"
-        raise FormulaError(f"For method={name!r} the outcome in {frame.formula.text!r} must be {needed}.")
-    for option in options.given():
-        if option not in understood(method) and (option, options.design) != ("design", "cohort"):
-            if cox_variant is not None:
-                raise OptionError(f"This hazard fraction does not use {option}. Leave it out.")
-            users = [other for other, candidate in methods().items() if option in understood(candidate)]
-            raise OptionError(f"method={name!r} does not use {option}. Leave it out, or choose from {listing(users)}.")
+        raise FormulaError(f"For method={method.name!r} the outcome in {frame.formula.text!r} must be {needed}.")
     return method
+
+
+def check_options(method: Method, options: Options) -> None:
+    """Refuse an option that the method would ignore."""
+    known = understood(method)
+    for option in options.given():
+        if option in known or (option, options.design) == ("design", "cohort"):
+            continue
+        if method.name.startswith("cox, "):
+            raise OptionError(f"This hazard fraction does not use {option}. Leave it out.")
+        if (option, method.follow_up) == ("standardise_to", True):
+            raise OptionError(
+                f"method={method.name!r} does not use standardise_to. To describe those at risk at the origin, select "
+                "them, as in subpopulation=\"entry <= 50 & exit > 50\"; or use method='cox'."
+            )
+        users = [name for name, other in methods().items() if option in understood(other)]
+        raise OptionError(
+            f"method={method.name!r} does not use {option}. Leave it out, or choose from {listing(users)}."
+        )

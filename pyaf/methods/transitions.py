@@ -12,6 +12,7 @@ from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp, outcome_roles, read_status, read_time
 from pyaf.data.ties import TOLERANCE
 from pyaf.errors import DataError, FormulaError, counted, note
+from pyaf.methods.follow_up import last_exits
 from pyaf.numerics.arrays import Floats, Mask
 
 
@@ -50,7 +51,7 @@ def illness_transitions(frame: Frame, death: str) -> list[Transition]:
         )
     if (cut := time < follow_up.exit).any():
         note(f"In {counted(cut.sum(), 'row')} follow-up for the disease outlasts that for death, and ends with it.")
-    last = frame.sample.by_row(_last_exits(frame, follow_up.exit)) == follow_up.exit
+    last = frame.sample.by_row(last_exits(frame, follow_up.exit)) == follow_up.exit
     if unseen := int(np.sum(last & died & ~follow_up.event & (time > follow_up.exit))):
         note(f"Follow-up for the disease ends before {counted(unseen, 'death')}; those people are censored there.")
     healthy = FollowUp(follow_up.entry, np.minimum(follow_up.exit, time), follow_up.event)
@@ -70,22 +71,13 @@ def _read_death(frame: Frame, death: str) -> tuple[Floats, Mask]:
     return read_time(time, roles["exit"], frame.table), read_status(status, roles["event"]) == 1
 
 
-def _last_exits(frame: Frame, exit: Floats) -> Floats:
-    """The end of each person's follow-up."""
-    if frame.sample.person is None:
-        return exit
-    end = np.zeros(frame.sample.size)
-    np.maximum.at(end, frame.sample.person, exit)
-    return end
-
-
 def check_single_ending(frame: Frame, transitions: list[Transition]) -> None:
     """With several rows for a person, none may come after an event of any cause."""
     sample = frame.sample
     if sample.person is None:
         return
     exit = transitions[0].follow_up.exit
-    end = _last_exits(frame, exit)
+    end = last_exits(frame, exit)
     early = np.any([one.follow_up.event for one in transitions], axis=0) & (exit < end[sample.person])
     if early.any():
         raise DataError(

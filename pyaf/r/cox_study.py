@@ -14,7 +14,7 @@ from pyaf.data.formula.syntax import deparse
 from pyaf.data.formula.terms import Formula, term_label
 from pyaf.data.formula.values import numeric
 from pyaf.data.frame import Frame
-from pyaf.data.outcomes import FollowUp, outcome_roles
+from pyaf.data.outcomes import outcome_roles
 from pyaf.data.sample import describe_sample
 from pyaf.data.scenario import Counterfactual
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION
@@ -46,15 +46,6 @@ def fit_clusters(frame: Frame) -> Grouping | None:
         if frame.sample.cluster is None
         else Grouping(frame.sample.by_row(frame.sample.cluster), frame.sampling.cluster)
     )
-
-
-def are_people(follow_up: FollowUp, group: Ints, *, gaps: bool = False) -> bool:
-    """Whether some groups have several rows, and each such row starts where the last one ended (with `gaps`, later)."""
-    if follow_up.entry is None:
-        return False
-    order = np.lexsort((follow_up.exit, group))
-    pause = (follow_up.entry[order[1:]] - follow_up.exit[order[:-1]])[np.diff(group[order]) == 0]
-    return bool(len(pause) and group.min() >= 0 and ((pause >= 0) if gaps else (pause == 0)).all())
 
 
 def figures_of(values: Floats, covariance: Floats) -> Figures:

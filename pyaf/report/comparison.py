@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pyaf.data import columns
-from pyaf.errors import OptionError, suggest
-from pyaf.report import saving, summary
-from pyaf.report.result import Result, records
+from pyaf.inference.results import ComparisonData, ResultData
+from pyaf.report import saving, stored, summary, wording
+from pyaf.report.result import Result, worded
+from pyaf.types import Path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,50 +22,19 @@ _EVIDENT = {"group": ("Population",), "factor": ("Estimand",), "method": ("Hazar
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(summary.Summarised):
+class Comparison(summary.Summarised, ComparisonData[Result]):
     """Several labelled results, as of subgroups, scenarios, methods or factors.
 
     `results` maps each label to its result, and `key` says what the labels are, such as "group".
 
     `tests` has the test that all are equal, and `differences` sets each against the first, at the times that
     the summary shows. `failures` says why a label has no result. `positions` are the labels as numbers, if they are.
+    `contrast` gives any other comparison of the estimates, with its interval.
     """
 
-    title: str
-    key: str
-    results: Mapping[str, Result]
-    tests: pd.DataFrame | None = None
-    differences: pd.DataFrame | None = None
-    failures: Mapping[str, str] = field(default_factory=dict)
-    remarks: Sequence[str] = ()
-    positions: Sequence[float] | None = None
-
-    def __getitem__(self, name: object) -> Result:
-        """The result with this label; a group that the data code as 1 is found by 1 or "1"."""
-        label = columns.label(name)
-        if label not in self.results:
-            raise OptionError(f"There is no {self.key} {name!r}. {suggest(label, self.results, 'labels')}")
-        return self.results[label]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.results)
-
-    def to_frame(self) -> pd.DataFrame:
-        """The results' frames one below the other, with the label in the first column."""
-        frames = {label: result.to_frame() for label, result in self.results.items()}
-        return pd.concat(frames, names=[self.key]).reset_index(0).reset_index(drop=True)
-
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": "pyaf comparison",
-            "format_version": 1,
-            "title": self.title,
-            "key": self.key,
-            "results": {label: result.to_dict() for label, result in self.results.items()},
-            "tests": None if self.tests is None else records(self.tests),
-            "differences": None if self.differences is None else records(self.differences),
-            "failures": dict(self.failures),
-        }
+        """Everything as plain values, ready for JSON; a missing number is None."""
+        return stored.comparison_as_dict(self)
 
     def summary(self) -> summary.Summary:
         parts = {label: result.summary() for label, result in self.results.items()}
@@ -97,7 +65,9 @@ class Comparison(summary.Summarised):
         if self.tests is not None and self.differences is not None and len(self.tests) == len(self.differences):
             del more["Test that all are equal"]  # with two, it is the test of their difference
         tables = {name: _cells(frame) for name, frame in more.items() if frame is not None}
-        return summary.Summary(self.title, facts, table, [*self.remarks, *self._notes()], tables)
+        return summary.Summary(
+            self.title, facts, table, [*self.remarks, *wording.remarks(self.notes, self.findings)], tables
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -108,14 +78,7 @@ class Comparison(summary.Summarised):
             found.append(text if len(labels) == len(self.results) else f"({', '.join(labels)}) {text}")
         return (*found, *(f"{label} has no result. {why}" for label, why in self.failures.items()))
 
-    @property
-    def dropped(self) -> Any:
-        return next(iter(self.results.values())).dropped
-
-    def _notes(self) -> list[str]:
-        return [f"Note: {text}" for text in self.notes]
-
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
         """Write a .csv, .json or .xlsx table, a .png, .svg or .pdf plot, or an .html report."""
         saving.save(self, path, overwrite)
 
@@ -124,6 +87,11 @@ class Comparison(summary.Summarised):
         from pyaf.report.plot import plot_comparison
 
         return plot_comparison(self, ax, band)
+
+
+def comparison_of(data: ComparisonData[ResultData], convert: Callable[[ResultData], Result] = worded) -> Comparison:
+    """The engine's comparison, with the words for each result's facts."""
+    return replace(Comparison(**vars(data)), results={label: convert(one) for label, one in data.results.items()})
 
 
 def _fact(name: str, text: str) -> str:

@@ -3,37 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import Any
 
 from pyaf import __version__
-
-if TYPE_CHECKING:
-    from pyaf.report.comparison import Comparison
-    from pyaf.report.result import Result
+from pyaf.inference.results import ComparisonData, ResultData
+from pyaf.methods import references as cited_by_methods
+from pyaf.report import wording
 
 # Each source, with the methods, designs and measures (`Result.topics`) that rest on it.
 REFERENCES = {
-    "Chen L, Lin DY, Zeng D. Attributable fraction functions for censored event times. Biometrika 2010;97:713-726.": (
-        "cox km wkm transformation"
-    ),
-    "Laaksonen MA, Knekt P, Härkänen T, Virtala E, Oja H. Estimation of the population attributable fraction for "
-    "mortality in a cohort study using a piecewise constant hazards model. Am J Epidemiol 2010;171:837-847.": "pch",
-    "Sjölander A, Vansteelandt S. Doubly robust estimation of attributable fractions in survival analysis. Stat "
-    "Methods Med Res 2014. doi:10.1177/0962280214564003.": "ipw dr",
-    "Greenland S, Drescher K. Maximum likelihood estimation of the attributable fraction from logistic models. "
-    "Biometrics 1993;49:865-872.": "logistic log-binomial poisson",
+    # A method declares its own. These lines serve the results that were stored before it did.
+    cited_by_methods.CHEN_2010: "cox km wkm transformation",
+    cited_by_methods.LAAKSONEN: "pch",
+    cited_by_methods.SJOLANDER: "ipw dr",
+    cited_by_methods.GREENLAND: "logistic log-binomial poisson",
+    cited_by_methods.DAHLQWIST_FRAILTY: "frailty",
+    cited_by_methods.DAHLQWIST_INSTRUMENTS: "g-estimation two-stage",
     "Bruzzi P, Green SB, Byar DP, Brinton LA, Schairer C. Estimating the population attributable risk for multiple "
     "risk factors using case-control data. Am J Epidemiol 1985;122:904-914.": "case-control",
-    "Dahlqwist E, Pawitan Y, Sjölander A. Regression standardization and attributable fraction estimation with "
-    "between-within frailty models for clustered survival data. Stat Methods Med Res 2019;28:462-485.": "frailty",
-    "Dahlqwist E, Kutalik Z, Sjölander A. Using instrumental variables to estimate the attributable fraction. Stat "
-    "Methods Med Res 2020;29:2063-2073.": "g-estimation two-stage",
     "Cox C, Chu H, Muñoz A. Survival attributable to an exposure. Stat Med 2009;28:3276-3293.": "survival",
     "Chen YQ, Hu C, Wang Y. Attributable risk function in the proportional hazards model for censored "
     "time-to-event. Biostatistics 2006;7:515-529.": "at-risk",
     "Samuelsen SO, Eide GE. Attributable fractions with survival data. Stat Med 2008;27:1447-1467.": "baseline",
     "Spiegelman D, Hertzmark E, Wand HC. Point and interval estimates of partial population attributable risks in "
     "cohort studies: examples and software. Cancer Causes Control 2007;18:571-579.": "person-time",
+    "Miettinen OS. Proportion of disease caused or prevented by a given exposure, trait or intervention. Am J "
+    "Epidemiol 1974;99:325-332.": "cases",
     "Eide GE, Gefeller O. Sequential and average attributable fractions as aids in the selection of preventive "
     "strategies. J Clin Epidemiol 1995;48:645-655.": "part",
     "Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.": "intermediate",
@@ -43,16 +38,20 @@ _SCALES = {
     "log-complement": "on the scale of log(1 - estimate)",
     "wald": "as the estimate plus and minus a multiple of its standard error",
     "logit": "on the logit scale",
+    "log": "on the log scale",
+    "propagation": "by propagating the uncertainty of the ratio and of the other inputs",
 }
 
 
-def methods_section(found: Result | Comparison) -> tuple[str, list[str]]:
+def methods_section(found: ResultData | ComparisonData[Any]) -> tuple[str, list[str]]:
     """The paragraph for an analysis or a comparison, and the references that it numbers."""
-    labelled: Mapping[str, Result] = getattr(found, "results", {"": found})
+    labelled: Mapping[str, ResultData] = getattr(found, "results", {"": found})
     key, results = getattr(found, "key", None), list(labelled.values())
     first = results[0]
     topics = {topic for result in results for topic in result.topics or ["table"] * (result.formula is None)}
-    references = [text for text, uses in REFERENCES.items() if topics.intersection(uses.split())]
+    declared = [text for result in results for text in result.facts.references]
+    by_topic = [text for text, uses in REFERENCES.items() if topics.intersection(uses.split())]
+    references = list(dict.fromkeys([*declared, *by_topic]))
 
     def distinct(field: str) -> list[str]:
         return list(dict.fromkeys(str(getattr(result, field)) for result in results))
@@ -78,11 +77,11 @@ def methods_section(found: Result | Comparison) -> tuple[str, list[str]]:
         left_out = f", after leaving out rows that could not be used: {first.dropped}" if first.dropped.rows else ""
         sentences.append(f"The analysis included {subjects:,} subjects{with_events}{left_out}.")
     sentences += _details({"": first} if key == "group" else labelled)
-    source = "; ".join(distinct("variance")).replace("influence values, ", "influence functions for ")
-    article = "the " * source.startswith(("bootstrap", "delta"))
-    if source != "none":
+    sources = [r.variance if r.facts.variance is None else wording.variance_in_prose(r.facts.variance) for r in results]
+    source = "; ".join(dict.fromkeys(sources))
+    if source not in ("none", wording.ABSENT):
         sentences.append(
-            f"Standard errors were based on {article}{source}, and {100 * first.level:g}% confidence intervals were "
+            f"Standard errors were based on {source}, and {100 * first.level:g}% confidence intervals were "
             f"computed {_SCALES.get(first.interval, first.interval)}."
         )
     sentences += [
@@ -92,14 +91,13 @@ def methods_section(found: Result | Comparison) -> tuple[str, list[str]]:
     return " ".join(sentences), references
 
 
-def _details(results: Mapping[str, Result]) -> Iterator[str]:
+def _details(results: Mapping[str, ResultData]) -> Iterator[str]:
     """Each detail once, with the labels that it concerns unless that is all of them."""
     for name, text in dict.fromkeys(item for result in results.values() for item in result.details.items()):
         labels = [label for label, result in results.items() if result.details.get(name) == text]
         whose = "" if len(labels) == len(results) else f" ({', '.join(labels)})"
-        if name == "Hazards test":
-            tests = " and the ".join(f"{test.replace(': ', ' (', 1)})" for test in text.split("; "))
-            yield f"We used a score test{whose} to check the {tests}."
+        if name == "Hazards test" and (tests := results[labels[0]].facts.hazard_tests):
+            yield f"We used a score test{whose} to check the {wording.hazard_tests_in_prose(tests)}."
         else:
             yield f"{name}{whose}: {text}."
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,13 +13,10 @@ from matplotlib.transforms import ScaledTranslation
 
 from pyaf.data.at_risk import AtRisk, round_times
 from pyaf.errors import OptionError
+from pyaf.inference.results import ComparisonData, ResultData
 from pyaf.numerics.arrays import Floats, Ints
 from pyaf.report.fonts import with_fonts
 from pyaf.report.summary import figure
-
-if TYPE_CHECKING:
-    from pyaf.report.comparison import Comparison
-    from pyaf.report.result import Result
 
 MOST_STEPS = 20_000
 FIGURE: dict[str, Any] = {"figsize": (6.5, 4.3), "layout": "constrained"}
@@ -40,7 +37,7 @@ def plain(text: str, width: int = 70) -> str:
     return textwrap.fill(text, width).replace("$", r"\$")
 
 
-def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line: dict[str, Any]) -> Axes:
+def plot_result(result: ResultData, ax: Axes | None, band: bool, at_risk: bool, line: dict[str, Any]) -> Axes:
     """Steps with a band for a whole curve; otherwise points with bars. A second call adds to the same axes."""
     for name in (name for name in line if not hasattr(Line2D, f"set_{name}")):
         raise OptionError(
@@ -57,11 +54,12 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
         (drawn,) = ax.plot(x[rows], result.estimate[rows], **style)
         if band:
             step = None if result.smooth else "post"
-            _draw_band(ax, x[rows], result.lower[rows], result.upper[rows], step=step, color=drawn.get_color())
+            lower, upper = _drawable(result)
+            _draw_band(ax, x[rows], lower[rows], upper[rows], step=step, color=drawn.get_color())
     else:
         (drawn,) = ax.plot(x, result.estimate, **{"marker": "o", "linestyle": "none", **line})
         if band:
-            ax.vlines(x, result.lower, result.upper, color=drawn.get_color())
+            ax.vlines(x, *_drawable(result), color=drawn.get_color())
     if not fresh:
         ax.set_title("", loc="left")
         ax.legend(frameon=False)
@@ -82,6 +80,12 @@ def plot_result(result: Result, ax: Axes | None, band: bool, at_risk: bool, line
     return with_fonts(ax)
 
 
+def _drawable(result: ResultData) -> tuple[Floats, Floats]:
+    """The limits. An interval that runs through infinity cannot be drawn, and gets no bar."""
+    broken = result.lower > result.upper
+    return np.where(broken, np.nan, result.lower), np.where(broken, np.nan, result.upper)
+
+
 def _draw_band(ax: Axes, x: Floats, lower: Floats, upper: Floats, **shade: Any) -> None:
     """At the first few events the limits can be wild. They may leave the plot, or they would flatten all the rest."""
     known = np.isfinite(lower + upper)
@@ -95,14 +99,14 @@ def _draw_band(ax: Axes, x: Floats, lower: Floats, upper: Floats, **shade: Any) 
         ax.update_datalim([(x[0], value) for value in shown])
 
 
-def _label(axis: Axis, result: Result, band: bool) -> None:
-    if result.measure.kind != "count":
+def _label(axis: Axis, result: ResultData, band: bool) -> None:
+    if result.measure.percent:
         axis.set_major_formatter(lambda value, _: f"{100 * round(value, 12) + 0:g}%".replace("-", "\N{MINUS SIGN}"))
-    kind = "simultaneous band" if "Band" in result.details else "CI"
+    kind = "simultaneous band" if result.facts.band or "Band" in result.details else "CI"
     axis.set_label_text(result.measure.name + (f" ({100 * result.level:g}% {kind})" if band else ""))
 
 
-def plot_comparison(comparison: Comparison, ax: Axes | None, band: bool) -> Axes:
+def plot_comparison(comparison: ComparisonData[Any], ax: Axes | None, band: bool) -> Axes:
     ax, results = new_axes(ax), list(comparison.results.values())
     labels, first = [plain(label, 30) for label in comparison.results], results[0]
     if comparison.positions is not None:
@@ -113,10 +117,10 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, band: bool) -> Axes
         rows = np.arange(len(results))
         ax.plot([result.estimate[0] for result in results], rows, "o")
         if band:
-            ax.hlines(rows, [result.lower[0] for result in results], [result.upper[0] for result in results])
+            ax.hlines(rows, *np.array([_drawable(result) for result in results])[:, :, 0].T)
         ax.set_yticks(rows, labels)
         ax.set_ylim(len(rows) - 0.5, -0.5)
-        ax.axvline(0, color="0.6", linewidth=0.7, zorder=0)
+        ax.axvline(first.measure.neutral, color="0.6", linewidth=0.7, zorder=0)
         ax.spines[["top", "right"]].set_visible(False)
         _label(ax.xaxis, first, band)
         when = "" if first.times is None else f", time {first.times[0]:g}"
@@ -149,20 +153,20 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, band: bool) -> Axes
     return with_fonts(ax)
 
 
-def _title(comparison: Comparison, when: str = "") -> str:
+def _title(comparison: ComparisonData[Any], when: str = "") -> str:
     """With the scenario, if all results have the same."""
     scenario, *others = {result.scenario for result in comparison.results.values()}
     title = plain(comparison.title + when) + ("" if others else "\n" + plain(f"Scenario: {scenario}"))
     return title + _scope(next(iter(comparison.results.values())))
 
 
-def _scope(result: Result) -> str:
+def _scope(result: ResultData) -> str:
     """Further lines of a title, where the estimate is not of everybody from the start."""
     facts = {"Population": result.details.get("Population"), "Counted": result.period}
     return "".join("\n" + plain(f"{name}: {text}") for name, text in facts.items() if text)
 
 
-def _plot_sizes(comparison: Comparison, sizes: Floats, ax: Axes, band: bool) -> Axes:
+def _plot_sizes(comparison: ComparisonData[Any], sizes: Floats, ax: Axes, band: bool) -> Axes:
     """One line for each time, against the size of the intervention."""
     results = list(comparison.results.values())
     times = results[0].times
@@ -178,8 +182,8 @@ def _plot_sizes(comparison: Comparison, sizes: Floats, ax: Axes, band: bool) -> 
     return with_fonts(ax)
 
 
-def _style(ax: Axes, result: Result, band: bool, title: str) -> None:
-    ax.axhline(0, color="0.6", linewidth=0.7, zorder=0)
+def _style(ax: Axes, result: ResultData, band: bool, title: str) -> None:
+    ax.axhline(result.measure.neutral, color="0.6", linewidth=0.7, zorder=0)
     ax.spines[["top", "right"]].set_visible(False)
     _label(ax.yaxis, result, band)
     ax.set_title(plain(title) + _scope(result), loc="left", fontsize="medium")

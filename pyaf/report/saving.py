@@ -55,7 +55,7 @@ def save(result: Any, target: Any, overwrite: bool) -> None:
 
 def _sheets(result: Any) -> dict[str, list[list[Any]]]:
     """The rows of each sheet of a result's workbook."""
-    from pyaf.report.result import records
+    from pyaf.report.stored import records
 
     frames = {
         "Estimates": result.to_frame(),

@@ -5,17 +5,15 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyaf.data.at_risk import round_times
-from pyaf.numerics.arrays import Floats, Ints, spread_out
+from pyaf.data.at_risk import rows_shown
+from pyaf.inference.results import ResultData
+from pyaf.numerics.arrays import Floats
 from pyaf.report import html
 from pyaf.report.html import Markup, tag
-
-if TYPE_CHECKING:
-    from pyaf.report.result import Result
+from pyaf.report.wording import remarks
 
 WIDTH = 100
 
@@ -83,7 +81,7 @@ def decimals(values: Floats) -> list[str]:
     return [f"{value:.{places}f}" if np.isfinite(value) else "-" for value in values]
 
 
-def summarise(result: Result) -> Summary:
+def summarise(result: ResultData) -> Summary:
     rows, times = rows_shown(result)
     facts = {
         "Estimand": result.measure.definition,
@@ -114,35 +112,26 @@ def summarise(result: Result) -> Summary:
         paragraphs.append(sentence(result, rows[k], None if times is None else times[k]))
     if len(rows) < len(result.estimate):
         paragraphs.append(f"The whole curve has {len(result.estimate):,} times: use to_frame(), or --format csv.")
-    paragraphs += [f"Note: {note}" for note in result.notes]
+    paragraphs += remarks(result.notes, result.findings)
     return Summary(result.measure.name, {k: v for k, v in facts.items() if v is not None}, table, paragraphs)
 
 
-def rows_shown(result: Result) -> tuple[Ints, Floats | None]:
-    """Every row, or a long curve read at a few round times."""
-    if result.times is None or not result.whole_curve or len(result.times) <= 12:
-        return np.arange(len(result.estimate)), result.times
-    if result.smooth:  # its value between two of its times is unknown
-        rows = spread_out(len(result.times), 7)[1:]
-        return rows, result.times[rows]
-    times = round_times(result.times[0], result.times[-1])
-    start = -np.inf if result.at_risk is None else result.at_risk.start  # a death on the first day is no summary
-    times = times[(times >= result.times[0]) & (times > start)]
-    return np.searchsorted(result.times, times, "right") - 1, times
-
-
-def figure(result: Result, row: int) -> str:
+def figure(result: ResultData, row: int) -> str:
     """One estimate with its interval, as a paper would print it."""
-    scale, unit = (1, "") if result.measure.kind == "count" else (100, "%")
+    scale, unit = (1, "") if not result.measure.percent else (100, "%")
     estimate, lower, upper = (scale * values[row] for values in (result.estimate, result.lower, result.upper))
-    places = 1 if abs(estimate) >= 1 else 2
+    places = 1 if abs(estimate) >= 1 and result.measure.neutral == 0 else 2
+    if result.measure.inverted:
+        places = 0 if abs(estimate) >= 10 else 1
     share = f"{estimate:,.{places}f}{unit}"
-    if np.isfinite(lower + upper):
+    if result.measure.inverted and upper < 0 < lower:
+        share += f" ({100 * result.level:g}% CI benefit {lower:,.{places}f} to infinity to harm {-upper:,.{places}f})"
+    elif np.isfinite(lower + upper):
         share += f" ({100 * result.level:g}% CI {lower:,.{places}f}{unit} to {upper:,.{places}f}{unit})"
     return share
 
 
-def sentence(result: Result, row: int, time: float | None) -> str:
+def sentence(result: ResultData, row: int, time: float | None) -> str:
     """What one estimate means."""
     events, at, when = "cases", "", ""
     if time is not None:
@@ -153,7 +142,9 @@ def sentence(result: Result, row: int, time: float | None) -> str:
         )
     if result.prevalent:
         events, when = "cases present", at
-    template = result.measure.meaning if result.estimate[row] >= 0 else result.measure.reversed_meaning
+    template = result.measure.meaning
+    if result.estimate[row] < result.measure.neutral:
+        template = result.measure.reversed_meaning or template
     text = template.format(share=figure(result, row), events=events, when=when, at=at, scenario=result.scenario)
     population = result.details.get("Population")
     return text if population is None else f"{text} The population is {population}."

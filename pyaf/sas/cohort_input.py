@@ -15,7 +15,7 @@ from pyaf.data.frame import Extras, Frame, build_frame
 from pyaf.data.sample import Sample, read_weights
 from pyaf.data.scenario import apply_scenario
 from pyaf.data.table import Table
-from pyaf.engine.curves import MAX_GROUPS
+from pyaf.engine.groups import MAX_GROUPS
 from pyaf.errors import DataError, OptionError, ScenarioError, listing, suggest, warn
 from pyaf.numerics.arrays import Floats
 from pyaf.sas.syntax import find_name, formula_term, quoted, read_classes, read_effects

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import pyaf
-from pyaf.engine.analysis import prepare
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, PyafWarning, ScenarioError
 from pyaf.options import Options
 from validation.cohorts import COLUMN_TYPES
 from validation.derivatives import check_influence, weight_derivatives
 from validation.harness import live_module, live_r
+from validation.internals import prepare
 from validation.studies import matched, survey
 
 CASE_CONTROL = {"design": "case-control"}

@@ -7,7 +7,6 @@ import pytest
 import pyaf
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import build_frame
-from pyaf.engine.analysis import prepare
 from pyaf.inference.variance import risk_covariance, sandwich
 from pyaf.methods.cox.curve import cox_risks
 from pyaf.methods.cox.plain import standardised_risk
@@ -15,6 +14,7 @@ from pyaf.models.cox import fit_cox
 from pyaf.options import Options
 from validation.cohorts import cohort, split
 from validation.derivatives import check_influence
+from validation.internals import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
 

@@ -7,13 +7,13 @@ from numpy.testing import assert_allclose
 
 import pyaf
 from pyaf import DataError, ModelError, OptionError, PyafWarning, ScenarioError
-from pyaf.engine.analysis import prepare
 from pyaf.models.cox import fit_cox
 from pyaf.numerics import survival_matrix
 from pyaf.numerics.survival_matrix import SurvivalMatrix
 from pyaf.options import Options
 from validation.cohorts import COLUMN_TYPES, cohort, split
 from validation.derivatives import check_influence, weight_derivatives
+from validation.internals import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore:Fewer than 10")
 SETTINGS = {"cause": 2, "times": [2, 5, 9], "check_hazards": False}

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import pyaf
-from pyaf.engine.analysis import prepare
 from pyaf.inference.variance import risk_covariance, sandwich
 from pyaf.options import Options
 from validation.cohorts import cohort, split
 from validation.derivatives import check_influence
+from validation.internals import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
 both = pytest.mark.parametrize("method", ["km", "wkm"])

@@ -6,10 +6,10 @@ import pytest
 from scipy import integrate, stats
 
 import pyaf
-from pyaf.engine.analysis import prepare
 from pyaf.options import Options
 from validation.cohorts import cohort, split
 from validation.derivatives import check_influence, weight_derivatives
+from validation.internals import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
 

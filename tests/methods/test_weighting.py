@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import pyaf
-from pyaf.engine.analysis import prepare
 from pyaf.numerics.exponential_sums import ExponentialSums
 from pyaf.options import Options
 from tests.released.analyses import CALLS
 from validation.cohorts import cohort, split
 from validation.derivatives import check_influence
+from validation.internals import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
 both = pytest.mark.parametrize("method", ["ipw", "dr"])

@@ -5,10 +5,10 @@ import pytest
 
 import pyaf
 from pyaf import r
-from pyaf.engine.analysis import prepare
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, PyafWarning, ScenarioError
 from pyaf.options import Options
 from validation.harness import REFERENCE, live_r, outside_csv
+from validation.internals import prepare
 from validation.studies import matched, survey
 
 pytestmark = pytest.mark.filterwarnings("ignore:R's package has deprecated")

@@ -17,7 +17,7 @@ from validation.benchmarks import FORMULA, Report, cohort, in_new_process, secon
 
 
 def estimate(path):
-    import pyaf.engine.analysis  # noqa: F401  (the imports are not part of the job)
+    import pyaf.api.fractions  # noqa: F401  (the imports are not part of the job)
 
     start = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):

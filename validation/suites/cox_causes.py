@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 import pyaf
-from pyaf.engine.analysis import prepare
 from pyaf.inference.variance import risk_covariance
 from pyaf.options import Options
 from validation.cohorts import cohort
 from validation.harness import Case, Suite, Tolerance
+from validation.internals import prepare
 
 FORMS = ["exponential", "product_limit"]
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf.checks.counts import flag_survey_weights
 from pyaf.data.formula.design import FormulaDesign
 from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import quote_name
 from pyaf.data.formula.terms import Formula, parse_formula
 from pyaf.data.table import Table
-from pyaf.engine.foreign.counts import flag_survey_weights
 from pyaf.engine.foreign.design import ForeignDesign, formulaic_columns
 from pyaf.engine.specification import Specification
 from pyaf.errors import DataError, ModelError, listing
@@ -77,7 +77,7 @@ def _options(model: Any, fitted: Table) -> Options:
     if model.robust or model.cluster_col is not None or fractional:
         return replace(options, weights=model.weights_col)
     counts = fitted.series(model.weights_col).to_numpy(float)
-    flag_survey_weights(counts, fitted, "weights", "fit with robust=True")
+    flag_survey_weights(counts, fitted, "The fit's weights", "fit with robust=True")
     return replace(options, frequency=model.weights_col)
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf.checks.counts import flag_survey_weights
 from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import quote_name
 from pyaf.data.formula.terms import Formula
 from pyaf.data.table import Table
-from pyaf.engine.foreign.counts import flag_survey_weights
 from pyaf.engine.foreign.design import ForeignDesign, Offset, formulaic_columns, names_read
 from pyaf.engine.specification import Specification
 from pyaf.errors import DataError, ModelError, flag, listing
@@ -73,7 +73,7 @@ def from_statsmodels(result: Any, data: Any) -> Specification:
     weight, count = _weights_and_counts(model)
     clusters = _clusters(result)
     if clusters is None and (count != 1).any():  # with clusters, counts and weights have the same variance
-        flag_survey_weights(count, table.take(rows), "freq_weights", "fit with var_weights= instead")
+        flag_survey_weights(count, table.take(rows), "The fit's freq_weights", "fit with var_weights= instead")
     options = Options(
         method=method,
         weights=None if (weight == 1).all() else by_row(weight),

@@ -30,7 +30,7 @@ from pyaf.exposure.averaging.posterior import occams_window
 from pyaf.exposure.averaging.search import EXHAUSTIVE_BY_DEFAULT, SEARCHES, every_model, screened_models
 from pyaf.exposure.averaging.space import ModelSpace
 from pyaf.exposure.averaging.submodel import Retained, restricted
-from pyaf.methods.cox.method import fit_frame
+from pyaf.methods.cox.model import fit_frame
 from pyaf.numerics.arrays import Floats, Mask
 from pyaf.numerics.newton import Maximum
 from pyaf.options import Options

@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf.api.calls import reported
 from pyaf.data.frame import Frame
 from pyaf.data.scenario import Counterfactual
-from pyaf.engine.analysis import investigate
-from pyaf.engine.curves import EVERYBODY, Fitted, Setup, scenario_lines
-from pyaf.engine.sources import Source
+from pyaf.data.table import Table
+from pyaf.engine.answer import answer
+from pyaf.engine.lines import Lines, scenario_lines
+from pyaf.engine.question import Question
+from pyaf.engine.results import Results
+from pyaf.engine.study import study_of
 from pyaf.errors import (
     DataError,
     FormulaError,
@@ -28,26 +32,19 @@ from pyaf.errors import (
 from pyaf.exposure.histories.doses import Doses
 from pyaf.exposure.histories.models import HistoryModel, columns_needed, frame_of
 from pyaf.exposure.histories.scenarios import HistoryChange, read_scenario
+from pyaf.exposure.histories.selection import Selection
 from pyaf.exposure.histories.spline_hazards import SplineHazards
 from pyaf.exposure.histories.support import check_doses, check_range, piece_values, window_values
 from pyaf.exposure.histories.weighted import WeightedExposureModel, note_selection
 from pyaf.inference.measures import ATTRIBUTABLE_HAZARD, PREVENTED_HAZARD
 from pyaf.inference.risks import Risks
-from pyaf.inference.variance import sandwich
-from pyaf.methods.base import Estimator, Method, Problem, coefficient_table
-from pyaf.methods.cox.hazards import hazard_method
-from pyaf.methods.cox.method import fit_problem
-from pyaf.methods.cox.relative_hazards import RelativeHazards
-from pyaf.models.diagnostics import check_fit
+from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
+from pyaf.methods.cox.hazards import HazardFractions, case_totals
 from pyaf.numerics.arrays import Floats
 from pyaf.options import BOOTSTRAP_OPTIONS, POPULATIONS, Options
 
-MEANS = {
-    "at-risk": POPULATIONS["at-risk"],
-    "cases": "all time at risk, each time with its own baseline hazard (computed from the cases)",
-    "person-time": POPULATIONS["person-time"],
-}
-_OPTIONS = {"by", "share", "level", "interval", "small_sample", "variance", *BOOTSTRAP_OPTIONS}
+MEANS = {name: POPULATIONS[name] for name in ("at-risk", "cases", "person-time")}
+_OPTIONS = {"by", "share", "level", "interval", "small_sample", "variance", "acknowledge", *BOOTSTRAP_OPTIONS}
 _ASSUMPTIONS = (
     "the model holds; no unmeasured confounding, and no confounder that earlier doses affect; those at risk and "
     "their other covariates stay as observed"
@@ -90,20 +87,20 @@ def history_fraction(
         raise FormulaError("With strata() the baseline hazards are unrelated, so only population='cases' applies.")
     doses = change.apply(history.doses, *history.span)
     details = {"Exposure": model.exposure, **history.facts, "Mean over": MEANS[population]}
-    details["Assumptions"] = _ASSUMPTIONS + "; the baseline hazard is constant" * (population == "person-time")
-    with collect_notes() as notes:
+    details["Assumptions"] = _ASSUMPTIONS
+    if population == "person-time":
+        details["Assumptions"] += "; the baseline hazard is constant"
+    with collect_notes(settings.acknowledge) as notes:
         notes += history.notes
         check_doses(change, history.doses, doses)
         prepare: Callable[..., _Analysis] = _of_metrics if isinstance(model, HistoryModel) else _of_spline
-        frame, counterfactual, fit = prepare(model, change, doses, population, settings)
-        method = Method(partial(_described, fit, population, details), frozenset({"ties"}), follow_up=True)
+        rows, counterfactual, fit = prepare(model, change, doses, population, settings)
+        method = Method("history", partial(_described, fit, population, details), follow_up=True, accepts={"ties"})
 
-        def plan(setup: Setup) -> Fitted:
-            return scenario_lines(measure, counterfactual(setup.frame), setup)
+        def plan(question: Question) -> Lines:
+            return scenario_lines(measure, counterfactual(question.frame), question)
 
-        findings = investigate(plan, [Source(frame, settings)], notes, method)
-        by = settings.by
-        return findings.results()[EVERYBODY] if by is None else findings.comparison("group", f"by {by}", first=1)
+        return reported(Results(answer(plan, study_of([rows], method, check=False), settings), notes))
 
 
 def _options(model: HistoryModel | WeightedExposureModel, population: str, given: Mapping[str, Any]) -> Options:
@@ -117,26 +114,13 @@ def _options(model: HistoryModel | WeightedExposureModel, population: str, given
     return replace(options, **fitted)
 
 
-_Analysis = tuple[Frame, Callable[[Frame], Counterfactual], Callable[[Problem], Estimator]]
+_Analysis = tuple[Rows, Callable[[Frame], Counterfactual], Callable[[Rows], Fit]]
 
 
-def _described(
-    fit: Callable[[Problem], Estimator], population: str, details: Mapping[str, str], problem: Problem
-) -> Estimator:
-    estimator, topic = fit(problem), "case-control" if population == "cases" else population
-    return replace(estimator, details=details, absolute=False, timed=population == "at-risk", topic=topic)
-
-
-def _from_cases(frame: Frame, shift: Floats, beta: Floats, influence: Floats, offset: Any = 0) -> RelativeHazards:
-    """By row, the pair (d, d (1 - h*/h)) for its events d: at each time they are a sample of the hazard h."""
-    event = frame.follow_up.event * 1.0
-    ratio = event * np.exp(event * (shift @ beta + offset))
-    slope = np.stack([0 * shift.T, -shift.T * ratio])
-    return RelativeHazards(np.stack([event, event - ratio]), slope, influence, frame.sample)
-
-
-def _total(hazards: RelativeHazards, times: Floats | None, target: Floats | None) -> Risks:
-    return hazards.total(hazards.sample.by_row(np.ones(hazards.sample.size) if target is None else target))
+def _described(make: Callable[[Rows], Fit], population: str, details: Mapping[str, str], rows: Rows) -> Fit:
+    fit = make(rows)
+    fit.details, fit.topic = details, "case-control" if population == "cases" else population
+    return fit
 
 
 def _of_metrics(
@@ -162,52 +146,51 @@ def _of_metrics(
         except (DataError, FormulaError) as error:
             raise ScenarioError(f"The model cannot be evaluated with {change}. {error}") from None
 
-    return whole, counterfactual, _metrics_from_cases if population == "cases" else hazard_method(population).fit
+    return Rows(whole, options, whole=Table.of(rows)), counterfactual, partial(HazardFractions, population)
 
 
-def _metrics_from_cases(problem: Problem) -> Estimator:
-    frame, fit = problem.frame, fit_problem(problem)
-    old, new = frame.predictors, problem.counterfactual.predictors
-    if old.strata is not None and new.strata is not None and (old.strata.codes != new.strata.codes).any():
-        raise FormulaError("A metric in strata() has no hazard ratio. Make it an ordinary term.")
-    check_fit(fit.maximum, frame.design.names, old.x, new.x)
-    influence = frame.sample.person_sums(fit.influence())
-    offset = 0 if old.offset is None or new.offset is None else new.offset - old.offset
-    hazards = _from_cases(frame, new.x - old.x, fit.coefficients, influence, offset)
-    table = coefficient_table(frame.design.names, fit.maximum, sandwich(influence, frame.sample))
-    return Estimator(_method(problem), partial(_total, hazards), table)
+class _SplineFit(Fit):
+    """The hazards of a weighted cumulative exposure, as observed and with the scenario's `doses`."""
 
+    absolute = False
 
-def _method(problem: Problem) -> str:
-    return f"Cox model, {str(problem.options.ties).title()} ties"
+    def __init__(self, selection: Selection, doses: Doses, population: str, rows: Rows) -> None:
+        self.frame, self.population, self.timed = rows.frame, population, population == "at-risk"
+        self.hazards, self.beta = SplineHazards(selection.fit, rows.frame, doses), selection.fit.maximum.parameters
+        self.description = f"Cox model, {str(rows.options.ties).title()} ties"
+        self.coefficients = selection.coefficients
+
+    def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
+        sample, hazards = self.frame.sample, self.hazards
+        who = np.ones(sample.size) if who is None else who
+        if self.timed and times is not None:
+            return hazards.at_risk(times, who)
+        if self.population == "person-time":
+            return hazards.over_follow_up.total(sample.by_row(who))
+        change, event = hazards.shift(), self.frame.follow_up.event
+        return case_totals(event, sample.by_row(who), change @ self.beta, change.T.dot, hazards.influence, sample)
+
+    def most_times(self, scenario: AppliedScenario) -> int | None:
+        return MOST_TIMES if self.timed else None
 
 
 def _of_spline(
     model: WeightedExposureModel, change: HistoryChange, doses: Doses, population: str, options: Options
 ) -> _Analysis:
     history, whole = model.history, model.frame
-    if options.by is not None:
-        whole = frame_of(whole.formula.text, history.people, options, whole)
-    same_rows = len(whole.table) == len(model.frame.table)
     person, entry, exit = (one[whole.table.positions] for one in (history.person, *history.follow_up))
     values = partial(window_values, history.doses, doses, model.window, person, entry, exit)
     check_range(change, [f"the total dose of the last {model.window} steps"], values, entry, exit, options.times)
     note_selection(model.search, options)
 
-    def fit(problem: Problem) -> Estimator:
-        frame, fitted = problem.frame, same_rows and problem.frame is whole
-        selection = model.selection if fitted else model.search.select(frame, history, str(options.ties))
-        hazards = SplineHazards(selection.fit, frame, doses)
+    def fit(rows: Rows) -> Fit:
+        """A resample selects its own knots."""
+        selection = (
+            model.selection if rows.frame is whole else model.search.select(rows.frame, history, str(options.ties))
+        )
+        return _SplineFit(selection, doses, population, rows)
 
-        def risks(times: Floats | None, target: Floats | None) -> Risks:
-            if population == "at-risk" and times is not None:
-                return hazards.at_risk(times, np.ones(frame.sample.size) if target is None else target)
-            if population == "person-time":
-                return _total(hazards.over_follow_up, times, target)
-            beta = selection.fit.maximum.parameters
-            return _total(_from_cases(frame, hazards.shift(), beta, hazards.influence), times, target)
+    def counterfactual(frame: Frame) -> Counterfactual:
+        return Counterfactual(frame.table, frame.predictors, (), str(change))
 
-        most = MOST_TIMES if population == "at-risk" else None
-        return Estimator(_method(problem), risks, selection.coefficients, most_times=most)
-
-    return whole, lambda frame: Counterfactual(frame.table, frame.predictors, (), str(change)), fit
+    return Rows(whole, options, whole=Table.of(history.people)), counterfactual, fit

@@ -18,7 +18,7 @@ from pyaf.engine.sources import extras_of, sampling_of
 from pyaf.errors import FormulaError, OptionError, ScenarioError, listing
 from pyaf.exposure.histories.history import OUTCOME, ExposureHistory
 from pyaf.exposure.histories.metrics import Metric, MetricKind, read_metrics
-from pyaf.methods.cox.method import fit_frame
+from pyaf.methods.cox.model import fit_frame
 from pyaf.models.diagnostics import check_fit
 from pyaf.options import Options
 from pyaf.report.summary import Summary
@@ -42,7 +42,7 @@ def read_model(terms: Any, history: Any, keywords: Mapping[str, Any]) -> tuple[s
 def columns_needed(formula: str, history: ExposureHistory, options: Options) -> list[str]:
     parsed = parse_formula(formula)
     names = [name for node in (*parsed.variables, parsed.cluster) if node is not None for name in names_in(node)]
-    named = [options.weights, options.frequency, options.cluster, options.by]
+    named = [options.weights, options.frequency, options.cluster, *options.group_columns]
     return [*(name for name in names if name in history.people), *filter(None, named)]
 
 

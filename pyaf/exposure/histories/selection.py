@@ -15,7 +15,7 @@ from pyaf.exposure.histories.history import ExposureHistory
 from pyaf.exposure.histories.metrics import whole
 from pyaf.exposure.histories.spline_fit import CONSTRAINTS, SplineFit, SplineLikelihood, spline_basis
 from pyaf.inference.variance import sandwich
-from pyaf.methods.base import coefficient_table
+from pyaf.methods.regression import coefficient_table
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats
 from pyaf.options import read_numbers

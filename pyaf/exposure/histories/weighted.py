@@ -22,6 +22,7 @@ from pyaf.inference.intervals import normal_quantile
 from pyaf.inference.variance import small_sample_factor
 from pyaf.numerics.arrays import Floats, spread_out
 from pyaf.options import Options, read_numbers
+from pyaf.report import wording
 from pyaf.report.summary import Summarised, Summary, decimals
 
 if TYPE_CHECKING:
@@ -270,7 +271,8 @@ def weighted_cumulative_exposure(
         selection, sample = search.select(frame, history, str(options.ties)), frame.sample
         covariance, draws, text = selection.fit.maximum.covariance, None, "inverse information"
         if variance == "bootstrap":
-            draws, text = bootstrap(resampled, search.windows[-1], frame, Resampling.of(sample, None, None), options)
+            draws, facts = bootstrap(resampled, search.windows[-1], frame, Resampling.within(sample), options)
+            text = wording.variance(facts)
             draws = draws[np.isfinite(draws).all(axis=1)]
         elif variance is not None or weights is not None or sample.cluster is not None:
             covariance = selection.robust * small_sample_factor(sample, None)

@@ -15,7 +15,7 @@ from pyaf.data.sample import Sample
 from pyaf.errors import DataError, FormulaError, listing, warn
 from pyaf.exposure.intermediate.rows import Rows
 from pyaf.inference.variance import sandwich
-from pyaf.methods.base import coefficient_table
+from pyaf.methods.regression import coefficient_table
 from pyaf.models.cox import CoxFit, fit_cox
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.proportional import kaplan_meier_scale

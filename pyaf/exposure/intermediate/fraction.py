@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from pyaf.api.calls import reported
 from pyaf.data.scenario import Counterfactual
 from pyaf.designs.imputations import imputed_tables
-from pyaf.engine.analysis import investigate
-from pyaf.engine.curves import EVERYBODY, Fitted, Setup, scenario_lines
+from pyaf.engine.answer import answer
+from pyaf.engine.lines import Lines, scenario_lines
+from pyaf.engine.question import Question
+from pyaf.engine.results import Results
+from pyaf.engine.study import study_of
 from pyaf.errors import OptionError, check_choice, collect_notes, listing
 from pyaf.exposure.intermediate.final_event import Terms
 from pyaf.exposure.intermediate.risks import intermediate_risks
@@ -20,20 +25,19 @@ from pyaf.exposure.intermediate.transitions import MODELS, TRANSITIONS, choose_t
 from pyaf.inference import measures
 from pyaf.inference.risks import Risks
 from pyaf.inference.variance import sandwich
-from pyaf.methods.base import Estimator, Method, Problem, coefficient_table
+from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
+from pyaf.methods.regression import coefficient_table
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats
 from pyaf.options import BOOTSTRAP_OPTIONS, Options
 
-MEASURES = {
-    "attributable_fraction": measures.ATTRIBUTABLE_FRACTION,
-    "prevented_fraction": measures.PREVENTED_FRACTION,
-    "attributable_survival": measures.ATTRIBUTABLE_SURVIVAL,
-    "attributable_cases": measures.ATTRIBUTABLE_CASES,
-}
+MEASURES = (
+    *("attributable_fraction", "prevented_fraction", "attributable_survival", "attributable_cases"),
+    *("risk_difference", "risk_ratio", "number_needed"),
+)
 OPTIONS = frozenset(
     {"times", "since", "by", "share", "population_size", "ties", "weights", "frequency", "cluster", "survey_strata"}
-    | {"subpopulation", "imputation", "level", "interval", "simultaneous", "small_sample", "variance"}
+    | {"subpopulation", "imputation", "level", "interval", "simultaneous", "small_sample", "variance", "acknowledge"}
     | set(BOOTSTRAP_OPTIONS)
 )
 MOST_TIMES = 100
@@ -49,39 +53,46 @@ _SHAPES = {
 }
 
 
-def _plan(measure: measures.Measure, setup: Setup) -> Fitted:
+def _plan(measure: measures.Measure, question: Question) -> Lines:
     """The scenario removes a transition and edits no column, so there is nothing to replay."""
-    unchanged = Counterfactual(setup.frame.table, setup.frame.predictors, (), "the exposure never occurring")
-    return scenario_lines(measure, unchanged, setup)
+    unchanged = Counterfactual(question.frame.table, question.frame.predictors, (), "the exposure never occurring")
+    return scenario_lines(measure, unchanged, question)
 
 
-def _fit(model: str, terms: Terms, exposure: str, problem: Problem) -> Estimator:
-    subjects, ties = Subjects.of(problem.frame), problem.options.ties or "efron"
-    frame = subjects.frame
-    check_levels(subjects)
-    final = fit_final(subjects, terms, ties)
-    check_final(final)
-    assert problem.times is not None
-    end = supported_end(subjects, problem.times, problem.options.times is not None, terms.separate)
-    onset, sample = fit_onset(subjects, ties, events_first=True)
-    names = [f"{name} ({TRANSITIONS[0]})" for name in frame.design.names]
-    check_fit(onset.maximum, names)
-    hazards, samples = transitions(onset, final, frame.predictors), (sample, final.sample, final.sample)
+class _IllnessDeathFit(Fit):
+    topic = "intermediate"
 
-    def risks(times: Floats | None, target: Floats | None) -> Risks:
+    def __init__(self, model: str, terms: Terms, exposure: str, rows: Rows) -> None:
+        self.subjects = subjects = Subjects.of(rows.frame)
+        frame, ties, self.separate = subjects.frame, rows.options.ties or "efron", terms.separate
+        check_levels(subjects)
+        final = fit_final(subjects, terms, ties)
+        check_final(final)
+        onset, sample = fit_onset(subjects, ties, events_first=True)
+        names = [f"{name} ({TRANSITIONS[0]})" for name in frame.design.names]
+        check_fit(onset.maximum, names)
+        self.hazards, self.samples = transitions(onset, final, frame.predictors), (sample, final.sample, final.sample)
+        first = coefficient_table(names, onset.maximum, sandwich(sample.person_sums(onset.influence()), sample))
+        self.coefficients = pd.concat([final.table(), first])
+        assumptions = _ASSUMPTIONS + _SHAPES[model]
+        if len(terms.cuts):
+            assumptions += f" between the times {', '.join(f'{cut:g}' for cut in terms.cuts)}"
+        seen = f"{exposure}, seen in {frame.sample.frequency @ subjects.exposed:,.0f} subjects"
+        self.details = {"Exposure": seen, "Assumptions": assumptions}
+        self.description = f"{MODELS[model]}, standardised over the covariates, {ties.title()} ties"
+
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        assert scenario.times is not None
+        prepared = copy(self)
+        prepared.end = supported_end(self.subjects, scenario.times, scenario.options.times is not None, self.separate)
+        return prepared
+
+    def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
         assert times is not None
-        return intermediate_risks(hazards, samples, subjects.onset == 0, times, target)
+        return intermediate_risks(self.hazards, self.samples, self.subjects.onset == 0, times, who)
 
-    first = coefficient_table(names, onset.maximum, sandwich(sample.person_sums(onset.influence()), sample))
-    details = {
-        "Exposure": f"{exposure}, seen in {frame.sample.frequency @ subjects.exposed:,.0f} subjects",
-        "Assumptions": _ASSUMPTIONS + _SHAPES[model],
-    }
-    if len(terms.cuts):
-        details["Assumptions"] += f" between the times {', '.join(f'{cut:g}' for cut in terms.cuts)}"
-    description = f"{MODELS[model]}, standardised over the covariates, {ties.title()} ties"
-    table = pd.concat([final.table(), first])
-    return Estimator(description, risks, table, details, most_times=MOST_TIMES, end=end, topic="intermediate")
+    def most_times(self, scenario: AppliedScenario) -> int:
+        return MOST_TIMES
 
 
 def intermediate_fraction(
@@ -102,7 +113,8 @@ def intermediate_fraction(
 
     formula, exposure, model, intervals, cuts: as in `intermediate_cox`. The default model assumes nothing about how
         the exposure's effect changes over time.
-    measure: "attributable_fraction", "prevented_fraction", "attributable_survival" or "attributable_cases".
+    measure: "attributable_fraction", "prevented_fraction", "attributable_survival", "attributable_cases",
+        "risk_difference", "risk_ratio" or "number_needed".
     options: times, since, by, share, population_size, ties, weights, frequency, cluster, survey_strata, subpopulation,
         imputation, level, interval, simultaneous, small_sample, variance, replicates, seed, workers and scheduler, as
         in `attributable_fraction`.
@@ -111,11 +123,10 @@ def intermediate_fraction(
     chosen = Options.of(options)
     if unused := sorted(set(chosen.given()) - OPTIONS):
         raise OptionError(f"intermediate_fraction does not use {listing(unused)}. Leave it out.")
-    with collect_notes() as notes:
-        sources = [open_cohort(formula, table, exposure, chosen) for table in imputed_tables(data, chosen) or [data]]
-        terms = choose_terms(Subjects.of(sources[0].frame, quiet=True), model, intervals, cuts)
-        method = Method(partial(_fit, model, terms, exposure), OPTIONS, follow_up=True)
-        findings = investigate(partial(_plan, MEASURES[measure]), sources, notes, method)
-        if chosen.by is None:
-            return findings.results()[EVERYBODY]
-        return findings.comparison("group", f"by {chosen.by}", first=1)
+    with collect_notes(chosen.acknowledge) as notes:
+        tables = [open_cohort(formula, table, exposure, chosen) for table in imputed_tables(data, chosen) or [data]]
+        terms = choose_terms(Subjects.of(tables[0].frame, quiet=True), model, intervals, cuts)
+        method = Method("intermediate", partial(_IllnessDeathFit, model, terms, exposure), True, accepts={"ties"})
+        return reported(
+            Results(answer(partial(_plan, measures.BUILT_IN[measure]), study_of(tables, method), chosen), notes)
+        )

@@ -20,9 +20,10 @@ from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp, outcome_roles, read_status, read_time
 from pyaf.data.table import Table
 from pyaf.data.ties import merge_near_ties
-from pyaf.engine.sources import Source, resolve
+from pyaf.engine.sources import resolve
 from pyaf.errors import DataError, FormulaError, OptionError, counted, warn
 from pyaf.exposure.intermediate.rows import Rows, beside, choose_cuts
+from pyaf.methods.base import Rows as StudyRows
 from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.options import Options
 
@@ -95,7 +96,7 @@ def check_formula(formula: Any, table: Table) -> set[str]:
     return {name for variable in parsed.variables for name in names_in(variable)}
 
 
-def open_cohort(formula: str, data: Any, exposure: str, options: Options) -> Source:
+def open_cohort(formula: str, data: Any, exposure: str, options: Options) -> StudyRows:
     """A source whose frame also holds the exposure times. It does not change with the user's table."""
     table = Table.of(data)
     covariates, roles = check_formula(formula, table), _exposure_roles(exposure, table)

@@ -10,28 +10,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaf.api.calls import reported
 from pyaf.data.columns import Factor
+from pyaf.data.scenario import columns_read
 from pyaf.data.table import Table
-from pyaf.engine.curves import EVERYBODY, Setup, scenario_lines
-from pyaf.engine.reporting import Findings
-from pyaf.engine.sources import check_same_fit, extras_of
-from pyaf.errors import DataError, ModelError, OptionError, ScenarioError, check_switch, collect_notes, listing, warn
+from pyaf.designs.base import Design, Units
+from pyaf.engine.answer import answer
+from pyaf.engine.groups import EVERYBODY
+from pyaf.engine.lines import scenario_lines
+from pyaf.engine.results import Results
+from pyaf.engine.sources import extras_of
+from pyaf.engine.study import study_of
+from pyaf.errors import (
+    DataError,
+    ModelError,
+    OptionError,
+    ScenarioError,
+    check_switch,
+    collect_notes,
+    flag,
+    listing,
+)
 from pyaf.exposure.nested.case_rates import CaseRates, member_scores
 from pyaf.exposure.nested.model import LIKELIHOODS, NestedModel, SampledSets
 from pyaf.inference import measures
-from pyaf.inference.estimates import analytic
+from pyaf.inference.facts import VarianceFacts
 from pyaf.inference.risks import Risks
 from pyaf.inference.variance import Variance
-from pyaf.methods.base import Estimator, Method, Problem
+from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.models.conditional import ConditionalLikelihood
 from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats, Ints, group_sums
 from pyaf.options import Options
-from pyaf.report.comparison import Comparison
 from pyaf.report.result import Result
 
-OPTIONS = ("by", "among", "share", "level", "interval")
+OPTIONS = ("by", "among", "share", "level", "interval", "acknowledge")
 ASSUMPTIONS = (
     "controls drawn at random from those at risk; a correct model for the hazard ratios; independent censoring; no "
     "unmeasured confounding; no covariate affected by earlier exposure. It is not a share of the risk by a given time"
@@ -61,6 +75,20 @@ class _Variance(Variance):
 
     def of_risks(self, risks: Risks) -> Floats:
         return self.covariance_of(risks.influence(np.ones(1)))[None]
+
+
+@dataclass(frozen=True)
+class _RiskSetSampling(Design):
+    """Controls are drawn from the risk sets, so a person can recur, and `case_rates` has the variance for that."""
+
+    covariance_of: Callable[[Floats], Floats]
+    with_id: bool
+    keeps_coefficient_errors = True
+
+    def variance(self, units: Units | None, options: Options) -> Variance:
+        who = "people may recur across sets" if self.with_id else "each row a different person"
+        how = f"the cases' variation, the inverse information and their covariance; {who}"
+        return _Variance((), VarianceFacts("model", own_units=how), covariance_of=self.covariance_of)
 
 
 def nested_fraction(
@@ -95,34 +123,30 @@ def nested_fraction(
             f"follow-up, from the exact likelihood; its options are {listing(['id', 'firth', 'prevented', *OPTIONS])}."
         )
     measure = _PREVENTED if check_switch("prevented", prevented) else _ATTRIBUTABLE
-    with collect_notes() as notes:
+    with collect_notes(chosen.acknowledge) as notes:
         formula, likelihood = _model(model, firth)
         table = Table.of(data)
         sample = SampledSets.of(formula, table, extras_of(chosen))
         person = _people(sample, table, id)
-        method = Method(partial(_fit, sample, person, likelihood), frozenset(), follow_up=False)
-        fitted = scenario_lines(measure, scenario, Setup(sample.frame, chosen, method, None))
-        coefficients = fitted.estimator.coefficients
-        if isinstance(model, NestedModel):
-            check_same_fit(model.coefficients, coefficients)
-        who = "each row a different person" if id is None else "people may recur across sets"
-        how = f"the cases' variation, the inverse information and their covariance; {who}"
-        variance = _Variance((), how, covariance_of=fitted.problem.fits["rates"].covariance_of)
-        found = analytic([line.curve for line in fitted.lines.values()], variance)
-        if (unknown := ~(found.se > 0)).any():
-            groups = "" if chosen.by is None else f" in {listing(np.array(list(fitted.lines))[unknown[:, 0]])}"
-            warn(f"The scenario changes too few cases{groups} for a standard error.")
-        findings = Findings(fitted, replace(found, se=np.where(unknown, np.nan, found.se)), coefficients, {}, notes)
+        fit = _NestedFit(sample, person, likelihood, chosen.level)
+        design = _RiskSetSampling(sample.frame.sample, fit.rates.covariance_of, id is not None)
+        rows = Rows(sample.frame, chosen, design, table, model.coefficients if isinstance(model, NestedModel) else None)
+        study = study_of([rows], Method("nested", lambda _: fit, follow_up=False, accepts={"design"}), check=False)
+        found = answer(partial(scenario_lines, measure, scenario), study, chosen, columns_read(scenario))
+        lines, se = found.lines.by_label, found.estimates.se
+        if (unknown := ~(se > 0)).any():
+            groups = "" if chosen.by is None else f" in {listing(np.array(list(lines))[unknown[:, 0]])}"
+            flag("too-few-cases", f"The scenario changes too few cases{groups} for a standard error.")
+        found = replace(found, estimates=replace(found.estimates, se=np.where(unknown, np.nan, se)))
+        result = reported(Results(found, notes))
 
-        def recounted(name: str, result: Result) -> Result:
-            people = fitted.lines[name].people
-            rows = slice(None) if people is None else people
-            return replace(result, subjects=len(np.unique(person[rows])), events=int(sample.case[rows].sum()))
+    def recounted(label: str, one: Result) -> Result:
+        members = slice(None) if lines[label].people is None else lines[label].people
+        return replace(one, subjects=len(np.unique(person[members])), events=int(sample.case[members].sum()))
 
-        if chosen.by is None:
-            return recounted(EVERYBODY, findings.results()[EVERYBODY])
-        compared: Comparison = findings.comparison("group", f"by {chosen.by}", first=1)
-        return replace(compared, results={name: recounted(name, one) for name, one in compared.results.items()})
+    if isinstance(result, Result):
+        return recounted(EVERYBODY, result)
+    return replace(result, results={label: recounted(label, one) for label, one in result.results.items()})
 
 
 def _model(model: Any, firth: bool | None) -> tuple[str, str]:
@@ -142,9 +166,10 @@ def _model(model: Any, firth: bool | None) -> tuple[str, str]:
 def _people(sample: SampledSets, table: Table, id: str | None) -> Ints:
     used = sample.frame.table
     if id is None:
-        warn(
+        flag(
+            "no-id",
             "Without id= every row is taken for a different person, which distorts the interval unless the event is "
-            "rare. Name the person's column; if the cohort had one row each, sample_risk_sets gives id='cohort_row'."
+            "rare. Name the person's column; if the cohort had one row each, sample_risk_sets gives id='cohort_row'.",
         )
         return np.arange(len(used))
     if not isinstance(id, str):
@@ -157,31 +182,35 @@ def _people(sample: SampledSets, table: Table, id: str | None) -> Ints:
     return person
 
 
-def _fit(sample: SampledSets, person: Ints, likelihood: str, problem: Problem) -> Estimator:
-    frame, changed = sample.frame, problem.counterfactual.predictors
-    _check_not_matched(sample, problem)
-    maximum = sample.fit(likelihood)
-    check_fit(maximum, frame.design.names, frame.predictors.x, changed.x)
-    by_row = member_scores(ConditionalLikelihood(sample.case, frame.predictors, sample.sets), maximum.parameters)
-    scores = group_sums(person, by_row, person.max() + 1)
-    rates = CaseRates(sample.case, person, frame.predictors, changed, maximum.parameters, maximum.covariance, scores)
-    problem.fits["rates"] = rates
-    return Estimator(
-        f"Nested case-control, {LIKELIHOODS[likelihood]}, averaged over the cases",
-        rates.risks,
-        NestedModel(sample, maximum, likelihood, problem.options.level).to_frame()[["coefficient", "se"]],
-        {"Assumes": ASSUMPTIONS, "Sets": f"{len(sample.cases):,}"},
-        absolute=False,
-        topic="case-control",
-    )
+class _NestedFit(Fit):
+    absolute = False
+    topic = "case-control"
+
+    def __init__(self, sample: SampledSets, person: Ints, likelihood: str, level: float) -> None:
+        self.sample, self.maximum, observed = sample, sample.fit(likelihood), sample.frame.predictors
+        beta, covariance = self.maximum.parameters, self.maximum.covariance
+        by_row = member_scores(ConditionalLikelihood(sample.case, observed, sample.sets), beta)
+        scores = group_sums(person, by_row, person.max() + 1)
+        self.rates = CaseRates(sample.case, person, observed, observed, beta, covariance, scores)
+        self.description = f"Nested case-control, {LIKELIHOODS[likelihood]}, averaged over the cases"
+        self.coefficients = NestedModel(sample, self.maximum, likelihood, level).to_frame()[["coefficient", "se"]]
+        self.details = {"Assumes": ASSUMPTIONS, "Sets": f"{len(sample.cases):,}"}
+
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        _check_not_matched(self.sample, scenario)
+        check_fit(self.maximum, scenario.frame.design.names, scenario.frame.predictors, scenario.predictors)
+        return self
+
+    def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
+        return replace(self.rates, changed=scenario.predictors).risks(times, who)
 
 
-def _check_not_matched(sample: SampledSets, problem: Problem) -> None:
+def _check_not_matched(sample: SampledSets, scenario: AppliedScenario) -> None:
     """The sets say nothing about a column that is constant within each, even if it enters an interaction."""
-    table, changed = sample.frame.table, problem.counterfactual.predictors.strata
+    table, changed = sample.frame.table, scenario.predictors.strata
     member = np.zeros(sample.sets.max() + 1, np.intp)
     member[sample.sets] = np.arange(len(table))
-    for name in problem.counterfactual.columns:
+    for name in scenario.columns:
         column = table.column(name)
         values = column.codes if isinstance(column, Factor) else column
         if np.array_equal(values, values[member[sample.sets]]):

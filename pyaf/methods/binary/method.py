@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
-from pyaf.data.responses import matched_sets, read_binary, read_count
+from pyaf.data.responses import matched_sets, outcome_name, read_binary, read_count
 from pyaf.data.sample import Sample
-from pyaf.errors import DataError, FormulaError, ModelError, OptionError, ScenarioError, counted, note, warn
+from pyaf.designs.base import Units
+from pyaf.errors import DataError, FormulaError, ModelError, OptionError, ScenarioError, flag, note
 from pyaf.inference.risks import PointwiseRisks, Risks
-from pyaf.inference.variance import FEW_CLUSTERS, sandwich
-from pyaf.methods.base import Estimator, Method, Problem, Units, coefficient_table
+from pyaf.inference.variance import FEW_CLUSTERS
+from pyaf.methods import references
+from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.binary import risks as binary
+from pyaf.methods.binary.options import OPTIONS
+from pyaf.methods.personal import PersonalRisks
+from pyaf.methods.regression import Regression
 from pyaf.models.conditional import ConditionalFit, fit_conditional
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.glm import GlmFit, fit_glm
 from pyaf.numerics.arrays import Floats, Ints
 
 MODELS = {"logistic": ("binomial", "logit"), "log-binomial": ("binomial", "log"), "poisson": ("poisson", "log")}
-_TABLE_ROWS = 100  # up to this many rows may well be the cells of a table
+RATIOS = {"logistic": "odds ratio", "log-binomial": "risk ratio", "poisson": "risk ratio"}
+TABLE_ROWS = 100  # up to this many rows may well be the cells of a table
 
 
 def method_of(family: str, link: str) -> str:
@@ -37,80 +43,135 @@ def method_of(family: str, link: str) -> str:
     )
 
 
-def _estimator(
-    problem: Problem,
-    description: str,
-    fit: GlmFit | ConditionalFit,
-    y: Floats,
-    pair: Callable[[Floats], tuple[Floats, Floats]],
-    units: Units | None = None,
-) -> Estimator:
-    """Wrap `pair`, a function of the target's rows."""
-    frame, sample = problem.frame, problem.frame.sample
+class _Unmatched(Fit):
+    """A generalised linear model of an outcome without follow-up."""
 
-    def risks(times: Floats | None, target: Floats | None) -> Risks:
-        values, influence = pair(np.ones(len(y)) if target is None else sample.by_row(target))
-        return PointwiseRisks(None, values[None], lambda _: sample.person_sums(influence))
-
-    robust = sandwich(sample.person_sums(fit.influence()), sample if units is None else units.sample)
-    table = coefficient_table(frame.design.names, fit.maximum, robust)
-    return Estimator(description, risks, table, events=int(sample.by_row(sample.frequency) @ y), units=units)
-
-
-def _fit_unmatched(problem: Problem, name: str) -> tuple[GlmFit, Floats, Floats]:
-    frame, sample, (family, link) = problem.frame, problem.frame.sample, MODELS[name]
-    if frame.formula.strata:
-        raise FormulaError(
-            "strata() marks the matched sets of a case-control study, which need method='logistic' and "
-            "design='case-control'. In any other study write the variable as an ordinary term."
+    def __init__(self, rows: Rows, name: str) -> None:
+        frame, (family, link) = rows.frame, MODELS[name]
+        if frame.formula.strata:
+            raise FormulaError(
+                "strata() marks the matched sets of a case-control study, which need method='logistic' and "
+                "design='case-control'. In any other study write the variable as an ordinary term."
+            )
+        self.frame, self.sample, self.name = frame, frame.sample, name
+        self.y = read_count(frame) if family == "poisson" else read_binary(frame)
+        self.mass = frame.sample.by_row(frame.sample.mass)
+        self.fit = fit = fit_glm(self.y, frame.predictors, self.mass, family=family, link=link)
+        self.events = int(frame.sample.by_row(frame.sample.frequency) @ self.y)
+        is_rate = frame.predictors.offset is not None or self.y.max() > 1
+        regression = _regression(
+            frame, fit, frame.sample, "rate ratio" if family == "poisson" and is_rate else RATIOS[name]
         )
-    y, mass = (read_count if family == "poisson" else read_binary)(frame), sample.by_row(sample.mass)
-    if len(y) <= _TABLE_ROWS and sample.weight.mean() >= 5 and not (sample.weight % 1).any():
-        warn(
-            f"The weights are taken as sampling weights of {counted(sample.frequency.sum(), 'subject')}. If they "
-            "count the people in each row, give them as frequency= instead: the interval will be much narrower."
-        )
-    fit = problem.once(name, partial(fit_glm, y, frame.predictors, mass, family=family, link=link))
-    check_fit(fit.maximum, frame.design.names, frame.predictors.x, problem.counterfactual.predictors.x)
-    return fit, y, mass
+        self.regressions = [
+            replace(
+                regression,
+                residuals=lambda: (self.y, fit.predict(fit.predictors)[0]),
+                model_holds=family != "poisson" or bool(rows.options.fixed_covariates),
+            )
+        ]
+
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        check_fit(self.fit.maximum, self.frame.design.names, self.frame.predictors, scenario.predictors)
+        return self
+
+    def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
+        return self.risks_of_rows(scenario, times, np.ones(len(self.y)) if who is None else self.sample.by_row(who))
 
 
-def _cohort(problem: Problem, name: str) -> Estimator:
-    frame, options, changed = problem.frame, problem.options, problem.counterfactual.predictors
-    if options.prevalence is not None:
-        raise OptionError("prevalence goes with design='case-control'. A cohort estimates the risk itself.")
-    fit, y, mass = _fit_unmatched(problem, name)
-    like_a_table = y.max() > 1 and (frame.predictors.offset is not None or len(y) <= _TABLE_ROWS)
-    if like_a_table and options.fixed_covariates is None:
-        people = "the bootstrap stands" if options.variance == "bootstrap" else "pass fixed_covariates=False"
-        warn(
-            "The variance takes each row for one sampled person. If the rows are the cells of a table of events, "
-            f"that is wrong: use fixed_covariates=True. If they are people, {people}."
-        )
-    if name == "log-binomial" and fit.predict(changed)[0].max() > 1:
-        warn("Under the scenario the model gives some subjects a risk above 1. Consider method='logistic'.")
-    units, model_based = None, None
-    if options.fixed_covariates:
-        _check_model_based(problem)
-        units = Units(frame.sample, "from the model, with the covariates fixed")
-        model_based = partial(_model_based, fit)
-    person = frame.sample.person
-    size = 1.0 if person is None else 1 / np.bincount(person)[person]
-    pair = partial(binary.standardised, fit, changed, mass, size=size, model_based=model_based)
-    estimator = _estimator(problem, f"{name.capitalize()} model standardisation", fit, y, pair, units)
-    if person is None:
-        estimator = replace(estimator, risks_outside=partial(_risks_outside, fit, frame))
-    counts = y.max() > 1 or frame.sample.size < len(y)
-    return replace(estimator, details={"Risk": "the expected number of events per subject"}) if counts else estimator
+def _regression(frame: Frame, fit: GlmFit | ConditionalFit, units: Sample, ratio: str) -> Regression:
+    return Regression.of(
+        frame.design.names, fit.maximum, lambda: frame.sample.person_sums(fit.influence()), units, ratio
+    )
 
 
-def _risks_outside(
-    fit: GlmFit, frame: Frame, times: Floats | None, observed: Predictors, changed: Predictors, mass: Floats
-) -> Risks:
-    check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
-    values, own, gradient = binary.predicted(fit, observed, changed, mass, np.ones(len(mass)))
-    influence = np.vstack([fit.influence(gradient), own])
-    return PointwiseRisks(None, values[None], lambda _: influence)
+def _by_person(sample: Sample, pair: tuple[Floats, Floats]) -> Risks:
+    """The pair of risks with its influence values by row, as the engine wants it."""
+    values, influence = pair
+    return PointwiseRisks(None, values[None], lambda _: sample.person_sums(influence))
+
+
+class Standardisation(_Unmatched):
+    """A cohort or a cross-section: F and F* are the means of the fitted risks."""
+
+    def __init__(self, rows: Rows, name: str) -> None:
+        frame, options = rows.frame, rows.options
+        if options.get("prevalence") is not None:
+            raise OptionError("prevalence goes with design='case-control'. A cohort estimates the risk itself.")
+        if options.fixed_covariates:
+            _check_model_based(rows)
+            self.units = Units(frame.sample, "from the model, with the covariates fixed")
+        super().__init__(rows, name)
+        self.description = f"{name.capitalize()} model standardisation"
+        self.predicts_outside = frame.sample.person is None
+        self.counts = bool(self.y.max() > 1 or frame.sample.size < len(self.y))
+        if self.counts:
+            self.details = {"Risk": "the expected number of events per subject"}
+
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        super().prepare(scenario)
+        options = scenario.options
+        like_a_table = self.y.max() > 1 and (self.frame.predictors.offset is not None or len(self.y) <= TABLE_ROWS)
+        if like_a_table and options.fixed_covariates is None:
+            people = "the bootstrap stands" if options.variance == "bootstrap" else "pass fixed_covariates=False"
+            flag(
+                "rows-may-be-cells",
+                "The variance takes each row for one sampled person. If the rows are the cells of a table of events, "
+                f"that is wrong: use fixed_covariates=True. If they are people, {people}.",
+                [outcome_name(self.frame)],
+            )
+        if self.name == "log-binomial" and self.fit.predict(scenario.predictors)[0].max() > 1:
+            message = "Under the scenario the model gives some subjects a risk above 1. Consider method='logistic'."
+            flag("risk-outside-range", message, scenario.columns)
+        return self
+
+    def risks_of_rows(self, scenario: AppliedScenario, times: Floats | None, rows: Floats) -> Risks:
+        person = self.sample.person
+        size: Floats | float = 1.0
+        if person is not None:  # each person counts once, however many of their rows are flagged
+            size = 1 / np.maximum(np.bincount(person, rows > 0), 1)[person]
+        model_based = None if self.units is None else partial(_model_based, self.fit)
+        pair = binary.standardised(self.fit, scenario.predictors, self.mass, rows, size=size, model_based=model_based)
+        return _by_person(self.sample, pair)
+
+    def risks_outside(
+        self, scenario: AppliedScenario, times: Floats | None, observed: Predictors, changed: Predictors, mass: Floats
+    ) -> Risks:
+        check_fit(self.fit.maximum, self.frame.design.names, observed, changed)
+        values, own, gradient = binary.predicted(self.fit, observed, changed, mass, np.ones(len(mass)))
+        influence = np.vstack([self.fit.influence(gradient), own])
+        return PointwiseRisks(None, values[None], lambda _: influence)
+
+    def personal_risks(self, scenario: AppliedScenario, times: Floats | None) -> PersonalRisks | None:
+        if self.sample.person is not None or self.units is not None:
+            return None
+        return _FittedRisks(self.fit, self.sample, self.name)
+
+
+class _FittedRisks:
+    """Each person's fitted risk. The parameters are the coefficients."""
+
+    times = None
+
+    def __init__(self, fit: GlmFit, sample: Sample, name: str) -> None:
+        self.fit, self.sample, self.is_logistic = fit, sample, name == "logistic"
+        self.coefficients, self.observed = fit.coefficients, fit.predictors
+
+    @property
+    def parameters(self) -> _FittedRisks:
+        return self
+
+    def influence(self, slopes: Floats) -> Floats:
+        return self.fit.influence(slopes.T).T
+
+    def predictor(self, k: int) -> Floats:
+        return self.fit.eta
+
+    def risk(self, eta: Floats) -> tuple[Floats, Floats]:
+        risk = expit(eta) if self.is_logistic else np.exp(eta)
+        return risk, risk * (1 - risk) if self.is_logistic else risk
+
+    def slope(self, k: int, by_eta: Floats, by_columns: Floats) -> Floats:
+        return by_columns
 
 
 def _model_based(fit: GlmFit, gradient: Floats) -> Floats:
@@ -121,8 +182,8 @@ def _model_based(fit: GlmFit, gradient: Floats) -> Floats:
     return fit.predictors.x @ (fit.maximum.covariance @ gradient) * spread[:, None]
 
 
-def _check_model_based(problem: Problem) -> None:
-    sample, options = problem.frame.sample, problem.options
+def _check_model_based(rows: Rows) -> None:
+    sample, options = rows.frame.sample, rows.options
     conflicts = {
         "cluster": sample.cluster is not None,
         "id": sample.person is not None,
@@ -133,22 +194,36 @@ def _check_model_based(problem: Problem) -> None:
             raise OptionError(f"fixed_covariates takes the variance from the model, so it cannot use {name}. Drop one.")
 
 
-def _case_control(problem: Problem) -> Estimator:
-    frame, changed, prevalence = problem.frame, problem.counterfactual.predictors, problem.options.prevalence
-    if prevalence is not None and not 0 < prevalence < 1:
-        raise OptionError(f"prevalence must lie between 0 and 1, such as 0.05, not {prevalence:g}.")
-    fit, y, mass = _fit_unmatched(problem, "logistic")
-    if abs(mass @ fit.residual) > 1e-6 * (mass @ y):
-        raise ModelError("A case-control model needs an intercept, which absorbs the sampling. Remove the '0' or '-1'.")
-    if prevalence is None:
-        description = "Logistic model, case-control (Bruzzi; the disease is taken to be rare)"
-        pair = partial(binary.from_cases, fit, frame.predictors, changed, y, mass)
-    else:
-        description = f"Logistic model, case-control with a disease prevalence of {prevalence:g}"
-        pair = partial(binary.with_prevalence, fit, changed, y, mass, prevalence=prevalence)
-    who = "independent cases and controls" if frame.sample.cluster is None else f"{frame.sample.clusters:,} clusters"
-    units = Units(frame.sample, who, _fixed_groups(frame.sample, y))
-    return replace(_estimator(problem, description, fit, y, pair, units), absolute=prevalence is not None)
+class CaseControl(_Unmatched):
+    """F*/F is a mean over the cases of the odds ratio of the change, or with a known prevalence of its risk ratio."""
+
+    topic = "case-control"
+    sample_is_population = False
+
+    def __init__(self, rows: Rows) -> None:
+        sample, self.prevalence = rows.frame.sample, rows.options.get("prevalence")
+        if self.prevalence is not None and not 0 < self.prevalence < 1:
+            raise OptionError(f"prevalence must lie between 0 and 1, such as 0.05, not {self.prevalence:g}.")
+        super().__init__(rows, "logistic")
+        is_sound = self.fit.maximum.converged and not self.fit.maximum.diverging.any()
+        if is_sound and abs(self.mass @ self.fit.residual) > 1e-6 * (self.mass @ self.y):
+            raise ModelError(
+                "A case-control model needs an intercept, which absorbs the sampling. Remove the '0' or '-1'."
+            )
+        self.absolute = self.prevalence is not None
+        if self.prevalence is None:
+            self.description = "Logistic model, case-control (Bruzzi; the disease is taken to be rare)"
+        else:
+            self.description = f"Logistic model, case-control with a disease prevalence of {self.prevalence:g}"
+        who = "independent cases and controls" if sample.cluster is None else f"{sample.clusters:,} clusters"
+        self.units = Units(sample, who, _fixed_groups(sample, self.y))
+
+    def risks_of_rows(self, scenario: AppliedScenario, times: Floats | None, rows: Floats) -> Risks:
+        if self.prevalence is None:
+            pair = binary.from_cases(self.fit, self.frame.predictors, scenario.predictors, self.y, self.mass, rows)
+        else:
+            pair = binary.with_prevalence(self.fit, scenario.predictors, self.y, self.mass, rows, self.prevalence)
+        return _by_person(self.sample, pair)
 
 
 def _fixed_groups(sample: Sample, y: Floats) -> Ints | None:
@@ -159,31 +234,41 @@ def _fixed_groups(sample: Sample, y: Floats) -> Ints | None:
     return case
 
 
-def _matched(problem: Problem) -> Estimator:
-    frame, sample, changed = problem.frame, problem.frame.sample, problem.counterfactual.predictors
-    if problem.options.prevalence is not None:
-        raise OptionError("prevalence cannot be used with matched sets, whose baseline risks are unknown. Drop it.")
-    sets, weight = matched_sets(frame)
-    if (
-        changed.strata is None
-        or frame.predictors.strata is None
-        or (changed.strata.codes != frame.predictors.strata.codes).any()
-    ):
-        raise ScenarioError("The scenario changes the matched sets. The effect of a matching variable is unknown.")
-    y, units = read_binary(frame), _matched_units(frame, sets)
-    fit = problem.once("matched", partial(fit_conditional, y == 1, frame.predictors, sets, weight, sample.frequency))
-    check_fit(fit.maximum, frame.design.names, frame.predictors.x, changed.x)
-    if idle := np.count_nonzero(~fit.informative):
-        note(
-            f"{idle:,} of the {len(weight):,} matched sets lack a case or a control, and say nothing about the odds "
-            "ratios. Their cases still count in the fraction."
-        )
-    if len(weight) < FEW_CLUSTERS:
-        note("With a few large strata, write the variable as an ordinary term in place of strata().")
-    pair = partial(binary.from_cases, fit, frame.predictors, changed, y, sample.mass)
+class Matched(Fit):
+    """Bruzzi's formula with the odds ratios of a conditional logistic model."""
+
     description = "Conditional logistic model, matched case-control (the disease is taken to be rare)"
-    estimator = _estimator(problem, description, fit, y, pair, units)
-    return replace(estimator, absolute=False, details={"Matched sets": f"{len(weight):,}"})
+    topic = "case-control"
+    absolute = sample_is_population = False
+
+    def __init__(self, rows: Rows) -> None:
+        self.frame = frame = rows.frame
+        if rows.options.get("prevalence") is not None:
+            raise OptionError("prevalence cannot be used with matched sets, whose baseline risks are unknown. Drop it.")
+        sets, weight = matched_sets(frame)
+        self.y, self.units = read_binary(frame), _matched_units(frame, sets)
+        self.fit = fit_conditional(self.y == 1, frame.predictors, sets, weight, frame.sample.frequency)
+        if idle := np.count_nonzero(~self.fit.informative):
+            note(
+                f"{idle:,} of the {len(weight):,} matched sets lack a case or a control, and say nothing about the "
+                "odds ratios. Their cases still count in the fraction."
+            )
+        if len(weight) < FEW_CLUSTERS:
+            note("With a few large strata, write the variable as an ordinary term in place of strata().")
+        self.regressions = [_regression(frame, self.fit, self.units.sample, "odds ratio")]
+        self.events, self.details = int(frame.sample.frequency @ self.y), {"Matched sets": f"{len(weight):,}"}
+
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        observed, changed = self.frame.predictors, scenario.predictors
+        if changed.strata is None or observed.strata is None or (changed.strata.codes != observed.strata.codes).any():
+            raise ScenarioError("The scenario changes the matched sets. The effect of a matching variable is unknown.")
+        check_fit(self.fit.maximum, self.frame.design.names, observed, changed)
+        return self
+
+    def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
+        sample, rows = self.frame.sample, np.ones(len(self.y)) if who is None else who
+        pair = binary.from_cases(self.fit, self.frame.predictors, scenario.predictors, self.y, sample.mass, rows)
+        return _by_person(sample, pair)
 
 
 def _matched_units(frame: Frame, sets: Ints) -> Units:
@@ -200,19 +285,19 @@ def _matched_units(frame: Frame, sets: Ints) -> Units:
     return Units(sample, f"{sample.clusters:,} clusters of matched sets")
 
 
-def _logistic(problem: Problem) -> Estimator:
-    if problem.options.design != "case-control":
-        return _cohort(problem, "logistic")
-    if problem.options.fixed_covariates:
+def _logistic(rows: Rows) -> Fit:
+    if rows.options.design != "case-control":
+        return Standardisation(rows, "logistic")
+    if rows.options.fixed_covariates:
         raise OptionError(
             "A case-control study samples the covariates, so they cannot be fixed. Drop fixed_covariates."
         )
-    return (_matched if problem.frame.formula.strata else _case_control)(problem)
+    return Matched(rows) if rows.frame.formula.strata else CaseControl(rows)
 
 
-_OPTIONS = frozenset({"fixed_covariates"})
-METHODS = {
-    "logistic": Method(_logistic, _OPTIONS | {"design", "prevalence"}, follow_up=False),
-    "log-binomial": Method(partial(_cohort, name="log-binomial"), _OPTIONS, follow_up=False),
-    "poisson": Method(partial(_cohort, name="poisson"), _OPTIONS, follow_up=False),
-}
+_CITED = [references.GREENLAND]
+METHODS = [
+    Method("logistic", _logistic, False, OPTIONS, {"fixed_covariates", "design"}, _CITED),
+    Method("log-binomial", partial(Standardisation, name="log-binomial"), False, {}, {"fixed_covariates"}, _CITED),
+    Method("poisson", partial(Standardisation, name="poisson"), False, {}, {"fixed_covariates"}, _CITED),
+]

@@ -18,7 +18,7 @@ from pyaf.data.frame import Frame, Sampling, build_frame
 from pyaf.data.scenario import apply_scenario
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, ModelError, listing
-from pyaf.methods.base import Problem
+from pyaf.methods.base import AppliedScenario
 from pyaf.models.glm import fit_glm
 from pyaf.models.instruments import Stage
 from pyaf.numerics.arrays import Floats
@@ -148,11 +148,11 @@ def design_at(frame: Frame, values: dict[str, Any]) -> Floats:
     return apply_scenario(frame, values, check_range=False).predictors.x
 
 
-def reference_values(problem: Problem) -> dict[str, Any]:
+def reference_values(scenario: AppliedScenario) -> dict[str, Any]:
     """For each exposure, the value that the scenario gives most of those whom it changes."""
-    frame, found = problem.frame, {}
-    for name in problem.counterfactual.columns:
-        old, new = frame.table.column(name), problem.counterfactual.table.column(name)
+    frame, found = scenario.frame, {}
+    for name in scenario.columns:
+        old, new = frame.table.column(name), scenario.table.column(name)
         before, after = (np.array(c.labels(), str) if isinstance(c, Factor) else c for c in (old, new))
         moved = before != after if (before != after).any() else np.ones(len(after), bool)
         values, which = np.unique(after[moved], return_inverse=True)

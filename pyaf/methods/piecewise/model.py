@@ -4,24 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
-from pyaf.errors import ModelError, OptionError, counted, note, warn
-from pyaf.inference.variance import sandwich
-from pyaf.methods.base import coefficient_table
+from pyaf.data.outcomes import FollowUp
+from pyaf.errors import ModelError, OptionError, counted, flag, note
+from pyaf.methods.follow_up import has_late_entrants
 from pyaf.methods.piecewise.risks import Hazards
+from pyaf.methods.regression import Regression
 from pyaf.methods.transitions import Transition
 from pyaf.models.diagnostics import check_fit
+from pyaf.models.glm import fit_glm
 from pyaf.models.piecewise import Cells, PiecewiseFit, fit_piecewise
 from pyaf.numerics.arrays import Floats, Mask
 from pyaf.options import Options
 
 EVENTS_PER_CELL = 20
 MOST_INTERVALS = 10
+MOST_RISE = 0.25  # of the log hazard within a default interval, under late entry
+FEWEST_EVENTS = 3
 
 
 def start_of(frame: Frame, options: Options) -> float:
@@ -32,8 +36,8 @@ def start_of(frame: Frame, options: Options) -> float:
 
 def choose_breaks(frame: Frame, options: Options) -> Floats:
     """The user's breaks, or else intervals with about equal numbers of events."""
-    follow_up, start = frame.follow_up, start_of(frame, options)
-    if options.breaks is None:
+    follow_up = frame.follow_up
+    if options.get("breaks") is None:
         first, last = start_of(frame, Options()), follow_up.exit.max()
         if last == first:
             raise ModelError("Nobody has any time at risk. Check the column of times.")
@@ -42,18 +46,60 @@ def choose_breaks(frame: Frame, options: Options) -> Floats:
         running = np.cumsum(counts[order])
         intervals = int(np.clip(running[-1] // (EVENTS_PER_CELL * _strata(frame)), 1, MOST_INTERVALS))
         cuts = times[order][np.searchsorted(running, running[-1] * np.arange(1, intervals) / intervals)]
-        return np.unique([first, *cuts[cuts < times.max()], last])
-    breaks = np.array(options.breaks)
+        breaks = np.unique([first, *cuts[cuts < times.max()], last])
+        return _refined(frame, breaks) if has_late_entrants(frame) else breaks
+    breaks = np.array(options.get("breaks"))
     if len(breaks) < 2 or breaks[0] < 0 or (np.diff(breaks) <= 0).any():
         raise OptionError(
             f"breaks must be two or more increasing times, none negative, such as [0, 5, 10], not {show(breaks)}."
         )
+    return breaks
+
+
+def _refined(frame: Frame, breaks: Floats) -> Floats:
+    """Cut the intervals over which the hazard changes much, as it does over decades of age.
+
+    With late entry few are followed at first, so the first interval is long, and its constant hazard is mostly that
+    of its end. If the log rate has a clear slope in time, each interval is cut into pieces over which that slope adds
+    at most `MOST_RISE`, as far as each piece keeps a few events in each stratum.
+    """
+    follow_up, counts = frame.follow_up, frame.sample.by_row(frame.sample.frequency)
+    slope, se = _gompertz_slope(follow_up, counts, np.linspace(breaks[0], breaks[-1], 21))
+    if not abs(slope) > 4 * se:
+        return breaks
+    order = np.argsort(follow_up.exit[follow_up.event])
+    times, running = follow_up.exit[follow_up.event][order], np.append(0, np.cumsum(counts[follow_up.event][order]))
+    fewest, kept = FEWEST_EVENTS * _strata(frame), [breaks[0]]
+
+    def events(low: float, high: float) -> float:
+        return float(np.diff(running[np.searchsorted(times, [low, high], "right")])[0])
+
+    for low, high in pairwise(breaks):
+        pieces = int(np.ceil(abs(slope) * (high - low) / MOST_RISE))
+        for cut in np.linspace(low, high, pieces + 1)[1:-1]:
+            if min(events(kept[-1], cut), events(cut, high)) >= fewest:
+                kept.append(cut)
+        kept.append(high)
+    return np.array(kept)
+
+
+def _gompertz_slope(follow_up: FollowUp, counts: Floats, edges: Floats) -> tuple[float, float]:
+    """The slope of the log event rate in time, and its standard error, from a Poisson model of equal intervals."""
+    assert follow_up.entry is not None
+    lived = [counts @ (np.minimum(follow_up.exit, edge) - np.minimum(follow_up.entry, edge)) for edge in edges]
+    years, deaths = np.diff(lived), np.histogram(follow_up.exit, edges, weights=counts * follow_up.event)[0]
+    seen, middles = years > 0, (edges[:-1] + edges[1:]) / 2
+    line = Predictors(np.column_stack([np.ones(len(middles)), middles])[seen], np.log(years[seen]))
+    maximum = fit_glm(deaths[seen], line, family="poisson").maximum
+    return float(maximum.parameters[1]), float(np.sqrt(maximum.covariance[1, 1]))
+
+
+def check_breaks(breaks: Floats, start: float) -> None:
     if breaks[0] > start * (1 + 1e-13) or breaks[-1] <= start:
         raise OptionError(
             f"Risk is counted from {start:g}, but the breaks run from {breaks[0]:g} to {breaks[-1]:g}. Include the "
             "first and the last cut point, or count risk from another time with origin=."
         )
-    return breaks
 
 
 def show(breaks: Floats) -> str:
@@ -135,16 +181,21 @@ def _fit_hazard(
     if not name:
         _check_events(layout, eventless, observed, changed)
     if eventless.all():
-        warn(f"Nobody has {name} within the breaks, so its hazard is taken as 0. Check its times and status.")
+        flag(
+            "interval-without-events",
+            f"Nobody has {name} within the breaks, so its hazard is taken as 0. Check its times and status.",
+        )
         return None
     if (empty := eventless & needed).any():
-        warn(
+        flag(
+            "interval-without-events",
             f"Nobody has {name or 'the event'} in {layout.name(empty)}. The hazard there is taken as 0, without any "
-            f"uncertainty. {layout.remedy}"
+            f"uncertainty. {layout.remedy}",
         )
     if name not in layout.fits:
         layout.fits[name] = fit_piecewise(cells, frame.predictors, frame.sample.by_row(frame.sample.mass))
-    check_fit(layout.fits[name].maximum, _terms(frame, name), observed.x, changed.x)
+    if layout.needed.any():
+        check_fit(layout.fits[name].maximum, _terms(frame, name), observed, changed)
     return layout.fits[name]
 
 
@@ -168,10 +219,13 @@ def _terms(frame: Frame, name: str) -> list[str]:
     return [f"{name}: {term}" if name else term for term in frame.design.names]
 
 
-def coefficients(frame: Frame, hazards: Hazards) -> pd.DataFrame:
-    """One table for all hazards. The terms of a side hazard start with its name."""
-    sample, tables = frame.sample, []
-    for name, fit in zip(hazards.names, hazards.fits, strict=True):
-        robust = sandwich(sample.person_sums(fit.coefficient_influence), sample)
-        tables.append(coefficient_table(_terms(frame, name), fit.maximum, robust))
-    return tables[0] if len(tables) == 1 else pd.concat(tables)
+def regressions(frame: Frame, hazards: Hazards) -> list[Regression]:
+    """One for each hazard. The terms of a side hazard start with its name."""
+
+    def of(name: str, fit: PiecewiseFit) -> Regression:
+        def influence() -> Floats:
+            return frame.sample.person_sums(fit.coefficient_influence)
+
+        return Regression.of(_terms(frame, name), fit.maximum, influence, frame.sample, "hazard ratio")
+
+    return [of(name, fit) for name, fit in zip(hazards.names, hazards.fits, strict=True)]

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 
 from pyaf.data.formula.design import Predictors
@@ -13,10 +9,12 @@ from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import DataError, FormulaError, OptionError, note
 from pyaf.inference.risks import Risks
-from pyaf.inference.variance import sandwich
-from pyaf.methods.base import Estimator, Method, Problem, coefficient_table
-from pyaf.methods.cox.method import check_strata
-from pyaf.methods.follow_up import baseline_predictors
+from pyaf.methods import references
+from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
+from pyaf.methods.cox.model import check_strata
+from pyaf.methods.follow_up import by_person
+from pyaf.methods.regression import Regression
+from pyaf.methods.transformed.options import OPTIONS
 from pyaf.methods.transformed.risks import FrailtyModel, Model, TransformationModel, TransformedRisks
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.frailty import VARIANCE, FrailtyFit, fit_frailty
@@ -48,27 +46,39 @@ def whole_follow_up(frame: Frame) -> FollowUp:
     return FollowUp(rows.entry[first], rows.exit[last], rows.event[last])
 
 
-def _standardised(
-    problem: Problem, description: str, model: Model, check: Callable[[Predictors, Predictors], None]
-) -> Estimator:
-    """`check` refuses observed and changed predictors whose risks the fit cannot give."""
-    options, mass = problem.options, problem.frame.sample.mass
-    observed, changed = baseline_predictors(problem.frame, problem.counterfactual)
-    check(observed, changed)
-    worlds = model.world(observed), model.world(changed)
+class _Standardisation(Fit):
+    """The mean over people of 1 - exp(-G(r_i L(t))), as observed and under the scenario."""
 
-    def risks(times: Floats | None, target: Floats | None) -> Risks:
+    model: Model
+    predicts_outside = True
+
+    def check_move(self, scenario: AppliedScenario, observed: Predictors, changed: Predictors) -> None:
+        """Refuse observed and changed predictors whose risks the fit cannot give."""
+        raise NotImplementedError
+
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        self.check_move(scenario, *by_person(scenario))
+        return self
+
+    def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
         assert times is not None
-        target = np.ones(len(mass)) if target is None else target
-        return TransformedRisks(model, worlds, times, target / (mass @ target), mass, options.origin, options.delay)
+        options, mass = scenario.options, scenario.frame.sample.mass
+        observed, changed = by_person(scenario)
+        worlds = scenario.once("worlds", lambda: (self.model.world(observed), self.model.world(changed)))
+        who = np.ones(len(mass)) if who is None else who
+        return TransformedRisks(self.model, worlds, times, who / (mass @ who), mass, options.origin, options.delay)
 
-    def risks_outside(times: Floats | None, theirs: Predictors, new: Predictors, mass: Floats) -> Risks:
+    def risks_outside(
+        self, scenario: AppliedScenario, times: Floats | None, observed: Predictors, changed: Predictors, mass: Floats
+    ) -> Risks:
         assert times is not None
-        check(theirs, new)
-        worlds, share = (model.world(theirs), model.world(new)), np.full(len(mass), 1 / mass.sum())
-        return TransformedRisks(model, worlds, times, share, mass, options.origin, options.delay, outside=True)
+        self.check_move(scenario, observed, changed)
+        options, worlds = scenario.options, (self.model.world(observed), self.model.world(changed))
+        share = np.full(len(mass), 1 / mass.sum())
+        return TransformedRisks(self.model, worlds, times, share, mass, options.origin, options.delay, outside=True)
 
-    return Estimator(description, risks, most_times=MOST_TIMES, risks_outside=risks_outside)
+    def most_times(self, scenario: AppliedScenario) -> int:
+        return MOST_TIMES
 
 
 def fit_frailty_frame(frame: Frame, start: Floats | None = None) -> FrailtyFit:
@@ -94,42 +104,47 @@ def fit_frailty_frame(frame: Frame, start: Floats | None = None) -> FrailtyFit:
     return fit_frailty(follow_up, sample.by_person(frame.predictors), sample.cluster, sample.frequency, weight, start)
 
 
-def _frailty(problem: Problem) -> Estimator:
-    frame, options = problem.frame, problem.options
-    if frame.sample.cluster is None:
-        raise OptionError("method='frailty' needs cluster=, the column of the groups that share a frailty.")
-    fit = problem.once("frailty", partial(fit_frailty_frame, frame))
+class Frailty(_Standardisation):
+    """Within a cluster the Weibull hazards share a gamma frailty with variance phi: G(x) = log(1 + phi x) / phi."""
 
-    def check(observed: Predictors, changed: Predictors) -> None:
-        check_fit(fit.regression, frame.design.names, observed.x, changed.x)
+    description = "Gamma frailty model standardisation, Weibull baseline"
+    smooth = True
 
-    estimator = _standardised(
-        problem, "Gamma frailty model standardisation, Weibull baseline", FrailtyModel(fit), check
-    )
-    table = coefficient_table(
-        [*FRAILTY_PARAMETERS, *frame.design.names], fit.maximum, sandwich(fit.influence(), frame.sample)
-    )
-    if fit.variance == 0:
-        table.iloc[VARIANCE, 0] = -np.inf
-        note("The frailty variance is estimated as 0: clusters differ no more than by chance. This is a Weibull model.")
-    details = {"Frailty variance": f"{fit.variance:.4g}"}
-    return replace(
-        estimator, coefficients=table, details=details, quadrature=partial(_quadrature, options), smooth=True
-    )
+    def __init__(self, rows: Rows) -> None:
+        frame = rows.frame
+        if frame.sample.cluster is None:
+            raise OptionError("method='frailty' needs cluster=, the column of the groups that share a frailty.")
+        self.fit = fit = fit_frailty_frame(frame)
+        self.model, self.names = FrailtyModel(fit), frame.design.names
+        names, ratio = [*FRAILTY_PARAMETERS, *self.names], "hazard ratio within a cluster"
+        regression = Regression.of(names, fit.maximum, fit.influence, frame.sample, ratio)
+        if fit.variance == 0:
+            regression.table.iloc[VARIANCE, 0] = -np.inf
+            note(
+                "The frailty variance is estimated as 0: clusters differ no more than by chance. This is a Weibull "
+                "model."
+            )
+        self.regressions, self.details = [regression], {"Frailty variance": f"{fit.variance:.4g}"}
 
+    def check(self) -> None:
+        check_fit(self.fit.regression, self.names)
 
-def _quadrature(options: Options, end: float) -> tuple[Floats, Floats]:
-    """Gauss-Legendre on each smooth piece, in the cube root of time, since a Weibull risk starts as a power."""
-    start = options.origin or 0.0
-    cuts = np.unique(np.clip([start, options.delay or start, end], start, end))
-    u, weight = (_NODES[0] + 1) / 2, _NODES[1] / 2
-    return (cuts[:-1, None] + np.outer(np.diff(cuts), u**3)).ravel(), np.outer(np.diff(cuts), 3 * u**2 * weight).ravel()
+    def check_move(self, scenario: AppliedScenario, observed: Predictors, changed: Predictors) -> None:
+        check_fit(self.fit.regression, self.names, observed, changed)
+
+    def quadrature(self, scenario: AppliedScenario, end: float) -> tuple[Floats, Floats]:
+        """Gauss-Legendre on each smooth piece, in the cube root of time, since a Weibull risk starts as a power."""
+        start = scenario.options.origin or 0.0
+        cuts = np.unique(np.clip([start, scenario.options.delay or start, end], start, end))
+        u, weight, lengths = (_NODES[0] + 1) / 2, _NODES[1] / 2, np.diff(cuts)
+        return (cuts[:-1, None] + np.outer(lengths, u**3)).ravel(), np.outer(lengths, 3 * u**2 * weight).ravel()
 
 
 def _transform(options: Options) -> tuple[Transform, str]:
     """The default is proportional odds, in either family."""
-    box_cox, value = options.transformation == "box-cox", options.transformation_parameter
-    value = (0.0 if box_cox else 1.0) if value is None else value
+    box_cox, value = options.get("transformation") == "box-cox", options.get("transformation_parameter")
+    if value is None:
+        value = 0.0 if box_cox else 1.0
     if value < 0:
         raise OptionError(f"transformation_parameter must be 0 or more, not {value:g}.")
     transform = Transform(1.0, value) if box_cox else Transform(value)
@@ -139,26 +154,29 @@ def _transform(options: Options) -> tuple[Transform, str]:
     return transform, name
 
 
-def _transformation(problem: Problem) -> Estimator:
-    frame, sample, (transform, name) = problem.frame, problem.frame.sample, _transform(problem.options)
-    follow_up, people = whole_follow_up(frame), sample.by_person(frame.predictors)
-    fit = problem.once(name, partial(fit_transformation, follow_up, people, sample.mass, transform))
+class Transformation(_Standardisation):
+    """G is given, and the baseline L is a step function that is fitted with the coefficients."""
 
-    def check(observed: Predictors, changed: Predictors) -> None:
-        check_strata(problem, fit, observed, changed)  # type: ignore[arg-type]  # it reads only the risk sets
-        check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
+    def __init__(self, rows: Rows) -> None:
+        frame, sample, (transform, name) = rows.frame, rows.frame.sample, _transform(rows.options)
+        follow_up, self.names = whole_follow_up(frame), frame.design.names
+        self.fit = fit = fit_transformation(follow_up, sample.by_person(frame.predictors), sample.mass, transform)
+        self.model, self.description = TransformationModel(fit), f"Transformation model standardisation, {name}"
+        if follow_up.entry is not None and follow_up.entry.min() > 0:
+            note(f"The model describes those who are event-free at the first entry, {follow_up.entry.min():g}.")
+        ratio = "ratio on the transformed scale"
+        if name.endswith(")"):
+            ratio = "odds ratio" if transform == Transform(1.0) else "hazard ratio"
+        self.regressions = [Regression.of(self.names, fit.maximum, lambda: fit.coefficient_influence, sample, ratio)]
+        self.details = {"Log-likelihood": f"{fit.maximum.loglik:.3f}"}
 
-    estimator = _standardised(problem, f"Transformation model standardisation, {name}", TransformationModel(fit), check)
-    if follow_up.entry is not None and follow_up.entry.min() > 0:
-        note(f"The model describes those who are event-free at the first entry, {follow_up.entry.min():g}.")
-    table = coefficient_table(frame.design.names, fit.maximum, sandwich(fit.coefficient_influence, sample))
-    return replace(estimator, coefficients=table, details={"Log-likelihood": f"{fit.maximum.loglik:.3f}"})
+    def check_move(self, scenario: AppliedScenario, observed: Predictors, changed: Predictors) -> None:
+        check_strata(scenario, self.fit.sets, observed, changed)
+        check_fit(self.fit.maximum, self.names, observed, changed)
 
 
-_OPTIONS = frozenset({"origin", "delay"})
-METHODS = {
-    "frailty": Method(_frailty, _OPTIONS, follow_up=True),
-    "transformation": Method(
-        _transformation, _OPTIONS | {"transformation", "transformation_parameter"}, follow_up=True
-    ),
-}
+_ACCEPTS = {"origin", "delay", "standardise_to"}
+METHODS = [
+    Method("frailty", Frailty, True, {}, _ACCEPTS, [references.DAHLQWIST_FRAILTY]),
+    Method("transformation", Transformation, True, OPTIONS, _ACCEPTS, [references.CHEN_2010]),
+]

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from pyaf.data.columns import Factor
+from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp
-from pyaf.errors import DataError, FormulaError, ModelError, note, warn
+from pyaf.errors import DataError, FormulaError, ModelError, flag, note
 from pyaf.inference.risks import Risks
-from pyaf.inference.variance import sandwich
-from pyaf.methods.base import Estimator, Method, Problem, coefficient_table
+from pyaf.methods import references
+from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.cells import run_out
 from pyaf.methods.cox.curve import cox_risks
-from pyaf.methods.cox.method import check_strata, fit_problem
+from pyaf.methods.cox.model import check_strata, cox_regression, shared_fit
 from pyaf.methods.piecewise.model import start_of
+from pyaf.methods.weighting.options import OPTIONS
 from pyaf.methods.weighting.risks import Cohort, RobustRisks, WeightedRisks
 from pyaf.methods.weighting.side_models import (
     HOPELESS,
@@ -29,82 +32,132 @@ from pyaf.methods.weighting.side_models import (
 )
 from pyaf.methods.weighting.working_models import ExposureWeights, Hazard, Presence
 from pyaf.models.diagnostics import check_fit
+from pyaf.models.glm import GlmFit
 from pyaf.numerics import interpolation
 from pyaf.numerics.arrays import Floats, Mask
+from pyaf.options import Options
 
 MOST_TIMES = 50
 LARGE_WEIGHT = 20  # a weight is large beyond this, if it also exceeds one part in this many of the cohort
 
 
-def _fit(problem: Problem, robust: bool) -> Estimator:
-    frame, options = problem.frame, problem.options
-    followed, present = _from_origin(problem)
-    if frame.formula.offsets and not robust:
-        raise FormulaError("method='ipw' has no outcome model to add an offset() to. Remove it.")
-    formulas = exposure_formula(problem), censoring_formula(problem)
-    exposure = Exposure.of(problem, formulas[0])
-    ties = options.ties or "efron"
-    presence = problem.once("presence", lambda: fit_presence(frame, present, formulas[1]))
-    censoring, strata = problem.once("censoring", lambda: fit_censoring(frame, followed, present, formulas[1], ties))
-    cohort = Cohort(followed, present, frame.sample.mass, censoring)
-    weighting = _Weighting(problem, exposure, presence, cohort, strata)
-    details = {"Exposure model": formulas[0].text, "Censoring model": formulas[1].text}
-    if presence is not None:
-        counts = frame.sample.frequency
-        details["At the origin"] = f"{counts @ present:,.0f} at risk, weighted to stand for all {counts.sum():,.0f}"
-    if not robust:
-        return Estimator(
-            "Inverse probability weighting",
-            partial(weighting.risks, partial(WeightedRisks, cohort)),
-            details=details,
-            quadrature=partial(_between_exits, followed.ranks.times),
-            most_times=MOST_TIMES,
-        )
-    fit = fit_problem(problem)
-    observed, changed = frame.predictors, problem.counterfactual.predictors
-    check_strata(problem, fit, observed, changed)
-    check_fit(fit.maximum, frame.design.names, observed.x, changed.x)
-    outcome = Hazard.of_cox(fit, observed)
-    outcome = outcome if options.origin is None else outcome.after(options.origin)
+class InverseWeighting(Fit):
+    """Those who have the scenario's exposure, and are still observed, are weighted to stand for everybody.
 
-    def estimate(weights: ExposureWeights, times: Floats) -> Risks:
-        _check_outliers(problem, outcome, present, times)
-        modelled = cox_risks(fit, observed, changed, frame.sample, times, options.origin, weights.target)
-        return RobustRisks(cohort, weights, outcome, modelled, times)
+    The model of the exposure depends on the scenario's columns, and that of the censoring on the origin. Each is
+    fitted when it is first needed, and kept.
+    """
 
-    return Estimator(
-        f"Doubly robust: weighting and a Cox model, {ties.title()} ties",
-        partial(weighting.risks, estimate),
-        coefficient_table(frame.design.names, fit.maximum, sandwich(fit.influence(), frame.sample)),
-        details,
-        most_times=MOST_TIMES,
-    )
+    name = "ipw"
+    description = "Inverse probability weighting"
+
+    def __init__(self, rows: Rows) -> None:
+        frame = rows.frame
+        if frame.sample.size < len(frame.table):
+            raise DataError(f"method={self.name!r} needs one row per person. With several use method='cox' or 'wkm'.")
+        if frame.formula.offsets and self.name == "ipw":
+            raise FormulaError("method='ipw' has no outcome model to add an offset() to. Remove it.")
+        self.rows, self.censoring_formula = rows, censoring_formula(frame, rows.options)
+        self._exposure_fits: dict[object, GlmFit] = {}
+        if frame.follow_up.entry is None or rows.options.origin is not None:
+            self._followed(rows.options)
+
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        weighting, prepared = self._weighting(scenario), copy(self)
+        details = {"Exposure model": exposure_formula(scenario).text, "Censoring model": self.censoring_formula.text}
+        if weighting.presence is not None:
+            counts, present = scenario.frame.sample.frequency, weighting.cohort.present
+            details["At the origin"] = f"{counts @ present:,.0f} at risk, weighted to stand for all {counts.sum():,.0f}"
+        prepared.details = details
+        return prepared
+
+    def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
+        weighting = self._weighting(scenario)
+        return weighting.risks(partial(WeightedRisks, weighting.cohort), times, who)
+
+    def quadrature(self, scenario: AppliedScenario, end: float) -> tuple[Floats, Floats] | None:
+        return _between_exits(self._weighting(scenario).cohort.follow_up.ranks.times, end)
+
+    def most_times(self, scenario: AppliedScenario) -> int:
+        return MOST_TIMES
+
+    def _followed(self, options: Options) -> tuple[Presence | None, Cohort, Factor | None]:
+        def fit() -> tuple[Presence | None, Cohort, Factor | None]:
+            frame, formula = self.rows.frame, self.censoring_formula
+            followed, present = _from_origin(frame, options, self.name)
+            presence = fit_presence(frame, present, formula)
+            censoring, strata = fit_censoring(frame, followed, present, formula, options.ties or "efron")
+            return presence, Cohort(followed, present, frame.sample.mass, censoring), strata
+
+        return self.rows.once(("censoring", options.origin), fit)
+
+    def _weighting(self, scenario: AppliedScenario) -> _Weighting:
+        def make() -> _Weighting:
+            followed = self._followed(scenario.options)
+            bare = replace(scenario, kept={})  # what the scenario keeps must not hold that store itself
+            return _Weighting(bare, Exposure.of(bare, exposure_formula(scenario), self._exposure_fits), *followed)
+
+        return scenario.once("weighting", make)
 
 
-def _from_origin(problem: Problem) -> tuple[FollowUp, Mask]:
+class DoublyRobust(InverseWeighting):
+    """The Cox model's risks, plus the weighted mean of its residuals."""
+
+    name = "dr"
+    rests_on_ratios = False
+
+    def __init__(self, rows: Rows) -> None:
+        super().__init__(rows)
+        self.fit = shared_fit(rows)
+        self.regressions = [cox_regression(self.fit, rows.frame)]
+        self.description = f"Doubly robust: weighting and a Cox model, {(rows.options.ties or 'efron').title()} ties"
+
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        prepared, frame = super().prepare(scenario), scenario.frame
+        check_strata(scenario, self.fit.sets, frame.predictors, scenario.predictors)
+        check_fit(self.fit.maximum, frame.design.names, frame.predictors, scenario.predictors)
+        return prepared
+
+    def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
+        frame, origin, weighting = scenario.frame, scenario.options.origin, self._weighting(scenario)
+        outcome = self.rows.once("outcome", lambda: Hazard.of_cox(self.fit, frame.predictors))
+        outcome = outcome if origin is None else outcome.after(origin)
+
+        def estimate(weights: ExposureWeights, at: Floats) -> Risks:
+            _check_outliers(scenario, outcome, weighting.cohort.present, at)
+            modelled = cox_risks(
+                self.fit, frame.predictors, scenario.predictors, frame.sample, at, origin, weights.target
+            )
+            return RobustRisks(weighting.cohort, weights, outcome, modelled, at)
+
+        return weighting.risks(estimate, times, who)
+
+    def quadrature(self, scenario: AppliedScenario, end: float) -> None:
+        """The curve steps at the events only."""
+
+
+def _from_origin(frame: Frame, options: Options, name: str) -> tuple[FollowUp, Mask]:
     """The follow-up of those at risk at the origin, and who they are. For the others it ends at the origin."""
-    frame, options, follow_up = problem.frame, problem.options, problem.frame.follow_up
-    if frame.sample.size < len(frame.table):
-        raise DataError(f"method={options.method!r} needs one row per person. With several use method='cox' or 'wkm'.")
+    follow_up = frame.follow_up
     start = start_of(frame, options)
     entered = np.ones(frame.sample.size, bool) if follow_up.entry is None else follow_up.entry <= start * (1 + 1e-13)
     if options.origin is None:
         if not entered.all():
             raise DataError(
-                f"With delayed entry, method={options.method!r} follows those who are at risk at one time. Name a time "
+                f"With delayed entry, method={name!r} follows those who are at risk at one time. Name a time "
                 "at which many are with origin=, or use method='cox' or 'wkm'."
             )
         return follow_up, entered
     present = entered & (follow_up.exit > start * (1 + 1e-13))
     if not (event := follow_up.event & present).any():
         raise DataError(
-            f"Nobody who is at risk at origin={options.origin:g} has the event, and method={options.method!r} follows "
+            f"Nobody who is at risk at origin={options.origin:g} has the event, and method={name!r} follows "
             "only them. Choose another origin, or use method='cox' or 'wkm'."
         )
     if not entered.all():
         note(
             f"The weights follow only those at risk at the origin. Of the {frame.sample.frequency @ ~entered:,.0f} who "
-            f"enter later, the follow-up is {'used in the Cox model alone' if options.method == 'dr' else 'not used'}."
+            f"enter later, the follow-up is {'used in the Cox model alone' if name == 'dr' else 'not used'}."
         )
     return FollowUp(None, np.where(present, follow_up.exit, start), event), present
 
@@ -126,7 +179,7 @@ class _Restated:
 
 @dataclass(frozen=True)
 class _Weighting:
-    problem: Problem
+    scenario: AppliedScenario
     exposure: Exposure
     presence: Presence | None
     cohort: Cohort
@@ -135,8 +188,8 @@ class _Weighting:
     def risks(
         self, estimate: Callable[[ExposureWeights, Floats], Risks], times: Floats | None, target: Floats | None
     ) -> Risks:
-        assert times is not None and self.problem.times is not None
-        weights, options = replace(self.exposure.weights(target), presence=self.presence), self.problem.options
+        assert times is not None and self.scenario.times is not None
+        weights, options = replace(self.exposure.weights(target), presence=self.presence), self.scenario.options
         end, who = self._end(weights)
         missing = run_out(times, end, who, options, "Use earlier times, method='cox'")
         usable = np.minimum(times, min(end, times[~missing].max(initial=0)))
@@ -144,12 +197,14 @@ class _Weighting:
         risks = estimate(weights, usable)
         values = np.where(missing[:, None], np.nan, risks.values)
         both = np.column_stack([values[:, 0], values[:, 0] - values[:, 1]])
-        asked = np.isin(times, self.problem.times)
+        asked = np.isin(times, self.scenario.times)
         if (outside := ((both < -1e-12) | (both > 1 + 1e-12)).any(axis=1) & asked).any():
-            (note if options.times is None else warn)(
+            flag(
+                "risk-outside-range",
                 f"A weighted risk lies outside 0 to 1 at time {times[outside][0]:g}: the noise in the weights exceeds "
                 "it, and the fraction there means little. Choose times with more events and more people at risk"
-                + (", or use method='dr'." if options.method == "ipw" else ".")
+                + (", or use method='dr'." if options.method == "ipw" else "."),
+                serious=options.times is not None,
             )
         return _Restated(times, values, risks.influence)
 
@@ -176,7 +231,7 @@ class _Weighting:
 
     def _check_weights(self, weights: ExposureWeights, time: float) -> None:
         """Look at the weights that people have, and at those they would have had if they had been observed."""
-        frame, model, mass = self.problem.frame, self.cohort.censoring, self.cohort.mass
+        frame, model, mass = self.scenario.frame, self.cohort.censoring, self.cohort.mass
         strata, moment = range(model.stratum.max() + 1), self.cohort.moments(np.array([time]))
         hazard = np.array([model.cumulative(k)[self.cohort.censored_by(k, moment)[0]] for k in strata])
         potential = hazard[model.stratum] * model.risk
@@ -211,16 +266,19 @@ class _Weighting:
                     "Use earlier times, or simplify censoring_model",
                 ),
             )
-            (note if self.problem.options.times is None else warn)(
+            flag(
+                "extreme-weights",
                 f"The weights blow up: {frame.table.where(large)} had little chance of {cause}, down to "
                 f"{np.exp(-size):.1g}. A few people then stand for many, and the "
-                f"interval may be too narrow. {remedy}; method='cox' needs no weights."
+                f"interval may be too narrow. {remedy}; method='cox' needs no weights.",
+                self.scenario.columns,
+                serious=self.scenario.options.times is not None,
             )
 
 
-def _check_outliers(problem: Problem, outcome: Hazard, present: Mask, times: Floats) -> None:
+def _check_outliers(scenario: AppliedScenario, outcome: Hazard, present: Mask, times: Floats) -> None:
     """The residuals divide by S_i: it must not underflow, nor fall below the error of interpolating many times."""
-    frame, origin, events = problem.frame, problem.options.origin, outcome.sets.times
+    frame, origin, events = scenario.frame, scenario.options.origin, outcome.sets.times
     counted = (events <= times[-1]) & (origin is None or events > origin)
     lived = outcome.risk * outcome.sets.while_at_risk(outcome.jumps * counted) * present
     if (extreme := lived > (500 if len(times) <= interpolation.NODES else 20)).any():
@@ -231,8 +289,7 @@ def _check_outliers(problem: Problem, outcome: Hazard, present: Mask, times: Flo
         )
 
 
-_OPTIONS = frozenset({"exposure_model", "censoring_model", "ties", "origin"})
-METHODS = {
-    "ipw": Method(partial(_fit, robust=False), _OPTIONS, follow_up=True),
-    "dr": Method(partial(_fit, robust=True), _OPTIONS, follow_up=True),
-}
+METHODS = [
+    Method("ipw", InverseWeighting, True, OPTIONS, {"ties", "origin"}, [references.SJOLANDER]),
+    Method("dr", DoublyRobust, True, OPTIONS, {"ties", "origin"}, [references.SJOLANDER]),
+]

@@ -17,7 +17,7 @@ from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp, Ranks
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, ScenarioError, listing
-from pyaf.methods.base import Problem
+from pyaf.methods.base import AppliedScenario
 from pyaf.methods.cells import column_values, follows, number_cells
 from pyaf.methods.weighting.risks import exit_clock
 from pyaf.methods.weighting.working_models import Arrivals, ExposureWeights, Hazard, Presence
@@ -26,6 +26,7 @@ from pyaf.models.glm import GlmFit, fit_glm
 from pyaf.models.risk_sets import RiskSets
 from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.numerics.newton import Maximum
+from pyaf.options import Options
 
 MAX_TARGET_LEVELS = 50
 HOPELESS = 1e6  # a weight that only separation gives
@@ -51,8 +52,8 @@ def _formula(terms: list[str]) -> Formula:
     return parse_formula("~ " + (" + ".join(dict.fromkeys(terms)) or "1"))
 
 
-def _given(problem: Problem, option: str, example: str) -> Formula | None:
-    text = getattr(problem.options, option)
+def _given(options: Options, option: str, example: str) -> Formula | None:
+    text = options.get(option)
     if text is not None and "~" not in text:
         raise FormulaError(f"{option} needs a '~' before its terms, as in {example!r}.")
     return None if text is None else parse_formula(text)
@@ -64,9 +65,9 @@ def _check_converged(maximum: Maximum, option: str) -> None:
         raise ModelError(f"The fit of {option} did not converge. Look for extreme values, or give a simpler {option}.")
 
 
-def censoring_formula(problem: Problem) -> Formula:
+def censoring_formula(frame: Frame, options: Options) -> Formula:
     """By default the terms of the main formula."""
-    main, given = problem.frame.formula, _given(problem, "censoring_model", "~ smoking + age")
+    main, given = frame.formula, _given(options, "censoring_model", "~ smoking + age")
     if given is not None and given.response is not None:
         raise FormulaError("censoring_model has nothing before its '~': the outcome is being censored.")
     return given or _formula(list(map(term_label, main.terms)))
@@ -126,10 +127,10 @@ def _without(frame: Frame, exposures: set[str]) -> Formula:
     return _formula([*kept, *(deparse(Name(name)) for name in loose)])
 
 
-def exposure_formula(problem: Problem) -> Formula:
+def exposure_formula(applied: AppliedScenario) -> Formula:
     """By default the main formula with the exposure taken out of every term."""
-    frame, exposures = problem.frame, set(problem.counterfactual.columns)
-    given = _given(problem, "exposure_model", "smoking ~ age + sex")
+    frame, exposures = applied.frame, set(applied.columns)
+    given = _given(applied.options, "exposure_model", "smoking ~ age + sex")
     given = given or _without(frame, exposures)
     if given.response is not None and [given.response] != list(map(Name, exposures)):
         raise FormulaError(
@@ -138,29 +139,36 @@ def exposure_formula(problem: Problem) -> Formula:
         )
     if used := exposures & _columns(given):
         raise FormulaError(f"exposure_model cannot have the exposure {listing(sorted(used))} among its terms.")
-    if (by := problem.options.by) is not None and by not in _columns(given) | exposures:
-        where = "the formula" if problem.options.exposure_model is None else "exposure_model"
-        raise OptionError(f"The weights must balance each subgroup. Add {by} to {where}.")
+    for by in applied.options.group_columns:
+        if by not in _columns(given) | exposures:
+            where = "the formula" if applied.options.get("exposure_model") is None else "exposure_model"
+            raise OptionError(f"The weights must balance each subgroup. Add {by} to {where}.")
     return given
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """Everybody's level of the scenario's columns, as observed (`home`) and under it (`moved`)."""
+    """Everybody's level of the scenario's columns, as observed (`home`) and under it (`moved`).
 
-    problem: Problem
+    `fits` keeps the models of the exposure for later questions.
+    """
+
+    applied: AppliedScenario
     predictors: Predictors
     covariates: tuple[str, ...]
     home: Ints
     moved: Ints
+    formula: str
+    fits: dict[object, GlmFit]
 
     @classmethod
-    def of(cls, problem: Problem, formula: Formula) -> Exposure:
-        frame, changed = problem.frame, problem.counterfactual
+    def of(cls, applied: AppliedScenario, formula: Formula, fits: dict[object, GlmFit]) -> Exposure:
+        frame, changed = applied.frame, applied.counterfactual
         columns = [(column_values(frame.table, name), column_values(changed.table, name)) for name in changed.columns]
         home, moved = number_cells(columns, frame.sample.size)
         covariates = tuple(name for name in _columns(formula) if name in frame.table)
-        exposure = cls(problem, _predictors(frame, formula, "exposure_model", baseline=False), covariates, home, moved)
+        predictors = _predictors(frame, formula, "exposure_model", baseline=False)
+        exposure = cls(applied, predictors, covariates, home, moved, formula.text, fits)
         if (empty := moved > home.max()).any():
             level = exposure._describe(changed.table, int(empty.argmax()))
             raise ScenarioError(
@@ -176,11 +184,11 @@ class Exposure:
         return exposure
 
     def _describe(self, table: Table, person: int) -> str:
-        names = self.problem.counterfactual.columns
+        names = self.applied.columns
         return ", ".join(f"{name} = {as_factor(table.column(name)[[person]]).labels()[0]}" for name in names)
 
     def describe(self, level: int) -> str:
-        return self._describe(self.problem.frame.table, int((self.home == level).argmax()))
+        return self._describe(self.applied.frame.table, int((self.home == level).argmax()))
 
     @cached_property
     def everybody(self) -> ExposureWeights:
@@ -195,7 +203,7 @@ class Exposure:
             return self.everybody
         inside, alike = target > 0, np.ones(len(target), bool)
         for name in self.covariates:
-            values = column_values(self.problem.frame.table, name)
+            values = column_values(self.applied.frame.table, name)
             same = values == values[inside.argmax()]
             alike &= same if same[inside].all() else True
         exposed = np.isin(self.home, self.home[inside]) | np.array_equal(alike, inside)
@@ -214,14 +222,17 @@ class Exposure:
         return ExposureWeights(target, scenario, tuple(arrivals))
 
     def _arrivals(self, level: int, arriving: Mask, scale: Floats) -> Arrivals:
-        frame, there = self.problem.frame, self.home == level
+        frame, there = self.applied.frame, self.home == level
         if not scale[there].any():
             raise DataError(
                 f"In a subgroup nobody has {self.describe(level)}, so nobody can be weighted to stand for it. Merge "
                 "subgroups, or use method='cox'."
             )
         people = np.flatnonzero(arriving | there)
-        fit = fit_glm(~there[people], self.predictors[people], frame.sample.mass[people])
+        key = self.formula, np.packbits(arriving).tobytes(), np.packbits(there).tobytes()
+        if key not in self.fits:
+            self.fits[key] = fit_glm(~there[people], self.predictors[people], frame.sample.mass[people])
+        fit = self.fits[key]
         _check_converged(fit.maximum, "exposure_model")
         hopeless = np.zeros(len(there), bool)
         hopeless[people] = _hopeless(fit, there[people])

@@ -12,7 +12,7 @@ from pyaf import types
 from pyaf.data.columns import Factor
 from pyaf.data.formula.syntax import Call, Name, deparse, function_of, names_in
 from pyaf.data.frame import Frame
-from pyaf.data.outcomes import outcome_roles
+from pyaf.data.outcomes import are_people, outcome_roles
 from pyaf.data.scenario import Counterfactual, apply_scenario
 from pyaf.data.table import Table
 from pyaf.errors import DataError, check_choice, counted, warn
@@ -26,7 +26,7 @@ from pyaf.r.af_package.cox_variance import FaultyCurve
 from pyaf.r.af_package.logistic_rows import no_exposure
 from pyaf.r.af_package.result import AF, deprecated
 from pyaf.r.af_package.summary import COX
-from pyaf.r.cox_study import CoxStudy, Grouping, are_people, figures_of, fit_clusters
+from pyaf.r.cox_study import CoxStudy, Grouping, figures_of, fit_clusters
 from pyaf.r.defects import Figures, NativeCall, assess, moved
 from pyaf.r.fits.clusters import read_clusters
 from pyaf.r.fits.coxph import coxph
@@ -203,7 +203,7 @@ def _native(study: CoxStudy, stand_in: Any, scenario: dict[str, Any], times: Flo
     native = study.native(scenario, **keywords)
     if stand_in is None:
         return native
-    added = {name: value for name, value in native.keywords.items() if getattr(study.model.options, name) is None}
+    added = {name: value for name, value in native.keywords.items() if study.model.options.get(name) is None}
     return replace(native, model=stand_in, keywords=added)
 
 

@@ -13,7 +13,7 @@ from pyaf.data.frame import Frame, build_frame
 from pyaf.data.responses import outcome_name, read_binary
 from pyaf.data.table import Table
 from pyaf.engine.foreign.design import ForeignDesign
-from pyaf.engine.sources import resolve
+from pyaf.engine.sources import check_same_fit, resolve
 from pyaf.errors import DataError, ModelError, OptionError, PyafError, check_switch, warn
 from pyaf.methods.binary import risks as binary
 from pyaf.models.diagnostics import check_fit
@@ -198,7 +198,7 @@ def _logistic_fit(object: Any, table: Table) -> Glm:
         source = resolve(object, table, Options())
         if source.options.method == "logistic":
             model = Glm(source.frame, "binomial")
-            source.verify(model.summary().set_axis(["coefficient", "se", "z", "p"], axis=1))
+            check_same_fit(source.expected, model.summary().set_axis(["coefficient", "se", "z", "p"], axis=1))
             model.call = f"{type(object.model).__name__}({getattr(object.model, 'formula', model.formula)})"
     elif not isinstance(object, Glm):
         raise OptionError(f"object must be a fit of pyaf.r.glm or of statsmodels, not a {type(object).__name__}.")

@@ -7,10 +7,10 @@ from typing import Any
 
 from pyaf.api.cox_model import CoxModel
 from pyaf.engine.foreign import adopt
-from pyaf.engine.sources import resolve
+from pyaf.engine.sources import check_same_fit, resolve
 from pyaf.engine.specification import Specification
 from pyaf.errors import ModelError, OptionError, warn
-from pyaf.methods.cox.method import fit_frame
+from pyaf.methods.cox.model import fit_frame
 from pyaf.models.cox import fit_cox
 from pyaf.numerics.arrays import Floats
 from pyaf.options import Options
@@ -66,7 +66,7 @@ def _of_foreign(object: Any, data: Any) -> BreslowFit:
     # To Efron's rule in lifelines a counted row is one weighted event, not several tied ones.
     fit = fit_cox(follow_up, frame.predictors, sample.by_row(sample.mass), ties=source.options.ties or "efron")
     model = CoxModel(frame, fit, options)
-    source.verify(model.to_frame())
+    check_same_fit(source.expected, model.to_frame())
     stand_in, efron, jumps = object, source.options.ties != "breslow", fit.sets.size
     if efron and follow_up.event.sum() > jumps:
         warn(

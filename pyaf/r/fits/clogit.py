@@ -21,7 +21,7 @@ from pyaf.data.table import Table
 from pyaf.engine.specification import Specification
 from pyaf.errors import FormulaError, ModelError, check_choice, warn
 from pyaf.inference.variance import sandwich
-from pyaf.methods.cox.method import fit_frame
+from pyaf.methods.cox.model import fit_frame
 from pyaf.models.conditional import ConditionalFit, fit_conditional
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Mask

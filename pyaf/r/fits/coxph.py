@@ -20,7 +20,7 @@ from pyaf.engine.specification import Specification
 from pyaf.errors import ModelError, OptionError, check_choice, listing, warn
 from pyaf.inference.intervals import normal_quantile
 from pyaf.inference.variance import sandwich
-from pyaf.methods.cox.method import fit_frame
+from pyaf.methods.cox.model import fit_frame
 from pyaf.models.concordance import concordance
 from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit

@@ -14,6 +14,7 @@ from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.syntax import function_of, names_in
 from pyaf.data.frame import Frame
+from pyaf.data.outcomes import are_people
 from pyaf.data.scenario import apply_scenario
 from pyaf.data.table import Table
 from pyaf.errors import OptionError, ScenarioError, suggest
@@ -23,7 +24,7 @@ from pyaf.methods.cox.curve import cox_risks
 from pyaf.models.cox import CoxFit
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats
-from pyaf.r.cox_study import CoxStudy, are_people, figures_of, fit_clusters, recorded_exit
+from pyaf.r.cox_study import CoxStudy, figures_of, fit_clusters, recorded_exit
 from pyaf.r.defects import Figures, Finding, assess
 from pyaf.r.fields import Fields
 from pyaf.r.fits.coxph import Coxph, coxph

@@ -1,4 +1,4 @@
-"""Whole-number weights, which other libraries read as counts of people even if they are a survey's."""
+"""Whole-number weights, which are read as counts of people even if they are a survey's."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _CELLS_PER_ROW = 20  # a cross-classification may lack most of its cells
 
 
 def flag_survey_weights(counts: Floats, table: Table, name: str, fix: str) -> None:
-    """Warn if the `counts` of the table's rows, which the fit calls `name`, look like sampling weights."""
+    """Warn if the `counts` of the table's rows, which the message calls `name`, look like sampling weights."""
     if len(counts) < _FEWEST_ROWS or np.mean(counts == 1) >= _SHARE_OF_ONES:
         return
     own = [column for column in table.names if _holds(table.series(column), counts)]
@@ -25,7 +25,7 @@ def flag_survey_weights(counts: Floats, table: Table, name: str, fix: str) -> No
         return
     flag(
         "weights-as-counts",
-        f"The fit's {name} are whole numbers, so its {len(counts):,} rows count as {counts.sum():,.0f} people. If they "
+        f"{name} are whole numbers, so the {len(counts):,} rows count as {counts.sum():,.0f} people. If they "
         f"are survey weights, the interval is far too narrow: {fix}.",
         own[:1],
     )

@@ -1,0 +1,230 @@
+"""Every kind of finding, by its code. The manual's page of findings is written from this list.
+
+A code never changes its meaning, since users' programs acknowledge findings by it.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyaf.errors import OptionError, suggest
+
+# Subject -> code -> what was found, and what to do about it.
+SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
+    "Who is averaged over": {
+        "averaged-over-survivors": (
+            "Late entrants are survivors, and the estimate over all entrants differs by more than chance from that "
+            "over the people under observation at the origin.",
+            'Use `standardise_to="origin"` or a `target`. `standardise_to="entrants"` keeps the default.',
+        ),
+        "baseline-hazard-varies": (
+            "The fraction over person-time departs from the share of the cases, because the baseline hazard is not "
+            "constant.",
+            'Use `population="cases"`.',
+        ),
+        "repeated-people": (
+            "One person seems to have several rows, and each row counts as a person.",
+            "Keep one row each, or give `id`. For related people or paired organs give `cluster`.",
+        ),
+        "split-follow-up": (
+            "The rows look like pieces of follow-up. A risk would be a mean over pieces, and survivors have the most.",
+            "Give `id`. `cluster` mends only the variance.",
+        ),
+        "no-id": ("A nested case-control sample has no `id`, although people can recur in it.", "Give `id`."),
+        "stacked-imputations": (
+            "A column with a name like imp splits the data into equal parts.",
+            "Give `imputation`. The names that R, SAS, SPSS and Stata write are recognised without it.",
+        ),
+        "not-the-whole-cohort": (
+            "A case-cohort table is taken for the whole cohort, but nearly all its non-cases are in the subcohort.",
+            "Give `cohort_size`.",
+        ),
+        "cases-dropped": (
+            "Some cases of a case-cohort sample have missing values, and the others are weighted up.",
+            "Fill in or impute the values.",
+        ),
+        "counts-as-weights": (
+            "The `weights` look like counts of people, which makes the interval far too wide.",
+            "Give them as `frequency`.",
+        ),
+        "weights-as-counts": (
+            "The counts look like a survey's weights, which makes the interval far too narrow.",
+            "Give them as `weights`.",
+        ),
+        "rows-may-be-cells": (
+            "The rows of a Poisson model may be the cells of a table, and not people.",
+            "Set `fixed_covariates` to True for a table, and to False for people.",
+        ),
+        "case-control-as-cohort": (
+            "The outcome's name, or an exact number of controls for each case, suggests a case-control study.",
+            'Give `design="case-control"`, or `design="cohort"` if it is one.',
+        ),
+        "target-rows-as-people": (
+            "A target population has so few rows that they may be groups.",
+            "Give `target_shares`.",
+        ),
+    },
+    "What the scenario reaches": {
+        "derived-column": (
+            "Another column of the model follows from one that the scenario changes, as a stored square, product, dose "
+            "or indicator does, and is left as it was.",
+            "Write it in the formula, as in `I(x^2)` or `x * age`, or change it too.",
+        ),
+        "no-overlap": (
+            "Many of those who are changed have covariates that nobody at the scenario's exposure has.",
+            "Keep to the range where both occur, with `subpopulation` or `pyaf.where`.",
+        ),
+        "unknown-level-moved": (
+            'The scenario also moves a level such as "Missing".',
+            "Set that level to missing, or move only the real ones.",
+        ),
+        "scenario-outside-range": (
+            "The scenario puts people outside the observed range of the column.",
+            "Check the coding and the unit, or set a limit.",
+        ),
+        "scenario-between-levels": (
+            "A column with two values is set to a value between them.",
+            "Give one of the two values, with `share`.",
+        ),
+        "target-outside-range": (
+            "Much of the target population lies outside the study's range.",
+            "Check the units. The result extrapolates the model.",
+        ),
+        "small-cell": ("A Kaplan-Meier scenario rests on a cell of very few people.", "Merge levels, or use a model."),
+        "extreme-weights": (
+            "A few people stand for many in `ipw` or `dr`.",
+            'Simplify the side model that the message names, or use `method="cox"`.',
+        ),
+    },
+    "What the values mean": {
+        "censoring-flag-as-status": (
+            "The status looks like a flag for censoring, by its name or by who has it at the end of follow-up.",
+            "Say which code is the event, as in `Surv(time, CNSR == 0)`.",
+        ),
+        "outcome-coded-1-2": (
+            "A Poisson outcome is always 1 or 2. From 30 people on this is refused.",
+            "Say which is a case, as in `ill == 2`.",
+        ),
+        "code-for-unknown": (
+            "A value such as 9, 999, -3 or the date 2099-12-31 lies apart from the rest of its column.",
+            "Set it to missing, with `missing=` in `pyaf.read` or with `--missing`.",
+        ),
+        "no-status": ("`Surv()` has no status, so everybody has the event.", "Add the status."),
+        "outcome-often-missing": (
+            "The outcome is missing in over a fifth of the rows.",
+            "If a blank means no event, say so in the formula.",
+        ),
+        "dropped-rows-share-outcome": (
+            "All the rows that are dropped have the same outcome.",
+            "Look for a column that is filled in only after an event.",
+        ),
+        "undefined-term": ("A term such as log(x) is undefined in some rows, which are dropped.", "Change the term."),
+        "no-time-at-risk": ("Some rows end when they start, and are dropped.", "Add a little to their exit."),
+        "levels-spelt-alike": (
+            "Two levels differ only in capitals or spaces. They are never merged.",
+            "Correct the spelling, unless they are different, as genotypes are.",
+        ),
+        "level-not-found": ("A formula names a level that the column does not have.", "Check its spelling."),
+        "numbers-as-text": (
+            "A column holds numbers as text, so each value is a category.",
+            "Convert it, or write `factor()` around it.",
+        ),
+        "partly-labelled": (
+            "Only some values of a numeric column have labels, as codes for unknown often do.",
+            "Set them to missing, or write `factor()` around the column.",
+        ),
+        "single-precision": (
+            "Some values equal a threshold only in single precision.",
+            "Round the column to the digits that were measured.",
+        ),
+    },
+    "Follow-up": {
+        "late-start": (
+            "A stratum, cell or subgroup is not followed at first, when others have events.",
+            "Count risk from a later `origin`.",
+        ),
+        "origin-before-entry": ("Nobody is followed at the `origin`.", "Choose a later one."),
+        "thin-early-risk-set": (
+            "An early event falls among fewer than 10 people at risk, in the cohort or in a stratum or cell.",
+            "Count risk from a later `origin`.",
+        ),
+        "thin-late-risk-set": ("Fewer than 10 people are at risk at a reported time.", "Report an earlier time."),
+        "past-follow-up": ("A time lies past the end of follow-up.", "Check the unit of time, or use `extend`."),
+        "stratum-ends-early": ("A stratum's follow-up ends before a reported time.", "Report an earlier time."),
+        "stratum-without-events": ("A stratum has no events, so its risk counts as 0.", "Merge strata."),
+        "interval-without-events": ("An interval of a piecewise model has no events.", "Remove a break."),
+        "no-event-yet": ("No event has happened by a reported time.", "Check the unit of time."),
+    },
+    "Subgroups": {
+        "subgroups-share-ratio": (
+            "The groups of `by` share the exposure's ratio. This is a note, and a warning if a score test finds at the "
+            "1% level that the ratio differs.",
+            "Add the interaction to the formula.",
+        ),
+        "subgroup-ends-early": ("A subgroup's follow-up ends before a reported time.", "Report an earlier time."),
+        "subgroup-with-few-events": ("A subgroup has fewer than 5 events.", "Merge it with another."),
+        "subgroup-unexposed": ("The scenario changes nobody in a subgroup.", "Nothing: its estimate is 0."),
+        "in-no-subgroup": (
+            "The column of `by` is missing for some people. They stay in the fit and in the whole.",
+            "Nothing, unless they should be a group of their own.",
+        ),
+    },
+    "The model": {
+        "non-proportional-hazards": (
+            "The hazard ratio of an exposure changes over time.",
+            'Use `method="dr"`, `"ipw"` or `"wkm"`, or put the exposure in `strata()`.',
+        ),
+        "infinite-coefficient": ("A level has no events, or a term predicts them perfectly.", "Merge levels."),
+        "aliased-term": ("A term is constant, or a combination of others, and is left out.", "Remove it."),
+        "risk-outside-range": ("An estimated risk lies outside 0 to 1.", "Use the method that the message names."),
+        "weak-instrument": ("The instrument's F statistic is under 10.", "Find a stronger instrument."),
+        "several-solutions": ("The estimating equation has several solutions.", "Simplify the model."),
+        "association-model-incomplete": ("`association_model` lacks a column that it needs.", "Add it."),
+        "exposure-not-forced": ("Some of the averaged models lack the exposure.", "List it in `forced`."),
+        "method-failed": ("One of the methods that are compared cannot run on these data.", "See its message."),
+        "variance-factor-unused": (
+            "Another library's fit multiplies its variance by a fixed factor, and pyaf's robust variance does not.",
+            "Nothing, if the factor only allowed for overdispersion.",
+        ),
+    },
+    "Intervals": {
+        "interval-disagrees-with-ratio": (
+            "Only one of the fraction's interval and its ratio's includes \"no effect\". This is a warning with fewer "
+            "than 50 exposed cases, and otherwise a note.",
+            'Use `interval="propagation"`.',
+        ),
+        "few-effective-units": (
+            "The exposed or the unexposed cases lie in few clusters, or have very uneven weights. Below 30 effective "
+            "units the interval is widened, with a note, and below 15 this is a warning.",
+            "No analysis mends it. Report the interval as approximate.",
+        ),
+        "few-clusters": ("There are fewer than 30 clusters.", "Report the interval as approximate."),
+        "too-few-cases": ("The scenario changes too few cases for a standard error.", "Merge groups."),
+        "limits-missing": ("An estimate has no limits on the chosen scale, or in its subgroup.", "See its message."),
+        "interval-through-infinity": (
+            "The risk difference may be 0, so the interval of the number needed runs through infinity.",
+            'Report it as "benefit a to infinity to harm b".',
+        ),
+        "resamples-failed": ("Some resamples of a bootstrap have no estimate.", "Merge rare levels."),
+    },
+    "Reading a file": {
+        "encoding-guessed": ("The file is not Unicode, and is read as Western Windows text.", "Give `encoding`."),
+        "short-rows": ("Some lines have too few cells, and the last ones count as missing.", "Check those lines."),
+        "row-of-totals": ("The last row looks like totals, and is left out.", "Remove it from the file."),
+        "missing-code-not-found": ("A value given as `missing` does not occur.", "Check its spelling."),
+        "time-zone-unknown": (
+            "Dates seem to be at midnight in a time zone that the file does not name.",
+            "Save them as dates, or with their zone.",
+        ),
+        "imputations-not-used": ("An R workspace also holds imputations.", "Say which to read, with `object`."),
+    },
+}
+CATALOGUE = {code: entry for entries in SUBJECTS.values() for code, entry in entries.items()}
+
+
+def check_codes(acknowledged: Any) -> None:
+    """A misspelt code would leave the warning in place without a word."""
+    listed = acknowledged if isinstance(acknowledged, list | tuple | set | frozenset) else [acknowledged]
+    for code in listed:
+        if isinstance(code, str) and code not in CATALOGUE:
+            raise OptionError(f"There is no finding {code!r} to acknowledge. {suggest(code, CATALOGUE, 'codes')}")

@@ -1,0 +1,25 @@
+"""The papers that the built-in methods and measures rest on."""
+
+CHEN_2010 = (
+    "Chen L, Lin DY, Zeng D. Attributable fraction functions for censored event times. Biometrika 2010;97:713-726."
+)
+LAAKSONEN = (
+    "Laaksonen MA, Knekt P, Härkänen T, Virtala E, Oja H. Estimation of the population attributable fraction for "
+    "mortality in a cohort study using a piecewise constant hazards model. Am J Epidemiol 2010;171:837-847."
+)
+SJOLANDER = (
+    "Sjölander A, Vansteelandt S. Doubly robust estimation of attributable fractions in survival analysis. Stat "
+    "Methods Med Res 2017;26(2):948-969."
+)
+GREENLAND = (
+    "Greenland S, Drescher K. Maximum likelihood estimation of the attributable fraction from logistic models. "
+    "Biometrics 1993;49:865-872."
+)
+DAHLQWIST_FRAILTY = (
+    "Dahlqwist E, Pawitan Y, Sjölander A. Regression standardization and attributable fraction estimation with "
+    "between-within frailty models for clustered survival data. Stat Methods Med Res 2019;28:462-485."
+)
+DAHLQWIST_INSTRUMENTS = (
+    "Dahlqwist E, Kutalik Z, Sjölander A. Using instrumental variables to estimate the attributable fraction. Stat "
+    "Methods Med Res 2020;29:2063-2073."
+)
