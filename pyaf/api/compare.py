@@ -55,7 +55,7 @@ def compare_scenarios(
     >>> study = pyaf.fit("Surv(dtime / 365.25, death) ~ size + meno + log1p(nodes)", pyaf.example("rotterdam"))
     >>> scenarios = {"all": {"size": "<=20"}, "largest": {"size": {">50": "20-50"}}}
     >>> print(pyaf.compare_scenarios(study, scenarios, times=[5]).differences.difference.round(3).tolist())
-    [0]
+    [-0.175]
 
     References
     ----------
@@ -112,7 +112,7 @@ def compare_sizes(
     >>> capped = pyaf.compare_sizes(study, scenario=lambda most: {"nodes": pyaf.cap(most)}, sizes=[3, 9], times=[5],
     ...                             check_hazards=False)
     >>> print(capped.to_frame().estimate.round(3).tolist())
-    [0]
+    [0.13, 0.023]
 
     References
     ----------

@@ -167,7 +167,7 @@ def cox(
     >>> import pyaf
     >>> model = pyaf.cox("Surv(dtime, death) ~ size + age + meno", pyaf.example("rotterdam"))
     >>> print(model.coefficients.round(3).tolist())
-    [0]
+    [0.653, 1.259, 0.008, 0.217]
 
     References
     ----------

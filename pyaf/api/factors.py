@@ -55,7 +55,10 @@ def sequential_fractions(
     >>> study = pyaf.fit("Surv(dtime / 365.25, death) ~ size + meno + log1p(nodes)", pyaf.example("rotterdam"))
     >>> shares = pyaf.sequential_fractions(study, scenario={"size": "<=20", "nodes": 0}, times=[5], check_hazards=False)
     >>> print(shares.to_frame()[["factor", "estimate"]].round(3))
-    [0]
+        factor  estimate
+    0     size     0.216
+    1    nodes     0.301
+    2  (joint)     0.517
 
     References
     ----------
@@ -100,7 +103,10 @@ def average_fractions(
     >>> study = pyaf.fit("Surv(dtime / 365.25, death) ~ size + meno + log1p(nodes)", pyaf.example("rotterdam"))
     >>> shares = pyaf.average_fractions(study, scenario={"size": "<=20", "nodes": 0}, times=[5], check_hazards=False)
     >>> print(shares.to_frame()[["factor", "estimate"]].round(3))
-    [0]
+        factor  estimate
+    0     size     0.175
+    1    nodes     0.342
+    2  (joint)     0.517
 
     References
     ----------

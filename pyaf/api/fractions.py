@@ -60,7 +60,7 @@ def attributable_fraction(
     >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
     >>> result = pyaf.attributable_fraction(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
     >>> print(result.estimate.round(3))
-    [0]
+    [0.342]
 
     References
     ----------
@@ -118,7 +118,7 @@ def prevented_fraction(
     >>> formula = "Surv(dtime / 365.25, death) ~ hormon + log1p(nodes) + age"
     >>> result = pyaf.prevented_fraction(formula, pyaf.example("rotterdam"), {"hormon": 0}, times=[5])
     >>> print(result.estimate.round(3))
-    [0]
+    [0.03]
 
     References
     ----------
@@ -174,7 +174,7 @@ def attributable_survival(
     >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
     >>> result = pyaf.attributable_survival(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
     >>> print(result.estimate.round(3))
-    [0]
+    [0.106]
 
     References
     ----------
@@ -231,7 +231,7 @@ def attributable_survival_time(
     >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
     >>> result = pyaf.attributable_survival_time(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
     >>> print(result.estimate.round(3))
-    [0]
+    [0.045]
 
     References
     ----------

@@ -64,7 +64,7 @@ def attributable_hazard(
     >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
     >>> result = pyaf.attributable_hazard(formula, pyaf.example("rotterdam"), {"size": "<=20"}, population="cases")
     >>> print(result.estimate.round(3))
-    [0]
+    [0.361]
 
     References
     ----------
@@ -132,7 +132,7 @@ def prevented_hazard(
     >>> formula = "Surv(dtime / 365.25, death) ~ hormon + log1p(nodes) + age"
     >>> result = pyaf.prevented_hazard(formula, pyaf.example("rotterdam"), {"hormon": 0}, population="cases")
     >>> print(result.estimate.round(3))
-    [0]
+    [0.034]
 
     References
     ----------

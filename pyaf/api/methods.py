@@ -65,7 +65,9 @@ def compare_methods(
     >>> study = pyaf.fit("Surv(dtime / 365.25, death) ~ size + meno + log1p(nodes)", pyaf.example("rotterdam"))
     >>> both = pyaf.compare_methods(study, scenario={"size": "<=20"}, methods=["cox", "pch"], times=[5])
     >>> print(both.to_frame()[["method", "estimate"]].round(3))
-    [0]
+      method  estimate
+    0    cox     0.216
+    1    pch     0.216
 
     References
     ----------

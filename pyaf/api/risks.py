@@ -60,7 +60,7 @@ def attributable_cases(
     >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
     >>> result = pyaf.attributable_cases(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
     >>> print(result.estimate.round())
-    [0]
+    [262.]
 
     References
     ----------
@@ -115,7 +115,7 @@ def risk_difference(
     >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
     >>> result = pyaf.risk_difference(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
     >>> print(result.estimate.round(3))
-    [0]
+    [0.088]
 
     References
     ----------
@@ -173,7 +173,7 @@ def risk_ratio(
     >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
     >>> result = pyaf.risk_ratio(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
     >>> print(result.estimate.round(3))
-    [0]
+    [1.52]
 
     References
     ----------
@@ -233,7 +233,7 @@ def number_needed(
     >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
     >>> result = pyaf.number_needed(formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
     >>> print(result.estimate.round(1))
-    [0]
+    [11.4]
 
     References
     ----------
@@ -293,7 +293,7 @@ def estimate(
     >>> formula = "Surv(dtime / 365.25, death) ~ size + age"
     >>> result = pyaf.estimate("risk_difference", formula, pyaf.example("rotterdam"), {"size": "<=20"}, times=[5])
     >>> print(result.estimate.round(3))
-    [0]
+    [0.088]
 
     References
     ----------

@@ -38,7 +38,7 @@ def fit(formula: str | ForeignFit, data: Data | None = None, **options: Unpack[S
     >>> study = pyaf.fit("Surv(dtime / 365.25, death) ~ size + meno + log1p(nodes)", pyaf.example("rotterdam"))
     >>> result = pyaf.attributable_fraction(study, scenario={"size": "<=20"}, times=[5])
     >>> print(result.estimate.round(3))
-    [0]
+    [0.216]
 
     References
     ----------
@@ -80,7 +80,7 @@ def check(
     >>> import pyaf
     >>> study = pyaf.fit("Surv(dtime / 365.25, death) ~ size + meno + log1p(nodes)", pyaf.example("rotterdam"))
     >>> [finding.code for finding in pyaf.check(study, scenario={"meno": 2}, times=[5])]
-    [0]
+    ['scenario-outside-range', 'non-proportional-hazards']
 
     References
     ----------

@@ -87,7 +87,8 @@ def _flag_split(rows: Rows) -> None:
             flag(
                 "split-follow-up",
                 f"The rows of each {name} follow one another in time, as in split follow-up, but each row counts as a "
-                f"person, and survivors have the most rows. Name the person with id={name!r}; cluster= is not enough.",
+                f"person, and survivors have the most rows. So name the person with id={name!r}; cluster= is not "
+                "enough.",
                 [name],
             )
             return

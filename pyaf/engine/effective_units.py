@@ -65,7 +65,7 @@ def _fewest_units(answer: Answer, line: Line) -> tuple[float, str]:
 
 
 def _kish(sample: Sample, amount: Floats) -> float:
-    """Infinite unless the design, and not merely a small number of people, is what makes it small."""
+    """Infinite unless it is under half of what these people would give with equal weights, scattered at random."""
     people = np.flatnonzero(amount)
     if not len(people):
         return np.inf
@@ -75,4 +75,5 @@ def _kish(sample: Sample, amount: Floats) -> float:
     else:
         squares = np.sum(np.bincount(sample.cluster[people], weight * copies) ** 2)
     units = (weight @ copies) ** 2 / squares
-    return float(units) if units < copies.sum() / 2 else np.inf
+    expected = 1 / (1 / copies.sum() + 1 / (sample.clusters or np.inf))
+    return float(units) if units < expected / 2 else np.inf

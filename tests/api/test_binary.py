@@ -105,6 +105,7 @@ def test_counts_are_repeated_rows(formula, options, clustered):
     if clustered:
         options["cluster"], data["group"] = "group", data.set // 6 if "set" in data else data.family
     repeated = data.loc[data.index.repeat(data["count"])]
+    options["acknowledge"] = ["repeated-people", "few-effective-units"]
     found = figures(formula, data, frequency="count", **options)
     np.testing.assert_allclose(found, figures(formula, repeated, **options), rtol=1e-7)
 
@@ -278,7 +279,7 @@ def test_what_a_bootstrap_resamples():
     data = matched(5)
 
     def units(formula, **options):
-        return prepare(formula, data, {"x": 0}, Options.of(CASE_CONTROL | options))[1].units
+        return prepare(formula, data, {"x": 0}, Options.of(CASE_CONTROL | options))[1].fit.units
 
     assert np.array_equal(units("y ~ x").groups, data.y)
     assert np.array_equal(units("y ~ x", cluster=2 * data.set + data.y).groups, data.y)

@@ -214,7 +214,8 @@ def test_mistakes_are_named(options, message):
 
 def test_an_origin_keeps_everybodys_covariates_and_says_so():
     found = fraction(origin=3, times=[6])
-    assert f"those of {DATA.query('time <= 3').status.sum()} whose event came before it" in found.notes[-1]
+    assert f"those of {DATA.query('time <= 3').status.sum()} whose event came before it" in " ".join(found.notes)
+    assert [finding.code for finding in found.findings if "entrants" in finding.message] == ["averaged-over-survivors"]
 
 
 def test_a_quantile_counts_people_not_rows():

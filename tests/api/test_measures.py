@@ -149,7 +149,7 @@ def test_crossing_hazards_are_noticed_and_the_way_out_is_named():
     rng, x = np.random.default_rng(1), np.arange(600) % 2
     data = {"time": rng.weibull(np.where(x, 0.6, 1.8)), "status": 1, "x": x, "w": 1000 + x}
     for options in ({}, {"method": "pch"}, {"weights": "w"}):
-        with pytest.warns(pyaf.PyafWarning, match="effect of x changes over time.*method='wkm'"):
+        with pytest.warns(pyaf.PyafWarning, match="effect of x changes over time.*method='dr', 'ipw' or 'wkm'"):
             pyaf.attributable_fraction("Surv(time, status) ~ x", data, SCENARIO, times=1, **options)
 
 

@@ -23,7 +23,7 @@ def test_a_table_of_groups_without_its_shares_draws_a_warning():
 def test_the_result_names_the_cause():
     data = ANALYSIS[1].assign(status=lambda rows: rows.status * (1 + rows.index % 2))
     result = pyaf.attributable_fraction("Surv(time, status) ~ x", data, {"x": 0}, cause=2, check_hazards=False)
-    assert result.details["Event"].startswith("cause 2")
+    assert result.details["Event"] == "status = 2; 1 competes; 0 is censored"
 
 
 @pytest.mark.parametrize(

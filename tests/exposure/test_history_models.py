@@ -304,5 +304,5 @@ def test_other_refusals():
     stratified = history_cox("age + strata(x)", study(), {"x": "ever_use"})
     with pytest.raises(FormulaError, match="only population='cases'"):
         history_fraction(stratified, no_use())
-    with pytest.raises(FormulaError, match="metric in strata"):
+    with pytest.raises(FormulaError, match="exposure in strata"):
         history_fraction(stratified, no_use(), population="cases")

@@ -127,8 +127,8 @@ def test_a_delayed_scenario_keeps_each_persons_frailty(data):
 
 
 def test_frailty_quadrature_integrates_the_risks(data):
-    _, estimator = prepare(FORMULA, data, {"x": 0}, Options.of({"delay": 2, **FRAILTY}))
-    times, weights = estimator.quadrature(8.0)
+    scenario, estimator = prepare(FORMULA, data, {"x": 0}, Options.of({"delay": 2, **FRAILTY}))
+    times, weights = estimator.fit.quadrature(scenario, 8.0)
     exact = integrate.quad_vec(lambda t: estimator.risks(np.array([t]), None).values[0], 0, 8, points=[2])[0]
     np.testing.assert_allclose(weights @ estimator.risks(times, None).values, exact, rtol=1e-8)
 
@@ -197,7 +197,7 @@ def test_a_target_population(data, method):
     np.testing.assert_allclose(outside.estimate, inside.values[:, 1] / inside.values[:, 0], rtol=1e-10)
     pair = problem.frame.predictors[data.sex.to_numpy()], problem.counterfactual.predictors[data.sex.to_numpy()]
     study, theirs = np.split(
-        estimator.risks_outside(problem.times, *pair, np.ones(data.sex.sum())).influence([0, 1]), [240]
+        estimator.fit.risks_outside(problem, problem.times, *pair, np.ones(data.sex.sum())).influence([0, 1]), [240]
     )
     study[data.sex] += theirs
     np.testing.assert_allclose(study, inside.influence([0, 1]), atol=1e-12)

@@ -107,7 +107,7 @@ def test_all_times_at_once_are_the_times_one_by_one_and_integrate_exactly(method
     edges = np.unique([0, *data.time[data.time < 8], 8])
     inside, lengths = edges[:-1] + 0.3 * np.diff(edges), np.diff(edges)
     singles = [estimator.risks(np.array([time]), None) for time in inside]
-    times, weights = estimator.quadrature(8) if estimator.quadrature else (edges[:-1], lengths)
+    times, weights = estimator.fit.quadrature(estimator.scenario, 8) or (edges[:-1], lengths)
     risks = estimator.risks(times, None)
     np.testing.assert_allclose(weights @ risks.values, lengths @ [one.values[0] for one in singles], rtol=1e-10)
     influence = sum(one.influence(lengths[[k]]) for k, one in enumerate(singles))

@@ -61,7 +61,7 @@ def test_tables_keep_every_digit(curve, tmp_path):
     for name in ("r.csv", "r.json", "r.xlsx"):
         curve.save(tmp_path / name)
     stored = json.loads((tmp_path / "r.json").read_text())
-    assert (stored["format_version"], stored["rows_dropped"]) == (1, curve.dropped.rows)
+    assert (stored["format_version"], stored["rows_dropped"]) == (2, curve.dropped.rows)
     for table in (
         pd.read_csv(tmp_path / "r.csv"),
         pd.DataFrame(stored["estimates"]),
