@@ -95,6 +95,7 @@ class Options:
     since: float | None = _question("number", "count only the events after this time")
     extend: bool | None = _question("switch", "carry the last estimate past the end of follow-up")
     by: Any = _question("texts", "column of subgroups, which are compared; or several, which are crossed")
+    refit: bool | None = _question("switch", "with by: fit the model anew in each subgroup (default: they share it)")
     among: str | None = _question(("all", "exposed"), 'whose events are counted (default: "all")')
     standardise_to: str | None = _question(
         ("entrants", "origin"), "average over all entrants (default), or over those under observation at the origin"
@@ -140,6 +141,8 @@ class Options:
             raise OptionError(f"share must lie between 0 and 1, such as 0.5, not {options.share:g}.")
         if options.population_size is not None and options.population_size <= 0:
             raise OptionError(f"population_size must be positive, not {options.population_size:g}.")
+        if options.refit and options.by is None:
+            raise OptionError("refit goes with by, the column of the subgroups.")
         options._check_variance()
         return options
 

@@ -68,6 +68,7 @@ class Keywords(StudyKeywords, total=False):
     times: Numbers | None
     since: float | None
     extend: bool | None
+    refit: bool | None
     among: Literal["all", "exposed"] | None
     standardise_to: Literal["entrants", "origin"] | None
     population_size: float | None

@@ -159,7 +159,7 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
         "subgroups-share-ratio": (
             "The groups of `by` share the exposure's ratio. This is a note, and a warning if a score test finds at the "
             "1% level that the ratio differs.",
-            "Add the interaction to the formula.",
+            "Add the interaction to the formula, or use `refit=True`.",
         ),
         "subgroup-ends-early": ("A subgroup's follow-up ends before a reported time.", "Report an earlier time."),
         "subgroup-with-few-events": ("A subgroup has fewer than 5 events.", "Merge it with another."),

@@ -27,7 +27,8 @@ def check_subgroups(scenario: AppliedScenario, fit: Fit, groups: Mapping[str, In
     _check_numbers(scenario, groups)
     if fixed and fit.timed and scenario.times is not None:
         _check_follow_up(scenario, fit, groups)
-    _check_shared_ratio(scenario, fit, groups)
+    if not scenario.options.refit:
+        _check_shared_ratio(scenario, fit, groups)
 
 
 def outcome_by_row(scenario: AppliedScenario) -> Floats:
@@ -112,7 +113,7 @@ def _check_shared_ratio(scenario: AppliedScenario, fit: Fit, groups: Mapping[str
     message = f"The subgroups share one ratio for {exposure}, so they differ only in exposure and risk"
     if p < 0.01:
         message += f", but the data say that the ratio differs (score test, {p_in_words(p)})"
-    fix = f"To give each its own, write {min(exposures)} * {alone[0]} in the formula."
+    fix = f"To give each its own, write {min(exposures)} * {alone[0]} in the formula, or use refit=True."
     flag("subgroups-share-ratio", f"{message}. {fix}", [*scenario.columns, *alone], serious=p < 0.01)
 
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pyaf.data.formula.syntax import parse
+from pyaf.data.precision import as_written
 from pyaf.errors import ScenarioError, is_number
 from pyaf.numerics.arrays import Floats
 from pyaf.types import ScenarioValue
@@ -93,8 +94,8 @@ def shift(by: float, *, limit: float | None = None, quantile: float | None = Non
     """
     _check("shift", by, None)
     if limit is None and quantile is None:
-        return Change("shift", by=by)
-    return Change("shift", *_check("shift", limit, quantile), by)
+        return Change("shift", by=as_written(by))
+    return Change("shift", *_check("shift", limit, quantile), as_written(by))
 
 
 def cap(value: float | None = None, *, quantile: float | None = None) -> Change:
@@ -258,4 +259,4 @@ def _check(name: str, value: float | None, quantile: float | None) -> tuple[floa
         raise ScenarioError(f"{name}() takes a finite number, not {given!r}.")
     if quantile is not None and not 0 < quantile < 1:
         raise ScenarioError(f"The quantile of {name}() must lie between 0 and 1, such as 0.1, not {quantile:g}.")
-    return value, quantile
+    return (as_written(given), None) if quantile is None else (None, as_written(given))

@@ -19,6 +19,7 @@ from pyaf.data.formula.syntax import Call, Name, Node, deparse, names_in, parse
 from pyaf.data.formula.values import Basis, scalar
 from pyaf.data.frame import Frame
 from pyaf.data.outcomes import outcome_roles
+from pyaf.data.precision import as_written
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, PyafError, ScenarioError, flag, suggest
 from pyaf.numerics.arrays import Floats, Mask
@@ -250,7 +251,7 @@ def _code(column: Column, value: Any, name: str) -> float:
             raise ScenarioError(f"{name!r} has no level {text!r}. {suggest(text, column.used_levels(), 'levels')}")
         return column.levels.index(text)
     try:
-        number = float(value)
+        number = as_written(value)
     except (TypeError, ValueError):
         number = np.nan
     if not np.isfinite(number):

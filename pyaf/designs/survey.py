@@ -89,7 +89,8 @@ def describe_survey(data: Any, frame: Frame, options: Options) -> Survey | None:
         extended, name = as_column(table, getattr(frame.sampling, option, None) if given is None else given, option)
         return None if name is None else extended.series(name)
 
-    strata, unit, counts = column("survey_strata"), column("cluster"), column("frequency")
+    strata, unit = column("survey_strata"), column("cluster")
+    counts = column("frequency") if frame.people is None else pd.Series(frame.people)
     if unit is None and frame.sample.cluster is not None:
         raise OptionError("In a survey the sampling units must be a column, not an expression in cluster().")
     return survey_of(table, frame.table, frame.sample, strata, unit, column("id"), counts)

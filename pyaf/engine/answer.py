@@ -21,6 +21,7 @@ from pyaf.engine.groups import subgroups
 from pyaf.engine.lines import Lines
 from pyaf.engine.question import Question
 from pyaf.engine.ratios import pooled_coefficients
+from pyaf.engine.refit import within
 from pyaf.engine.study import Study, fitted
 from pyaf.errors import DataError, Finding, collect_notes, repeat
 from pyaf.inference.estimates import Estimates, analytic, pooled, replicate_values, resampled
@@ -54,7 +55,7 @@ def ask(study: Study, options: Options, reads: Collection[str] = (), few_times: 
     check_options(study.method, options)
     rows, times = study.tables[0], None
     if study.method.follow_up:
-        if few_times and options.times is None:
+        if (few_times or (options.refit and study.method.timed)) and options.times is None:
             options = replace(options, times=reporting_times(rows.frame, options))
         times = time_grid(rows.frame, options)
     return Question.of(rows, study.method, options, times, reads)
@@ -113,6 +114,11 @@ def check_lines(study: Study, question: Question, lines: Lines) -> tuple[HazardT
             check_scenario(question.rows, estimator.scenario, estimator.fit)
         if study.method.proportional:
             tests.append(check_proportional(question.rows, estimator.scenario, estimator.fit))
+    for refit in [line.refit for line in lines.by_label.values() if line.refit is not None]:
+        with within(refit.label):
+            check_scenario(refit.rows, refit.scenario, refit.fit)
+            if study.method.proportional:
+                check_proportional(refit.rows, refit.scenario, refit.fit)
     if lines.groups and study.checked:
         sample, first = question.frame.sample, lines.estimators[0]
         members = {

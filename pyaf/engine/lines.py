@@ -12,6 +12,7 @@ import numpy as np
 from pyaf.designs.target import RisksOf
 from pyaf.engine.groups import EVERYBODY, Group, exposed, subgroups
 from pyaf.engine.question import Estimator, Question
+from pyaf.engine.refit import Refit
 from pyaf.errors import DataError, OptionError, listing
 from pyaf.inference.combined import rectangles, since_first, time_averages
 from pyaf.inference.curves import Curve
@@ -34,6 +35,7 @@ class Line:
     group: Group | None = None
     population: Population = field(default_factory=Population)
     estimator: Estimator | None = None  # None for a share, which comes from several
+    refit: Refit | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,11 @@ def line(measure: Measure, question: Question, estimator: Estimator, group: Grou
     scenario, options, mass = estimator.scenario, question.options, question.frame.sample.mass
     _check_measure(measure, options, estimator.fit)
     people = _people(question, scenario, group)
-    if group is not None and group.rows is not None:
+    refit = Refit.of(question, estimator, group) if group is not None and options.refit else None
+    if refit is not None:
+        assert people is not None
+        risks_at = partial(_of_people, refit.risks, people.astype(float))
+    elif group is not None and group.rows is not None:
         if not estimator.plain:
             raise OptionError("A quantile does not go with groups that change within a person. Give the value itself.")
         assert people is not None
@@ -93,13 +99,13 @@ def line(measure: Measure, question: Question, estimator: Estimator, group: Grou
         measure, population = replace(measure, size=float(size)), replace(population, size=float(size))
     times, skipped = estimator.times, 0
     if times is not None and measure.over_time:
-        risks = _averaged_over_time(estimator, risks_at, times)
+        risks = _averaged_over_time(refit or estimator, risks_at, times)
     elif times is not None and options.since is not None and options.since != options.origin:
         risks, skipped = since_first(risks_at(np.append(options.since, times))), 1
     else:
         risks = risks_at(times)
     curve = Curve.of(measure, risks, options.share, skipped)
-    return Line(curve, measure, describe_scenario(scenario), people, group, population, estimator)
+    return Line(curve, measure, describe_scenario(scenario), people, group, population, estimator, refit)
 
 
 def _of_people(risks: RisksOf, who: Floats | None, times: Floats | None) -> Risks:
@@ -123,7 +129,7 @@ def _people(question: Question, scenario: AppliedScenario, group: Group | None) 
     return people
 
 
-def _averaged_over_time(estimator: Estimator, risks_at: Any, times: Floats) -> Risks:
+def _averaged_over_time(estimator: Estimator | Refit, risks_at: Any, times: Floats) -> Risks:
     follow_up, origin = estimator.scenario.frame.follow_up, estimator.scenario.options.origin
     if origin is None:
         start, steps = 0.0 if follow_up.entry is None else float(follow_up.entry.min()), follow_up.event_times

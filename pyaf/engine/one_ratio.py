@@ -75,11 +75,11 @@ class OneRatio:
 
 
 def propagated_limits(answer: Answer, line: Line, z: Floats) -> tuple[Floats, Floats]:
-    ratio = None if line.estimator is None else OneRatio.of(answer, line.estimator)
+    ratio = None if line.estimator is None or line.refit is not None else OneRatio.of(answer, line.estimator)
     if ratio is None or answer.question.options.simultaneous:
         raise OptionError(
             "interval='propagation' needs a fraction that rests on one ratio: one binary exposure without "
-            "interactions, in one regression model, with the analytic variance of one table and no target, since or "
+            "interactions, in one regression model, with the analytic variance of one table and no target, refit, since or "
             "band. Leave interval out."
         )
     if len(line.curve.estimate) > MOST_TIMES:

@@ -169,9 +169,9 @@ class Results:
             events=self._fitted_to[1] if members is None else self._events(members),
             fitted_to=self._fitted_to,
             dropped=frame.dropped,
-            coefficients=None if answer.coefficients is None else answer.coefficients.copy(),
+            coefficients=self._coefficients(line),
             topics=(fit.topic or answer.question.method.name, line.measure.topic),
-            details={**fit.details, **answer.lines.details, **self.details},
+            details={**(line.refit.fit if line.refit else fit).details, **answer.lines.details, **self.details},
             facts=self._facts(line, band),
             df=df[rows],
             risk_se=risk_se[rows, 0],
@@ -193,6 +193,15 @@ class Results:
                 "resamples-failed", "Where over a tenth of the resamples have no estimate, no standard error is given."
             )
         return lower, upper
+
+    def _coefficients(self, line: Line) -> pd.DataFrame | None:
+        """A refitted group has its own. Their errors are shown only where they hold without the rest of the design."""
+        table = self.answer.coefficients if line.refit is None else line.refit.fit.coefficients
+        if line.refit is None or table is None:
+            return None if table is None else table.copy()
+        if self.answer.estimates.facts.imputations:
+            return None
+        return table.copy() if self.answer.question.rows.design.keeps_coefficient_errors else table[["coefficient"]]
 
     def _rows_of(self, line: Line) -> Mask | None:
         """The rows that a line describes. The earliest entrants lend their covariates, but everybody's events count."""
@@ -237,6 +246,7 @@ class Results:
             variance=self.answer.estimates.facts,
             hazard_tests=self.answer.hazard_tests,
             band=band,
+            refitted=bool(options.refit),
             risks_are_counts=fit.counts,
         )
 

@@ -83,6 +83,7 @@ class Facts:
     variance: VarianceFacts | None = None
     hazard_tests: tuple[HazardTest, ...] = ()
     band: Band | None = None
+    refitted: bool = False
     risks_are_counts: bool = False
 
     @classmethod

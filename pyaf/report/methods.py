@@ -66,7 +66,8 @@ def methods_section(found: ResultData | ComparisonData[Any]) -> tuple[str, list[
     ]
     if key == "group":
         grouping = getattr(found, "title", "").removeprefix(f"{first.measure.name} ")
-        sentences.append(f"The same fit gave an estimate for each of the groups {grouping}.")
+        how = "The model was fitted anew in" if first.facts.refitted else "The same fit gave an estimate for"
+        sentences.append(f"{how} each of the groups {grouping}.")
     if getattr(found, "tests", None) is not None:
         sentences.append(f"The {key}s were compared by Wald tests, with the covariance of their estimates.")
     if first.period is not None:
@@ -96,6 +97,8 @@ def _details(results: Mapping[str, ResultData]) -> Iterator[str]:
     for name, text in dict.fromkeys(item for result in results.values() for item in result.details.items()):
         labels = [label for label, result in results.items() if result.details.get(name) == text]
         whose = "" if len(labels) == len(results) else f" ({', '.join(labels)})"
+        if name == "Subgroups":
+            continue  # the paragraph has said so
         if name == "Hazards test" and (tests := results[labels[0]].facts.hazard_tests):
             yield f"We used a score test{whose} to check the {wording.hazard_tests_in_prose(tests)}."
         else:

@@ -18,6 +18,7 @@ def details(facts: Facts) -> dict[str, str]:
         "Hazards test": "; ".join(f"{_tested(test)}: {_outcome(test)}" for test in facts.hazard_tests),
         "Population": population(facts.population),
         "Standardised to": _standardised_to(facts.population),
+        "Subgroups": "each has a model of its own" if facts.refitted else None,
         "Weights": facts.weights and f"sampling weights {facts.weights}",
         "Extended": "past the end of follow-up, the last estimate is carried on" if facts.extended else None,
         "Event": facts.event and event(facts.event),

@@ -81,6 +81,13 @@ def test_single_precision_meets_its_threshold(convert, terms, value):
     pd.testing.assert_frame_equal(fraction(terms, convert(DATA), scenario), fraction(terms, DATA, scenario))
 
 
+def test_a_scenario_value_in_single_precision_is_the_decimal():
+    terms, single = "I(hba1c >= 5.7)", np.float32(5.7)
+    for stored, typed in [(single, 5.7), ({single: 5.2}, {5.7: 5.2}), (pyaf.floor(single), pyaf.floor(5.7))]:
+        found, expected = (fraction(terms, DATA, {"hba1c": value}) for value in (stored, typed))
+        pd.testing.assert_frame_equal(found, expected)
+
+
 def test_categories_in_single_precision_are_named_as_typed():
     table = Table.of({"dose": pd.Series(np.float32([0.1, 5.7])).astype("category")})
     assert table.column("dose").levels == ("0.1", "5.7")

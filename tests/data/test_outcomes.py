@@ -128,6 +128,13 @@ def test_counts_of_cases_and_others_are_their_people(method, options):
     check_counts_are_people({"method": method, **options})
 
 
+@pytest.mark.parametrize("method", ["logistic", "log-binomial"])
+@pytest.mark.parametrize("more", [{}, {"weights": "w"}, {"frequency": "k"}, {"cluster": "clinic", "weights": "w"}])
+@pytest.mark.parametrize("survey", [{"subpopulation": "age > 45"}, {"survey_strata": "region"}])
+def test_counts_in_a_survey_are_their_people(method, more, survey):
+    check_counts_are_people({"method": method, **more, **survey})
+
+
 def test_counted_rows_keep_their_place_and_are_dropped_whole():
     rows = pd.DataFrame({"ill": [1, 0, 0, None, 2], "well": [2, 0, 3, 1, 0], "age": [4, 5, 6, 7, 8]})
     frame = build_frame("cbind(ill, well) ~ age", rows, Sampling(), Extras())
