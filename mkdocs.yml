@@ -24,6 +24,7 @@ nav:
       - binary-outcomes.md
       - frailty-and-instruments.md
       - tables.md
+      - burden.md
   - Questions and designs:
       - measures.md
       - factors.md

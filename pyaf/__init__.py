@@ -66,6 +66,7 @@ if TYPE_CHECKING:
     from pyaf.options import Option as Option
     from pyaf.report.comparison import Comparison as Comparison
     from pyaf.report.result import Result as Result
+    from pyaf.tables.assessment.scenarios import reduce as reduce
 
 __version__ = "0.1.0"
 
@@ -94,6 +95,7 @@ _MODULES = {
     "pyaf.methods.base": "Method Fit Rows AppliedScenario",
     "pyaf.methods.registry": "register_method",
     "pyaf.options": "Option",
+    "pyaf.tables.assessment.scenarios": "reduce",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 _PACKAGES = ("r", "sas", "simulation", "tables", "exposure", "audit")

@@ -207,6 +207,55 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
         ),
         "resamples-failed": ("Some resamples of a bootstrap have no estimate.", "Merge rare levels."),
     },
+    "Burden from published figures": {
+        "unused-column": ("A column is not used, and its name is close to one that would be.", "Rename it."),
+        "row-without-burden": (
+            "An exposure or a ratio is for a stratum that the burden table lacks, and is not used.",
+            "Add its counts, correct its name, or remove the row.",
+        ),
+        "total-among-strata": ("A row of the burden looks like a total of others.", "If it is one, remove it."),
+        "similar-names": (
+            "Two outcomes or units of the burden have nearly the same name, and no stratum in common.",
+            "If they are the same, spell them alike.",
+        ),
+        "repeated-prevalence": (
+            "An exposure is the same for every value of a stratum, and each copy counts as an independent sample.",
+            "Give it once, and leave that stratum blank.",
+        ),
+        "very-uncertain-prevalence": (
+            "A prevalence is as uncertain as one from under 5 people.",
+            "Check that it and its standard error are both shares, or both percentages.",
+        ),
+        "lopsided-limits": ("A ratio's limits are far from symmetric on the log scale.", "Check them."),
+        "ratio-without-limits": ("A ratio is taken as known, so the intervals are too narrow.", "Give its limits."),
+        "correlation-narrows-interval": (
+            "The fraction rises with some of a factor's ratios and falls with others, and they are taken as fully "
+            "correlated.",
+            "Give `correlation`, or the study's counts.",
+        ),
+        "extreme-curve": (
+            "A dose-response curve changes the mean risk more than 100-fold.",
+            "Check the units of the dose, `per` and `minimum`, or give a `maximum`.",
+        ),
+        "protective-ratio-above-one": (
+            "A protective factor has a ratio above 1.",
+            "Give the ratio for a rise in the dose, not for a fall.",
+        ),
+        "minimum-range-ignored": (
+            "The minimum-risk dose has a range, of which the interval uses only the middle.",
+            'Use `interval="monte-carlo"`.',
+        ),
+        "communality-has-no-estimand": (
+            "A joint fraction that is weighted by communality is a convention, and no share of preventable cases.",
+            "Report it only to compare with papers that use it.",
+        ),
+        "communality-rows-dropped": ("People who lack a factor are left out of the communalities.", "Impute it."),
+        "few-surveyed": ("A survey has under 20 people in a stratum.", "Use wider strata."),
+        "burden-few-degrees-of-freedom": (
+            "The study or survey behind a burden has under 20 degrees of freedom, and the intervals are normal ones.",
+            "Report them as approximate.",
+        ),
+    },
     "Reading a file": {
         "encoding-guessed": ("The file is not Unicode, and is read as Western Windows text.", "Give `encoding`."),
         "short-rows": ("Some lines have too few cells, and the last ones count as missing.", "Check those lines."),

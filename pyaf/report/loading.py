@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import Any
 
 from pyaf.errors import DataError, OptionError
@@ -23,6 +24,7 @@ def _result(data: ResultData) -> Result:
 READERS: dict[str, tuple[int, Callable[[Mapping[str, Any]], Any]]] = {
     stored.RESULT: (stored.VERSION, lambda content: _result(stored.result_from_dict(content))),
     stored.COMPARISON: (stored.VERSION, lambda content: comparison_of(stored.comparison_from_dict(content), _result)),
+    "pyaf burden": (1, lambda content: import_module("pyaf.tables").Burden.from_dict(content)),
 }
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyaf.errors import DataError, check_choice, flag, warn
+from pyaf.errors import DataError, OptionError, check_choice, flag, warn
 from pyaf.inference.intervals import limits, normal_quantile
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION, PREVENTED_FRACTION, Measure
 from pyaf.numerics.arrays import Floats
@@ -115,6 +115,30 @@ def amounts(name: str, given: Any) -> Floats:
         found = f"{values[bad][0]:g}" if values.size else "nothing"
         raise DataError(f"{name} holds {found}. Give finite numbers that are not negative.")
     return values
+
+
+def published_quantile(published_level: float) -> float:
+    try:
+        return normal_quantile(Options.of({"level": published_level}).level)
+    except OptionError as error:
+        raise OptionError(f"published_{error}") from None
+
+
+def correlation_matrix(given: Any, size: int, name: str) -> Floats:
+    """A matrix, checked, or one number for every pair."""
+    try:
+        matrix = np.asarray(given, float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.ndim == 0:
+        matrix = np.where(np.eye(size), 1, matrix)
+    shaped = matrix.shape == (size, size) and np.isfinite(matrix).all() and np.allclose(matrix, matrix.T)
+    if not (shaped and np.allclose(np.diag(matrix), 1) and np.linalg.eigvalsh(matrix)[0] > -1e-10):
+        raise OptionError(
+            f"{name} must be a number from 0 to 1, or a {size} x {size} correlation matrix: symmetric, with 1 on its "
+            "diagonal and no negative eigenvalue."
+        )
+    return matrix
 
 
 def by_level(contributions: Floats, names: list[str]) -> dict[str, str]:

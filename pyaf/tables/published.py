@@ -11,12 +11,20 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from pyaf.errors import DataError, OptionError, collect_notes, note, warn
-from pyaf.inference.intervals import normal_quantile
 from pyaf.inference.propagation import propagate
 from pyaf.numerics.arrays import Floats
-from pyaf.options import Options
 from pyaf.report.result import Result
-from pyaf.tables.common import Among, Interval, MeasureName, Ratio, Request, amounts, by_level
+from pyaf.tables.common import (
+    Among,
+    Interval,
+    MeasureName,
+    Ratio,
+    Request,
+    amounts,
+    by_level,
+    correlation_matrix,
+    published_quantile,
+)
 
 # Published shares are rounded, so those of all levels may miss 1 by this much.
 _ROUNDING = 0.0101
@@ -94,7 +102,7 @@ def levin(
     """
     request = Request.of(measure, among, level, interval or "propagation")
     with collect_notes() as notes:
-        z = _quantile(published_level)
+        z = published_quantile(published_level)
         levels = _read("prevalence", prevalence, relative_risk, lower, upper, correlation, z)
         size = len(levels.share)
         covariance = np.zeros((2 * size, 2 * size))
@@ -166,7 +174,7 @@ def miettinen(
     """
     request = Request.of(measure, among, level, interval or "propagation")
     with collect_notes() as notes:
-        z = _quantile(published_level)
+        z = published_quantile(published_level)
         levels = _read("case_prevalence", case_prevalence, relative_risk, lower, upper, correlation, z)
         shares = both = np.zeros_like(levels.log_covariance)
         source = "prevalence taken as known"
@@ -309,16 +317,7 @@ def _correlation(given: Any, exposed: Floats, has_limits: bool) -> Floats:
         return np.ones((size, size))
     if size == 1 or not has_limits:
         raise OptionError("correlation needs several exposed levels with limits. Leave it out.")
-    try:
-        matrix = np.asarray(given, float)
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
-    if matrix.ndim == 0:
-        matrix = np.where(np.eye(size), 1, matrix)
-    shaped = matrix.shape == (size, size) and np.isfinite(matrix).all() and np.allclose(matrix, matrix.T)
-    if not (shaped and np.allclose(np.diag(matrix), 1) and np.linalg.eigvalsh(matrix)[0] > -1e-10):
-        raise OptionError(f"correlation must be a number from 0 to 1, or a {size} x {size} correlation matrix.")
-    return matrix
+    return correlation_matrix(given, size, "correlation")
 
 
 def _multinomial(share: Floats) -> Floats:
@@ -354,10 +353,3 @@ def _size(name: str, given: Any) -> float:
     if np.ndim(given) or isinstance(given, str) or size[0] < 2:
         raise OptionError(f"{name} is one number, at least 2, not {given!r}.")
     return float(size[0])
-
-
-def _quantile(published_level: float) -> float:
-    try:
-        return normal_quantile(Options.of({"level": published_level}).level)
-    except OptionError as error:
-        raise OptionError(f"published_{error}") from None

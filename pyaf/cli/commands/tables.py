@@ -1,11 +1,11 @@
-"""Estimate a fraction from a table of counts, or from published prevalences and relative risks."""
+"""Estimate a fraction or a national burden from a table of counts, or from published prevalences and ratios."""
 
 from __future__ import annotations
 
 import argparse
 from typing import Any
 
-from pyaf.cli import inputs, outputs
+from pyaf.cli import burden, inputs, outputs
 
 _INTERVALS = ("propagation", "log-complement", "wald", "logit")
 _BASES = {
@@ -54,6 +54,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         command.add_argument("--level", help="the confidence level (default: 0.95)", **_NUMBER)
         command.add_argument("--interval", action=inputs.Once, choices=_INTERVALS)
         outputs.add_output(command)
+    purpose = "Attributable cases, deaths or DALYs from tables of exposures, relative risks and counts."
+    burden.configure(choices.add_parser("burden", help=purpose, description=purpose))
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -61,6 +63,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     from pyaf import tables
 
+    if arguments.estimator == "burden":
+        return burden.run(arguments)
     outputs.check_outputs(arguments)
     estimator = getattr(tables, arguments.estimator)
     given = {name: getattr(arguments, name, None) for name in inspect.signature(estimator).parameters}
