@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pyaf.data.at_risk import AtRisk, round_times
@@ -59,25 +61,43 @@ def baseline_predictors(frame: Frame, counterfactual: Counterfactual) -> tuple[P
     sample, follow_up = frame.sample, frame.follow_up
     if sample.person is None:
         return frame.predictors, counterfactual.predictors
-    repeated = sample.by_row(sample.person_sums(follow_up.event.astype(float))) > 1
-    if repeated.any():
+    events = np.bincount(sample.person[follow_up.event], minlength=sample.size)
+    if events.max() > 1:
+        repeated = sample.by_row(events) > 1
         raise DataError(
             f"{frame.sampling.id} {frame.table.series(frame.sampling.id)[repeated].iloc[0]} has more than one event. "
             "A risk is that of the first event: remove each person's later rows."
         )
-    pair = frame.predictors, counterfactual.predictors
-    for predictors in pair:
-        columns = dict(zip(frame.design.names, predictors.x.T, strict=True))
-        columns |= {} if predictors.offset is None else {"the offset": predictors.offset}
-        columns |= {} if predictors.strata is None else {"the stratum": predictors.strata.codes}
-        for name, column in columns.items():
-            if (varies := ~np.isclose(column, sample.by_row(sample.by_person(column)), 1e-12, 1e-14)).any():
-                raise DataError(
-                    f"{name} changes over time within {frame.sampling.id} "
-                    f"{frame.table.series(frame.sampling.id)[varies].iloc[0]}. A risk by time t would need each "
-                    "person's values even after their event or censoring. Use the values at entry."
-                )
-    return sample.by_person(pair[0]), sample.by_person(pair[1])
+    observed, changed = frame.predictors, counterfactual.predictors
+    _check_constant(frame, observed, np.ones(observed.shape[1], bool))
+    _check_constant(frame, changed, observed.differs(changed))
+    return sample.by_person(observed), sample.by_person(changed)
+
+
+def _check_constant(frame: Frame, predictors: Predictors, chosen: Mask) -> None:
+    """Refuse a chosen column, an offset or a stratum that changes within a person."""
+    sample, matrix = frame.sample, predictors.matrix
+    assert sample.first_row is not None
+    first, suspect = sample.by_row(sample.first_row), chosen.copy()
+    for factor in matrix.indicators:
+        suspect[factor.positions] &= (factor.codes != factor.codes[first]).any()
+
+    def columns() -> Iterator[tuple[str, Floats]]:
+        for position in np.flatnonzero(suspect).tolist():
+            yield frame.design.names[position], matrix.column(position)
+        if predictors.offset is not None:
+            yield "the offset", predictors.offset
+        if predictors.strata is not None:
+            yield "the stratum", predictors.strata.codes
+
+    for name, column in columns():
+        at_entry = column.take(first)
+        if (column != at_entry).any() and (varies := ~np.isclose(column, at_entry, 1e-12, 1e-14)).any():
+            raise DataError(
+                f"{name} changes over time within {frame.sampling.id} "
+                f"{frame.table.series(frame.sampling.id)[varies].iloc[0]}. A risk by time t would need each "
+                "person's values even after their event or censoring. Use the values at entry."
+            )
 
 
 def looks_split(follow_up: FollowUp) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -50,7 +49,6 @@ class CoxFit:
     residuals: ScoreResiduals | None = None
     given_scores: Floats | None = None
     follow_up: FollowUp | None = None
-    robust_drift: bool = False
     cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -156,8 +154,6 @@ def fit_cox(
     control: Control | None = None,
     start: Floats | None = None,
     sets: RiskSets | None = None,
-    drift: Callable[[Floats], Floats] | None = None,
-    drift_scores: bool = False,
 ) -> CoxFit:
     """Maximise the partial likelihood, from `start` if given. A row with `frequency` f is the same as f rows.
 
@@ -200,5 +196,4 @@ def fit_cox(
         martingale=martingale,
         residuals=ScoreResiduals(model, point, jumps, martingale),
         follow_up=follow_up,
-        robust_drift=drift_scores,
     )

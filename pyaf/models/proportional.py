@@ -6,31 +6,27 @@ their information I_zg with the fitted terms, the statistic is U' (I_gg - I_gz V
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
-from pyaf.data.outcomes import FollowUp
 from pyaf.data.sample import Sample
 from pyaf.models.cox import CoxFit
 from pyaf.models.denominators import Jumps
-from pyaf.models.partial_likelihood import ScoreResiduals
-from pyaf.numerics.arrays import Floats, Mask, covering_sums
+from pyaf.models.partial_likelihood import PartialLikelihood, ScoreResiduals
+from pyaf.models.risk_sets import RiskSets
+from pyaf.numerics.arrays import Floats, Mask
 
 
-def kaplan_meier_scale(follow_up: FollowUp, frequency: Floats) -> Callable[[Floats], Floats]:
-    """The pooled risk just before each event time: a time scale that no outlier dominates."""
-
-    def scale(times: Floats) -> Floats:
-        ranks, kept = follow_up.ranks, follow_up.is_event_time
-        start = None if ranks.entry is None else ranks.entry + 1
-        at_risk = covering_sums(frequency, start, ranks.exit + 1, len(ranks.times))[kept]
-        events = np.bincount(ranks.exit, frequency * follow_up.event, len(ranks.times))[kept]
-        return _risk_before(events, at_risk)[np.searchsorted(follow_up.event_times, times)]
-
-    return scale
+def _time_scale(fit: CoxFit, model: PartialLikelihood) -> Floats:
+    """g(t) at each jump: the Kaplan-Meier risk of all strata together just before it, which no outlier dominates."""
+    if len(fit.sets.bounds) == 2:
+        return _risk_before(model.event_count, fit.sets.at_risk(model.frequency))
+    assert fit.follow_up is not None
+    pooled = RiskSets.of(fit.follow_up)
+    place = np.searchsorted(pooled.times, fit.sets.times)
+    return _risk_before(np.bincount(place, model.event_count), pooled.at_risk(model.frequency))[place]
 
 
 def _risk_before(events: Floats, at_risk: Floats) -> Floats:
@@ -52,12 +48,9 @@ class _Drift:
 
     @classmethod
     def of(cls, fit: CoxFit) -> _Drift:
-        assert fit.residuals is not None and fit.follow_up is not None
-        model, point, sets = fit.residuals.model, fit.residuals.point, fit.sets
-        if len(sets.bounds) == 2:
-            g = _risk_before(model.event_count, sets.at_risk(model.frequency))
-        else:
-            g = kaplan_meier_scale(fit.follow_up, model.frequency)(sets.times)
+        assert fit.residuals is not None
+        model, point = fit.residuals.model, fit.residuals.point
+        g = _time_scale(fit, model)
         g -= g @ model.event_mass / model.event_mass.sum()
         once = point.jumps.times(g, model.tied)
         twice = once.times(g, model.tied)
@@ -86,7 +79,7 @@ class _Drift:
         return score, mixed, own
 
 
-def drift_test(fit: CoxFit, columns: Mask, sample: Sample, robust: bool | None = None) -> tuple[float, int, float]:
+def drift_test(fit: CoxFit, columns: Mask, sample: Sample, robust: bool = False) -> tuple[float, int, float]:
     """Chi-square, degrees of freedom and p for the coefficients of `columns` being constant over time.
 
     The variance is `robust`, or else from the model. The figures are NaN where time does not vary enough.
@@ -102,7 +95,7 @@ def drift_test(fit: CoxFit, columns: Mask, sample: Sample, robust: bool | None =
     variance = own - mixed.T @ fit.maximum.covariance @ mixed
     if not (np.diag(variance) > 1e-9 * np.abs(np.diag(own))).all():
         return np.nan, count, np.nan
-    if fit.robust_drift if robust is None else robust:
+    if robust:
         units = sample.unit_sums(sample.person_sums(drift.residuals.columns(columns).T - fit.influence(mixed)))
         variance = units.T @ units
     scale = np.sqrt(np.diag(variance))

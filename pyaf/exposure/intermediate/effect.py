@@ -96,9 +96,9 @@ class IntermediateEffect(Summarised):
         shares = (np.cumsum(counts) - counts / 2) / counts.sum()
         return np.where(counts > 0, event_quantiles(self.final.rows, self.final.frame.sample.frequency, shares), np.nan)
 
-    def _refit(self, terms: Terms, drift: bool = False) -> FinalEvent:
+    def _refit(self, terms: Terms) -> FinalEvent:
         final = self.final
-        return FinalEvent.of(final.frame, terms, final.rows, final.sample, final.robust, self.ties, drift)
+        return FinalEvent.of(final.frame, terms, final.rows, final.sample, final.robust, self.ties)
 
     def interaction_test(self) -> pd.Series:
         """Whether the covariates modify the effect: by likelihood ratio, or by Wald if the variance is robust."""
@@ -118,12 +118,12 @@ class IntermediateEffect(Summarised):
 
     def proportional_hazards(self) -> pd.DataFrame:
         """Whether each term's effect drifts with time (within the intervals), as R's `cox.zph`."""
-        final, design = self._refit(self.final.terms, drift=True), self.final.frame.design
+        final, design = self._refit(self.final.terms), self.final.frame.design
         terms = np.array(final.terms.names(getattr(design, "term_of", design.names), together=True))
         if not len(terms):
             raise OptionError("This model has no coefficients, so it does not assume proportional hazards.")
         columns = {term: terms == term for term in terms.tolist()} | {"GLOBAL": np.ones(len(terms), bool)}
-        rows = [drift_test(final.fit, chosen, final.sample) for chosen in columns.values()]
+        rows = [drift_test(final.fit, chosen, final.sample, final.robust) for chosen in columns.values()]
         return pd.DataFrame(rows, pd.Index(list(columns), name="term"), ["chi_square", "df", "p"])
 
     def plot(self, ax: Axes | None = None, *, profiles: types.Table | None = None) -> Axes:

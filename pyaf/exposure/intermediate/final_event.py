@@ -18,7 +18,6 @@ from pyaf.inference.variance import sandwich
 from pyaf.methods.regression import coefficient_table
 from pyaf.models.cox import CoxFit, fit_cox
 from pyaf.models.diagnostics import check_fit
-from pyaf.models.proportional import kaplan_meier_scale
 from pyaf.numerics.arrays import Floats, Ints, Mask
 
 EXPOSED = "exposed"
@@ -78,10 +77,8 @@ class FinalEvent:
     fit: CoxFit
 
     @classmethod
-    def of(
-        cls, frame: Frame, terms: Terms, rows: Rows, sample: Sample, robust: bool, ties: str, drift: bool = False
-    ) -> FinalEvent:
-        """`sample` is by row, and `drift` prepares the test of proportional hazards."""
+    def of(cls, frame: Frame, terms: Terms, rows: Rows, sample: Sample, robust: bool, ties: str) -> FinalEvent:
+        """`sample` is by row."""
         if rows.exposed.all() or not rows.exposed.any():
             who = "Everybody is exposed from the start" if rows.exposed.any() else "Nobody is exposed during follow-up"
             raise DataError(f"{who}, so there is nothing to compare. Check the exposure's coding and time unit.")
@@ -94,10 +91,7 @@ class FinalEvent:
             assert pieces.pair is not None
             predictors = replace(predictors, strata=Factor(pieces.pair, tuple(map(str, range(pieces.pair.max() + 1)))))
         follow_up, frequency = pieces.follow_up, sample.by_row(sample.frequency)
-        scale = kaplan_meier_scale(follow_up, frequency) if drift else None
-        fit = fit_cox(
-            follow_up, predictors, sample.by_row(sample.weight), frequency, ties=ties, drift=scale, drift_scores=robust
-        )
+        fit = fit_cox(follow_up, predictors, sample.by_row(sample.weight), frequency, ties=ties)
         return cls(frame, terms, pieces, sample, robust, fit)
 
     @property

@@ -19,6 +19,7 @@ from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.cells import run_out
 from pyaf.methods.cox.curve import cox_risks
 from pyaf.methods.cox.model import check_strata, cox_regression, shared_fit
+from pyaf.methods.cox.pointwise import CoxAtTimes, pointwise_risks
 from pyaf.methods.piecewise.model import start_of
 from pyaf.methods.weighting.options import OPTIONS
 from pyaf.methods.weighting.risks import Cohort, RobustRisks, WeightedRisks
@@ -125,12 +126,18 @@ class DoublyRobust(InverseWeighting):
 
         def estimate(weights: ExposureWeights, at: Floats) -> Risks:
             _check_outliers(scenario, outcome, weighting.cohort.present, at)
-            modelled = cox_risks(
-                self.fit, frame.predictors, scenario.predictors, frame.sample, at, origin, weights.target
-            )
+            modelled = self._modelled(scenario, at, weights.target)
             return RobustRisks(weighting.cohort, weights, outcome, modelled, at)
 
         return weighting.risks(estimate, times, who)
+
+    def _modelled(self, scenario: AppliedScenario, times: Floats, target: Floats) -> Risks:
+        """The Cox model's own risks. The whole curve's code takes the strata one by one, which is slow for many."""
+        frame, origin = scenario.frame, scenario.options.origin
+        if len(times) > min(MOST_TIMES, 2 * len(self.fit.sets.bounds)):
+            return cox_risks(self.fit, frame.predictors, scenario.predictors, frame.sample, times, origin, target)
+        model = CoxAtTimes(self.fit, frame.predictors, frame.sample, times, origin)
+        return pointwise_risks(model, model.changed(scenario.predictors, scenario.differs), target)
 
     def quadrature(self, scenario: AppliedScenario, end: float) -> None:
         """The curve steps at the events only."""
@@ -232,8 +239,8 @@ class _Weighting:
     def _check_weights(self, weights: ExposureWeights, time: float) -> None:
         """Look at the weights that people have, and at those they would have had if they had been observed."""
         frame, model, mass = self.scenario.frame, self.cohort.censoring, self.cohort.mass
-        strata, moment = range(model.stratum.max() + 1), self.cohort.moments(np.array([time]))
-        hazard = np.array([model.cumulative(k)[self.cohort.censored_by(k, moment)[0]] for k in strata])
+        strata, moment = np.arange(model.stratum.max() + 1), self.cohort.moments(np.array([time]))
+        hazard = model.levels[model.level_before(strata, moment)]
         potential = hazard[model.stratum] * model.risk
         actual = np.minimum(model.risk * model.sets.while_at_risk(model.jumps), potential)
         if (hopeless := actual > np.log(HOPELESS)).any():
