@@ -107,7 +107,7 @@ class CoxFit:
             middle = self.residuals.sum_of_squares(sample.loading**2)
         else:
             sums = np.empty((columns, sample.clusters or sample.size))
-            for some in blocks(columns, max(4_000_000 // rows, 1)):  # a few columns at a time, to bound the memory
+            for some in blocks(columns, max(2_000_000 // rows, 1)):  # a few columns at a time, to bound the memory
                 chosen = np.zeros(columns, bool)
                 chosen[some] = True
                 sums[some] = sample.unit_sums(sample.person_sums(self.residuals.columns(chosen).T)).T
@@ -168,7 +168,7 @@ def fit_cox(
     covariates = Covariates.of(predictors, mass)
     if sets is None:
         sets = RiskSets.of(follow_up, None if predictors.strata is None else predictors.strata.codes)
-    model = PartialLikelihood(covariates.z, covariates.offset, sets, mass, frequency, ties == "efron")
+    model = PartialLikelihood(covariates, sets, mass, frequency, ties == "efron")
     start = np.zeros(p) if start is None else start
     found = maximise_quickly(model, covariates, start) if control is None else None
     if found is None:
@@ -191,7 +191,7 @@ def fit_cox(
         risk=risk,
         hazard=jumps.hazard,
         hazard_variance=jumps.square,
-        hazard_slope=model.slope(jumps, point.s1, point.e1),
+        hazard_slope=model.hazard_slope(point),
         event_influence=event_influence,
         martingale=martingale,
         residuals=ScoreResiduals(model, point, jumps, martingale),

@@ -38,7 +38,7 @@ def fit_exact_ties(follow_up: FollowUp, predictors: Predictors, control: Control
     if (single := sets.event & (count == 1)[sets.stop - 1]).any():
         stratum = None if predictors.strata is None else predictors.strata.codes
         untied = RiskSets.of(replace(follow_up, event=single), stratum)
-        parts.append(PartialLikelihood(covariates.z, covariates.offset, untied, ones, ones, False))
+        parts.append(PartialLikelihood(covariates, untied, ones, ones, False))
     if (tied := (count > 1) & (count < sets.at_risk(ones))).any():  # where all at risk fail, the likelihood is 1
         parts.append(_tied_sets(sets, tied, predictors))
 

@@ -12,7 +12,7 @@ which row i is at risk. `denominators.py` has the changes for Efron's ties.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,18 +20,22 @@ from pyaf.data.formula.design import Predictors
 from pyaf.errors import DataError
 from pyaf.models.denominators import Denominators, Jumps
 from pyaf.models.risk_sets import RiskSets
-from pyaf.numerics.arrays import Floats, Mask, blocks, group_sums, prefix_sums, stable_order
+from pyaf.numerics.arrays import Floats, Ints, Mask, blocks, group_sums, prefix_sums, stable_order
 from pyaf.numerics.matrix import Dense, ModelMatrix, dense_columns
+
+FEWEST_CELLS_UNCOPIED = 1_000_000
 
 
 @dataclass(frozen=True)
 class Covariates:
     """The model's columns and offset, less their means in each stratum, which keeps the sums accurate.
 
-    The columns of a factor that is kept as codes have a centre of 0.
+    The columns of a factor that is kept as codes have a centre of 0. A large matrix whose columns lie near 0 anyway
+    is not copied: `z` is then the matrix itself, and `level` the centre that has yet to be subtracted.
     """
 
     z: ModelMatrix
+    level: Floats | None
     offset: Floats | None
     centre: Floats  # (strata, columns)
     offset_centre: Floats  # (strata,)
@@ -44,30 +48,44 @@ class Covariates:
         totals = mass.sum(keepdims=True) if stratum is None else np.bincount(stratum, mass)
         totals = np.where(totals > 0, totals, 1)
 
-        def subtract_means(column: Floats, out: Floats) -> Floats:
-            means = (column @ mass if stratum is None else np.bincount(stratum, column * mass)) / totals
-            np.subtract(column, means if stratum is None else means.take(stratum), out=out)
-            return means
+        def means_of(column: Floats) -> Floats:
+            return (column @ mass if stratum is None else np.bincount(stratum, column * mass)) / totals
+
+        def by_row(means: Floats) -> Floats:
+            return means if stratum is None else means.take(stratum)
 
         centre, reach, mean_square = np.zeros((len(totals), p)), np.ones(p), np.empty(p)
         columns, factors = dense_columns(predictors.matrix.blocks), predictors.matrix.indicators
-        dense = Dense(np.array([j for j, _ in columns], np.intp), np.empty((len(columns), n)))
-        for (j, column), z in zip(columns, dense.values, strict=True):
-            centre[:, j] = subtract_means(column, z)
-            reach[j], mean_square[j] = z.max() - z.min(), z @ z / n
+        uncopied = stratum is None and n * len(columns) >= FEWEST_CELLS_UNCOPIED
+        for j, column in columns:
+            centre[:, j] = means_of(column)
+            if uncopied:
+                reach[j], mean_square[j] = column.max() - column.min(), column @ column / n
+                # A mean within ten standard deviations of 0 costs the information two digits at most.
+                uncopied = centre[0, j] ** 2 < 0.99 * mean_square[j]
+        z, level = predictors.matrix, centre[0] if uncopied else None
+        if not uncopied:
+            dense = Dense(np.array([j for j, _ in columns], np.intp), np.empty((len(columns), n)))
+            for (j, column), out in zip(columns, dense.values, strict=True):
+                np.subtract(column, by_row(centre[:, j]), out=out)
+                reach[j], mean_square[j] = out.max() - out.min(), out @ out / n
+            z = ModelMatrix([dense, *factors], n)
         for factor in factors:
             mean_square[factor.positions] = np.bincount(factor.codes, minlength=factor.levels)[1:] / n
         # The second term judges a column that only rounding keeps from being constant.
         mean_square += 1e-14 * (centre**2).max(axis=0)
         offset, offset_centre = None, np.zeros(1)
         if predictors.offset is not None:
-            offset = np.empty(n)
-            offset_centre = subtract_means(predictors.offset, offset)
+            offset_centre = means_of(predictors.offset)
+            offset = predictors.offset - by_row(offset_centre)
             if np.abs(offset).max() > 300:
                 raise DataError(
                     "The offset is too large to be a log hazard ratio. Take its logarithm, or change its unit."
                 )
-        return cls(ModelMatrix([dense, *factors], n), offset, centre, offset_centre, reach, mean_square)
+        return cls(z, level, offset, centre, offset_centre, reach, mean_square)
+
+    def take(self, rows: Ints) -> Covariates:
+        return replace(self, z=self.z.take(rows), offset=None if self.offset is None else self.offset[rows])
 
 
 @dataclass(frozen=True)
@@ -85,11 +103,10 @@ class Evaluation:
 class PartialLikelihood(Denominators):
     """Call it with coefficients for an `Evaluation`. `mass` is each row's weight times its `frequency`."""
 
-    def __init__(
-        self, z: ModelMatrix, offset: Floats | None, sets: RiskSets, mass: Floats, frequency: Floats, efron: bool
-    ) -> None:
+    def __init__(self, covariates: Covariates, sets: RiskSets, mass: Floats, frequency: Floats, efron: bool) -> None:
         super().__init__(sets, mass, frequency, efron)
-        self.z, self.offset, self.frequency = z, offset, frequency
+        z, offset = covariates.z, covariates.offset
+        self.z, self.level, self.offset, self.frequency = z, covariates.level, offset, frequency
         self.unweighted = bool((mass == 1).all())
         self._tied_z = z.take(self.tied_rows)
         observed = mass * sets.event
@@ -129,8 +146,18 @@ class PartialLikelihood(Denominators):
         exposure[self.tied_rows] -= hazard_f[self.tied_group]
         return exposure
 
+    def hazard_slope(self, point: Evaluation) -> Floats:
+        """Minus the derivative of each jump dL in the coefficients, shaped (columns, jumps)."""
+        slope = self.slope(point.jumps, point.s1, point.e1)
+        if self.level is not None:
+            for column, level in zip(slope, self.level, strict=True):
+                column -= level * point.jumps.hazard
+        return slope
+
     def _risk(self, beta: Floats) -> Floats:
         eta = self.z.combine(beta)
+        if self.level is not None:
+            eta -= beta @ self.level
         if self.offset is not None:
             eta += self.offset
         return np.exp(eta, out=eta)
@@ -140,7 +167,8 @@ class PartialLikelihood(Denominators):
         return self.sets.at_risk(weighted), group_sums(self.tied_group, weighted[self.tied_rows], len(self.tied))
 
     def _loglik(self, beta: Floats, jumps: Jumps) -> float:
-        return float(beta @ self._event_z + self._event_offset - jumps.log_denominator.sum())
+        event_z = self._event_z if self.level is None else self._event_z - self.level * self.event_mass.sum()
+        return float(beta @ event_z + self._event_offset - jumps.log_denominator.sum())
 
 
 @dataclass(frozen=True)

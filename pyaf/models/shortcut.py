@@ -43,7 +43,7 @@ def maximise_quickly(
     beta = np.where(eventless, _MINUS_INFINITY, start)
     size = covariates.mean_square * model.event_mass.sum() * np.where(eventless, np.exp(_MINUS_INFINITY), 1)
     with np.errstate(all="ignore"):
-        rough = _rough_model(model)
+        rough = _rough_model(model, covariates)
         first = rough(beta)
         aliased = find_aliased(first.information, size)
         if aliased.any() and eventless.any():
@@ -92,7 +92,7 @@ def _levels_without_events(model: PartialLikelihood) -> Mask:
     return eventless
 
 
-def _rough_model(model: PartialLikelihood) -> PartialLikelihood:
+def _rough_model(model: PartialLikelihood, covariates: Covariates) -> PartialLikelihood:
     """A sample of the events and of the other rows, weighted to stand for all, on a coarse scale of time."""
     sets, most = model.sets, max(_SAMPLED, 300 * model.z.width, model.z.rows // 32)
     events, others = model.events, np.flatnonzero(~sets.event)
@@ -110,8 +110,7 @@ def _rough_model(model: PartialLikelihood) -> PartialLikelihood:
     if sets.start is not None:
         start = np.minimum(np.searchsorted(firsts, sets.start[rows]), stop - sets.event[rows])
     coarse = RiskSets(sets.times[firsts], bounds, start, stop, sets.event[rows])
-    offset = None if model.offset is None else model.offset[rows]
-    return PartialLikelihood(model.z.take(rows), offset, coarse, mass, mass, efron=False)
+    return PartialLikelihood(covariates.take(rows), coarse, mass, mass, efron=False)
 
 
 def _sample(rows: Ints, most: int) -> Ints:

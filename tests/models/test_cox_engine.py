@@ -102,3 +102,19 @@ def test_a_thin_risk_set_keeps_its_digits_beside_huge_risk_scores():
     rows = data.entry.to_numpy(), data.time.to_numpy(), data.status.to_numpy() == 1, np.zeros(3000)
     plain = partial_likelihood(np.eye(z.shape[1])[-1], z, *rows, np.ones(3000), efron=True)
     assert_allclose(fit.scores, plain.score_residuals[:, :-1], atol=1e-9)
+
+
+@pytest.mark.parametrize("outcome", OUTCOMES)
+@pytest.mark.parametrize("terms", ["x + I(year - 1960) + offset(w)", "x + I(year - 1960) + I(1 - x)", "x + year"])
+def test_a_matrix_that_is_not_centred_in_a_copy_gives_the_same_fit(outcome, terms, monkeypatch):
+    frame = build_frame(outcome + terms, cohort(500), Sampling(weights="w"))
+    centred = fitted(frame)
+    monkeypatch.setattr("pyaf.models.partial_likelihood.FEWEST_CELLS_UNCOPIED", 0)
+    fit = fitted(frame)
+    assert (fit.residuals.model.z is frame.predictors.matrix) == (terms != "x + year")
+    assert fit.maximum.loglik == pytest.approx(centred.maximum.loglik, rel=1e-13)
+    for name in ("coefficients", "risk", "hazard", "hazard_slope", "event_influence", "scores"):
+        assert_allclose(getattr(fit, name), getattr(centred, name), atol=1e-11, err_msg=name)
+    everything = np.ones(len(fit.coefficients), bool)
+    for robust in (False, True):
+        assert_allclose(*(drift_test(one, everything, frame.sample, robust) for one in (fit, centred)), rtol=1e-9)

@@ -37,8 +37,8 @@ def with_levels(n, levels):
 
 def with_rows(n, rows=20):
     """Each person's follow-up in equal pieces."""
-    people = cohort(n).assign(id=np.arange(n))
-    data, piece = people.iloc[np.repeat(np.arange(n), rows)].reset_index(drop=True), np.tile(np.arange(rows), n)
+    people, piece = cohort(n).assign(id=np.arange(n)), np.tile(np.arange(rows, dtype=np.int8), n)
+    data = pd.DataFrame({name: column.array.repeat(rows) for name, column in people.items()}, copy=False)
     data["start"], data["time"] = data.time * (piece / rows), data.time * ((piece + 1) / rows)
     data["status"] *= piece == rows - 1
     return partial(fraction, FORMULA.replace("(time", "(start, time"), data, id="id")
