@@ -208,7 +208,10 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
         "resamples-failed": ("Some resamples of a bootstrap have no estimate.", "Merge rare levels."),
     },
     "Burden from published figures": {
-        "unused-column": ("A column is not used, and its name is close to one that would be.", "Rename it."),
+        "unused-column": (
+            "A column is not used, but looks like a stratum, an uncertainty or a misspelt name.",
+            "Rename it, or name it in `strata`.",
+        ),
         "row-without-burden": (
             "An exposure or a ratio is for a stratum that the burden table lacks, and is not used.",
             "Add its counts, correct its name, or remove the row.",

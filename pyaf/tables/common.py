@@ -19,6 +19,9 @@ MeasureName = Literal["attributable-fraction", "prevented-fraction"]
 Among = Literal["all", "exposed"]
 Interval = Literal["propagation", "log-complement", "wald", "logit"]
 
+# A ratio's limit of exactly 1 must give a fraction's limit of exactly 0, and not one just below it.
+ROUNDING_ERROR = 1e-14
+
 _INTERVALS = ("propagation", "log-complement", "wald", "logit")
 _MEASURES = {"attributable-fraction": ATTRIBUTABLE_FRACTION, "prevented-fraction": PREVENTED_FRACTION}
 
@@ -72,7 +75,8 @@ class Request:
             lower, upper = np.full((2, 1), np.nan)
         else:
             ends = 1 - np.array(ratio.propagated(normal_quantile(level)))
-            lower, upper = np.sort(self.measure(np.column_stack([np.ones(2), ends]))[0])[:, None]
+            ends[np.abs(ends) < ROUNDING_ERROR] = 0
+            lower, upper = np.sort(self.measure(np.column_stack([np.ones(2), ends]))[0] + 0.0)[:, None]
         if np.isnan(lower[0]) and np.isfinite(se[0]):
             warn(f"The {interval} interval is not defined for an estimate of {estimate[0]:.3g}. Use the default.")
         return Result(

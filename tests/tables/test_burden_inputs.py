@@ -216,6 +216,8 @@ def test_refused_options(country, options, message):
         ("exposure", also(13, age="20-39"), "row-without-burden"),
         ("risks", also(4, sex="unknown", relative_risk=1.21), "row-without-burden"),
         ("exposure", lambda t: t.rename(columns={"sample_size": "sampel size"}), "unused-column"),
+        ("risks", lambda t: t.assign(gender="female"), "unused-column"),
+        ("burden", lambda t: t.assign(count_se=20), "unused-column"),
         ("exposure", lambda t: t.assign(mean=t["mean"] * 0 + t["age"].str[0].astype(int) + 20), "repeated-prevalence"),
         ("exposure", lambda t: with_se(t).assign(se=0.4), "very-uncertain-prevalence"),
         ("risks", put(1, upper=116), "lopsided-limits"),

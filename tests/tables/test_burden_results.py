@@ -24,7 +24,7 @@ def test_rows_are_results(country):
     assert isinstance(result["male", "bmi"], pyaf.Result)
     assert result["male", "bmi"].upper[0] == frame.loc[("male", "bmi"), "upper"]
     assert result["(joint)"].estimate[0] == frame.loc[("(all)", "(joint)"), "estimate"]
-    assert "bmi removed" in str(result["bmi"])
+    assert "deaths would not have happened with bmi removed" in result["bmi"].summary().paragraphs[0]
     assert result.by_outcome.groupby("factor")["attributable"].sum().to_dict() == approx(
         frame.loc["(all)", "attributable"].to_dict()
     )

@@ -5,7 +5,7 @@ from scipy.special import expit, logit
 
 from pyaf import PyafError, PyafWarning
 from pyaf.inference.propagation import propagate, propagate_many
-from pyaf.tables import counts, levin, miettinen
+from pyaf.tables import burden, counts, levin, miettinen
 
 Z = 1.959963984540054
 
@@ -32,6 +32,13 @@ def test_a_known_prevalence_carries_the_ratios_limits_over():
     assert ends(levin(0.3, 1.8, 1.3, 2.5)) == approx((1 - 1 / 1.09, 1 - 1 / 1.45))  # rounded, so not symmetric
     assert ends(levin(0.3, 0.6, 0.4, 0.9, measure="prevented-fraction")) == approx((0.3 * 0.1, 0.3 * 0.6))
     assert miettinen(0.6, 3, 0.9, 10, cases=10**9).lower[0] == approx(0.6 * (1 - 1 / 0.9), abs=1e-5)
+
+
+def test_a_limit_of_one_gives_a_limit_of_zero():
+    for ratio in (1.2, 2, 3.3):
+        assert levin(0.3, ratio, 1, ratio**2, sample_size=300).lower[0] == 0
+        risks = {"relative_risk": ratio, "lower": 1, "upper": ratio**2}
+        assert burden({"prevalence": 0.3, "sample_size": 300}, risks)["exposure"].lower[0] == 0
 
 
 def test_uncertain_prevalences():

@@ -161,6 +161,10 @@ class ExposureTable:
         surveyed = self._surveyed(exposure)
         people = np.where(surveyed, 0, np.nan_to_num(self._sample_sizes(exposure, surveyed) * shares))
         self._check_repeats(exposure, np.vstack([shares, people]), people.sum(axis=0) > 0)
+        sampled = (exposure.table >= 0) & (people.sum(axis=0) > 0)
+        if (certain := np.isin(self.prevalence[exposure.table[sampled]], [0, 1])).any():
+            problem = "has nobody or everybody in its sample, and that is taken as true of the population."
+            note(self.sheet.sentence(certain, problem, exposure.table[sampled]))
         sd = np.divide(1, np.sqrt(people), out=np.zeros(people.shape), where=people > 0)
         slots = parameters.add(logarithms, source, sd=sd, people=people)
         if self.sheet.loadings is not None:

@@ -14,7 +14,7 @@ from pyaf.tables.assessment.labels import key
 from pyaf.tables.assessment.matching import Matcher
 from pyaf.tables.assessment.risks import Risks, RiskTable
 
-_DENIALS = ("0", "no", "never", "unexposed", "reference")
+_DENIALS = ("0", "never", "unexposed", "reference")
 
 
 @dataclass(frozen=True)

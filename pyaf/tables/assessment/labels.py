@@ -20,7 +20,7 @@ EVERYBODY = frozenset(
 _SEXES = dict.fromkeys(["m", "males", "men", "man"], "male") | dict.fromkeys(
     ["f", "females", "women", "woman"], "female"
 )
-_SAME = {"sex": _SEXES, "gender": _SEXES, "level": {"true": "1", "false": "0"}}
+_SAME = {"sex": _SEXES, "gender": _SEXES, "level": {"true": "1", "yes": "1", "false": "0", "no": "0"}}
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
 _YEARS = re.compile(r"\b(?:aged?|ages)\b|(?<![a-z])(?:years?|yrs?|y)\b\.?(?: old)?|\s")
 # Each way to write a band of whole years, with what its numbers must be given to become the first and the last age.

@@ -108,6 +108,8 @@ class Matcher:
                 if is_age(name):
                     moved = ", less the lag," if lag else ""
                     message += f" Each band of the burden{moved} must lie within one of those."
+                    if any(theirs.keys[code].isdigit() for code in codes):
+                        message += " An age that stands alone meets only the band that starts at it."
                 if any(_DATE.search(one) for one in (*theirs.keys, *ours.keys)) and is_age(name):
                     message += " A spreadsheet has turned a band into a date: write it as in '5 to 9'."
                 break

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from pyaf.errors import Finding, Notes
 from pyaf.inference.covariance import MOST_SAVED, Covariance
-from pyaf.inference.measures import ATTRIBUTABLE_FRACTION
+from pyaf.inference.measures import ATTRIBUTABLE_FRACTION, Measure
 from pyaf.numerics.arrays import Floats, Ints
 from pyaf.report import stored, wording
 from pyaf.report.comparison import Comparison
@@ -59,7 +59,7 @@ class _Rows(Mapping[str, Result]):
         if settings.has_burden:
             details["Attributable"] = f"{_amount(row, settings.level)} of {row['total']:,.0f} {row['unit']}"
         return Result(
-            measure=ATTRIBUTABLE_FRACTION,
+            measure=_fraction_of(row.get("unit", "cases")),
             scenario=settings.scenarios.get(row["factor"], settings.scenario),
             method="comparative risk assessment",
             variance=settings.variance,
@@ -201,7 +201,7 @@ class Burden(Comparison):
         frame, overall = self.results.estimates, self.overall()
         shown = frame if len(frame) <= _MOST_ROWS else overall if self.settings.has_burden else frame[:_MOST_ROWS]
         paragraphs, tables = [], {}
-        if self.settings.has_burden or len(frame) <= len(self.settings.scenarios) + 1:
+        if self.settings.has_burden or self.settings.cells == 1:
             closing = overall.groupby("unit", sort=False).tail(1) if self.settings.has_burden else frame[-1:]
             paragraphs += [self._sentence(position) for position in closing.index]
             tables = self._sources(closing.iloc[0])
@@ -255,6 +255,14 @@ class Burden(Comparison):
 
     def _positions(self, label: str, rows: Ints) -> Ints:
         return self.results.position[label] + rows
+
+
+def _fraction_of(unit: str) -> Measure:
+    """The attributable fraction, with sentences that speak of the burden's unit."""
+    literal = unit.replace("{", "{{").replace("}", "}}")
+    meaning = ATTRIBUTABLE_FRACTION.meaning.replace("{events}", literal)
+    negative = f"The fraction is negative, {{share}}: there would have been more {literal} with {{scenario}}."
+    return replace(ATTRIBUTABLE_FRACTION, meaning=meaning, reversed_meaning=negative)
 
 
 def _amount(row: pd.Series, level: float | None) -> str:

@@ -15,7 +15,7 @@ from pyaf.data.columns import Unread
 from pyaf.errors import DataError, flag, is_number, listing, note
 from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.tables.assessment.figures import Figure, read_figure
-from pyaf.tables.assessment.labels import Labels, key
+from pyaf.tables.assessment.labels import EVERYBODY, Labels, is_age, key
 from pyaf.tables.assessment.parameters import Loadings
 
 _LIMITS = ["lower", "upper", "ci"]
@@ -141,16 +141,27 @@ class Sheet:
 
     def _report_unused(self) -> None:
         unused = [name for name in self.other_columns if name not in self.strata]
-        absent = [name for name in [*COLUMNS[self.kind], *self.strata] if name not in self]
         for name in unused:
-            meant = difflib.get_close_matches(name, absent, 1, 0.75) or [
-                one for one in absent if one in name.split("_")
-            ]
-            if meant:
-                message = f"The column {self.written[name]!r} of the {self.kind} table is not used."
-                flag("unused-column", f"{message} If it is {meant[0]!r}, give it that name.", [self.written[name]])
+            if advice := self._if_meant_to_count(name):
+                message = f"The column {self.written[name]!r} of the {self.kind} table is not used. {advice}"
+                flag("unused-column", message, [self.written[name]])
         if unused:
             note(f"Not used from the {self.kind} table: {listing(self.written[name] for name in unused)}.")
+
+    def _if_meant_to_count(self, column: str) -> str | None:
+        """Advice on an unused column that looks like more than a remark."""
+        if self.frame[column].isna().all():
+            return None
+        words = column.split("_")
+        if self.kind != "burden" and (is_age(column) or column in ("sex", "gender")):
+            advice = "Its rows then apply to everybody. If they should not, make it a stratum of the burden table too."
+            return advice if set(self.labels(column).keys) - EVERYBODY else None
+        if self.kind != "exposure" and {"se", "sd", "variance"} & set(words):
+            return "Give the uncertainty as the limits 'lower' and 'upper'."
+        absent = [name for name in [*COLUMNS[self.kind], *self.strata] if name not in self]
+        meant = difflib.get_close_matches(column, [name for name in absent if len(name) > 2], 1, 0.75)
+        meant += [name for name in absent if name in words and name != "id"]
+        return f"If it is {meant[0]!r}, give it that name." if meant else None
 
     def labels(self, column: str, default: str | None = None) -> Labels:
         """The names in a column. Without the column, every row has the `default`, or is blank."""

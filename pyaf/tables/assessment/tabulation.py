@@ -17,6 +17,7 @@ from pyaf.tables.assessment.labels import combinations
 from pyaf.tables.assessment.model import Model
 from pyaf.tables.assessment.totals import Groups
 from pyaf.tables.assessment.uncertainty import Estimates, Precision, estimate, loadings
+from pyaf.tables.common import ROUNDING_ERROR
 
 ALL, TOGETHER = "(all)", "(joint)"
 _FIGURES = ("", "_se", "_lower", "_upper")
@@ -105,6 +106,8 @@ def tabulate(layout: Layout, how: Precision) -> tuple[pd.DataFrame, pd.DataFrame
     total = np.bincount(layout.groups.group, layout.cells.count[layout.groups.cells])
     fraction = np.stack([one.fraction[:, JOINT] for one in found], axis=1)
     attributable = np.stack([one.attributable for one in found], axis=1)
+    fraction[np.abs(fraction) < ROUNDING_ERROR] = 0
+    attributable[np.abs(attributable) < ROUNDING_ERROR * total[:, None, None]] = 0
     figures = {"estimate": fraction, "attributable": attributable}
     if layout.joint is not None and layout.joint.shares:
         figures["share"] = np.roll(found[-1].fraction, -1, axis=1)  # the joint fraction is the sum of the shares
