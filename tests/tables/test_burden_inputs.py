@@ -180,7 +180,7 @@ def test_refused_tables(country, table, change, message):
     ("options", "message"),
     [
         ({"by": "regoin"}, "not a stratum column"),
-        ({"strata": ["age"]}, "differ in 'sex'"),
+        ({"strata": ["age"], "acknowledge": "unused-column"}, "differ in 'sex'"),
         ({"scenario": {"smokng": "remove"}}, "Did you mean 'smoking'"),
         ({"scenario": {"smoking": "shift(-1)"}}, "levels without doses"),
         ({"scenario": {"smoking": "quit"}}, "no level 'quit'"),

@@ -1,6 +1,7 @@
 """The burden of 20 factors in 200 regions, the default interval for 100 totals, and a case beside healthiar.
 
-Times are of the processor. Each national size runs in a process of its own, which gives its peak memory.
+pyaf's times are of the processor, and R's are elapsed. Each national size runs in a process of its own, which gives its
+peak memory. Of its factors 15 have three levels, and 5 a normal dose.
 """
 
 import time
