@@ -1,6 +1,6 @@
 """The formulas against plain sums and integrals, the slopes against numerical ones, and what must not matter."""
 
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -248,3 +248,37 @@ def test_a_lag_follows_the_birth_cohort():
     assert any("too young" in note for note in result.notes)
     with pytest.raises(pyaf.DataError, match="less the lag, must lie within"):
         burden(exposure | {"year": [2013, 2013, 2013, 2020]}, {"relative_risk": 2}, counts, lag=7)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_layouts_against_a_plain_loop(seed):
+    """Each factor, and each of its ratios, has strata of its own: all, by sex, by wide bands of age, or by both."""
+    rng, sexes, starts = np.random.default_rng(seed), ["female", "male"], range(40, 80, 10)
+
+    def strata():
+        """The keys of some rows, each with the cells that it covers."""
+        width, by_sex = rng.choice([10, 20, 40]), rng.random() < 0.5
+        for sex, first in product(sexes if by_sex else [None], range(40, 80, width)):
+            age = None if width == 40 else f"{first} to {first + width - 1}"
+            yield {"sex": sex, "age": age}, list(product([sex] if sex else sexes, range(first, first + width, 10)))
+
+    exposure, risks, shares, ratios = [], [], {}, {}
+    for factor in "abc":
+        for keys, cells in strata():
+            for level in "xy":
+                exposure.append({"factor": factor, "level": level, "prevalence": rng.uniform(0, 0.4), **keys})
+                shares |= {(factor, level, *cell): exposure[-1]["prevalence"] for cell in cells}
+        for outcome, level in product(rng.choice(["p", "q", "r"], 2, replace=False), "xy"):
+            for keys, cells in strata():
+                risks.append({"factor": factor, "outcome": outcome, "level": level, "rr": rng.uniform(0.5, 4), **keys})
+                ratios |= {(factor, outcome, level, *cell): risks[-1]["rr"] for cell in cells}
+    counts, expected = [], dict.fromkeys(sexes, 0.0)
+    for outcome, sex, start in product("pqr", sexes, starts):
+        counts.append({"outcome": outcome, "sex": sex, "age": f"{start}-{start + 9}", "count": rng.integers(500)})
+        excess = [
+            sum(shares[f, k, sex, start] * (ratios.get((f, outcome, k, sex, start), 1) - 1) for k in "xy")
+            for f in "abc"
+        ]
+        expected[sex] += counts[-1]["count"] * (1 - 1 / np.prod(1 + np.array(excess)))
+    frame = burden(*(rng.permutation(rows).tolist() for rows in (exposure, risks, counts)), by="sex").to_frame()
+    assert frame.query("factor == '(joint)'")["attributable"][1:].tolist() == approx(list(expected.values()))
