@@ -29,6 +29,17 @@ POPULATIONS = {
     "cases": "all time at risk, each time with its own baseline hazard (computed from the cases)",
 }
 BOOTSTRAP_OPTIONS = ("replicates", "seed", "workers", "scheduler")
+REPLICATE_TYPES = ("brr", "fay", "jk1", "jkn", "bootstrap", "sdr", "other")
+REPLICATE_OPTIONS = (
+    "replicate_weights",
+    "replicate_type",
+    "replicate_factors",
+    "fay_rho",
+    "replicate_scale",
+    "replicate_rscales",
+    "replicate_df",
+    "mse",
+)
 _COLUMN_OR_VALUES = ("weights", "frequency", "cluster", "id")
 
 Kind = Literal["text", "texts", "formula", "column", "number", "whole", "numbers", "switch"] | tuple[str, ...]
@@ -80,6 +91,17 @@ class Options:
     id: Any = _study("column", "column that names the person, where one person has several rows")
     survey_strata: str | None = _study("column", "column of a survey's strata; cluster names its sampling units")
     subpopulation: str | None = _study("text", 'the part of a survey to analyse, such as "age >= 40"')
+    lonely: str | None = _study(
+        ("remove", "certainty", "adjust", "average"), "what a survey stratum with one unit adds (default: an error)"
+    )
+    replicate_weights: Any = _study("texts", 'columns of a survey\'s replicate weights, or a pattern such as "repwt*"')
+    replicate_type: str | None = _study(REPLICATE_TYPES, "how the replicate weights were made")
+    replicate_factors: bool | None = _study("switch", "those columns multiply the weights (default: they replace them)")
+    fay_rho: float | None = _study("number", "replicate weights: Fay's coefficient, such as 0.3")
+    replicate_scale: float | None = _study("number", "the multiplier of their sum of squares (default: the type's)")
+    replicate_rscales: Any = _study("numbers", "a further multiplier for each replicate, or one for all")
+    replicate_df: float | None = _study("number", "their degrees of freedom (default: their rank less 1)")
+    mse: bool | None = _study("switch", "centre the replicates on the full estimate (default: on their mean)")
     imputation: str | None = _study("column", "column that numbers stacked imputations (default: a usual name)")
     subcohort: str | None = _study("column", "case-cohort: column that marks the subcohort")
     cohort_size: int | None = _study("whole", "case-cohort: the size of the whole cohort, unless the data hold it")

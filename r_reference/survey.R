@@ -39,6 +39,43 @@ nhanes_rows <- function() {
   utils::data(nhanes, package = "survey", envir = environment())
   with(nhanes, list(
     unit = SDMVPSU, stratum = SDMVSTRA, w = WTMEC2YR, y = HI_CHOL, x = as.numeric(agecat) > 2, z = RIAGENDR - 1,
-    race = race
+    race = race, age_group = as.numeric(agecat)
   ))
+}
+
+logistic_fraction <- function(w, data) {
+  fit <- glm(y ~ x + age, quasibinomial, cbind(data, weight = w / mean(w)), weights = weight, epsilon = 1e-12)
+  1 - sum(w * predict(fit, transform(data, x = 0), type = "response")) / sum(w * fitted(fit))
+}
+
+cox_fraction <- function(w, data) {
+  data <- cbind(data, weight = w)[w > 0, ]
+  fit <- coxph(Surv(time, y) ~ x + age, data, weights = weight, robust = FALSE, ties = "breslow")
+  hazard <- summary(survfit(fit, data.frame(x = 0, age = 0), se.fit = FALSE), times = 5)$cumhaz
+  risk <- function(x) sum(data$weight * -expm1(-hazard * exp(coef(fit)[1] * x + coef(fit)[2] * data$age)))
+  1 - risk(0) / risk(data$x)
+}
+
+# The columns rep1, rep2, ... hold the replicate weights. `design` has further arguments of svrepdesign().
+run_replicates <- function(data, design, model = "logistic", subpopulation = NULL) {
+  columns <- as.matrix(data[grep("^rep", names(data))])
+  design <- do.call(svrepdesign, c(list(data = data, repweights = columns, weights = ~w), lapply(design, unlist)))
+  if (!is.null(subpopulation)) design <- design[eval(str2lang(subpopulation), design$variables), ]
+  fraction <- withReplicates(design, if (model == "cox") cox_fraction else logistic_fraction)
+  fit <- if (model == "cox") {
+    svycoxph(Surv(time, y) ~ x + age, design, method = "breslow")
+  } else {
+    svyglm(y ~ x + age, design, family = quasibinomial(), control = glm.control(1e-12))
+  }
+  margin <- qt(0.975, degf(design)) * SE(fraction)
+  list(
+    estimate = coef(fraction), replicate_se = SE(fraction), lower = coef(fraction) - margin, df = degf(design),
+    ratio_se = SE(fit)[c("x", "age")], coefficient_se = SE(fit)
+  )
+}
+
+run_lonely <- function(data, lonely, ...) {
+  before <- options(survey.lonely.psu = lonely)
+  on.exit(options(before))
+  run_saturated(data, ...)
 }

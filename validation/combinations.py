@@ -84,6 +84,15 @@ def survey(run):
     np.testing.assert_allclose([found.estimate, found.se], [plain.estimate, plain.se], rtol=1e-5)
 
 
+def replicate_weights(run):
+    """The jackknife of the clusters is near their linearised variance."""
+    columns = {f"without {k}": (study().group != k) * 45 / 44 for k in range(45)}
+    found = run(data=study().assign(**columns), replicate_weights="without *", replicate_type="jk1")
+    plain = run(cluster="group")
+    same(found, plain, ["estimate"])
+    np.testing.assert_allclose(found.se, plain.se, rtol=0.15)
+
+
 def subpopulation(run):
     same(run(subpopulation="age > 48"), run(data=study().query("age > 48")), ["estimate"])
 
@@ -146,6 +155,7 @@ FEATURES = {
     "entry times, `origin`": age_scale,
     "competing `cause`": competing,
     "`survey_strata`": survey,
+    "`replicate_weights`": replicate_weights,
     "`subpopulation`": subpopulation,
     "`target`": target,
     "`subcohort`": lambda run: same(run(subcohort="one", cohort_size=450), run()),

@@ -43,6 +43,15 @@ class StudyKeywords(
     id: ColumnOrValues | None
     survey_strata: str | None
     subpopulation: str | None
+    lonely: Literal["remove", "certainty", "adjust", "average"] | None
+    replicate_weights: str | Sequence[str] | None
+    replicate_type: Literal["brr", "fay", "jk1", "jkn", "bootstrap", "sdr", "other"] | None
+    replicate_factors: bool | None
+    fay_rho: float | None
+    replicate_scale: float | None
+    replicate_rscales: Numbers | None
+    replicate_df: float | None
+    mse: bool | None
     imputation: str | None
     subcohort: str | None
     cohort_size: int | None

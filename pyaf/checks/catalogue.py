@@ -43,6 +43,14 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "Some cases of a case-cohort sample have missing values, and the others are weighted up.",
             "Fill in or impute the values.",
         ),
+        "replicates-unlike-weights": (
+            "The replicate weights do not average about the sampling weights.",
+            "Give the `weights` from which they were made.",
+        ),
+        "replicate-scale": (
+            "The replicate weights vary much more, or much less, than their type and scale imply.",
+            "Take `replicate_type`, `fay_rho` and the scales from the survey's documentation.",
+        ),
         "counts-as-weights": (
             "The `weights` look like counts of people, which makes the interval far too wide.",
             "Give them as `frequency`.",

@@ -28,7 +28,7 @@ def counts_as_weights(rows: Rows) -> None:
     frame, name, weight = rows.frame, rows.frame.sampling.weights, rows.frame.sample.weight
     if name is None or rows.options.weights is None or frame.sampling.frequency is not None:
         return
-    if rows.options.survey_strata is not None or weight.mean() < 1.5 or (weight % 1).any():
+    if rows.options.survey_strata or rows.options.replicate_weights or weight.mean() < 1.5 or (weight % 1).any():
         return
     is_small = not isinstance(frame.outcome, FollowUp) and len(weight) <= TABLE_ROWS and weight.mean() >= 5
     if is_small or _COUNT.fullmatch(name.casefold()) or _is_table(frame):

@@ -95,7 +95,7 @@ def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) 
         elif kind == "switch":
             how["action"] = Switch
         elif kind == "texts":
-            how = {"action": "append", "metavar": "COLUMN" if name == "by" else "CODE"}
+            how = {"action": "append", "metavar": "CODE" if name == "acknowledge" else "COLUMN"}
         elif kind == "column":
             how["metavar"] = "COLUMN"
         elif kind not in ("text", "formula"):

@@ -24,7 +24,17 @@ from pyaf.inference.variance import Variance, within_strata
 from pyaf.numerics.arrays import Mask
 from pyaf.options import Options
 
-_UNSUPPORTED = ("weights", "frequency", "cluster", "survey_strata", "subpopulation", "small_sample", "fixed_covariates")
+_UNSUPPORTED = (
+    "weights",
+    "frequency",
+    "cluster",
+    "survey_strata",
+    "subpopulation",
+    "small_sample",
+    "fixed_covariates",
+    "lonely",
+    "replicate_weights",
+)
 
 
 @dataclass(frozen=True)

@@ -24,10 +24,22 @@ from pyaf.options import Options
 
 @dataclass(frozen=True)
 class Survey(Design):
-    """`sample` has the sampling units as its clusters; `sizes` counts those of each stratum in the whole survey."""
+    """`sample` has the sampling units as its clusters; `sizes` counts those of each stratum in the whole survey.
+
+    `lonely_strata` names the strata in use that have one unit, and `lonely` is the rule for them.
+    """
 
     stratum: Ints
     sizes: Floats
+    lonely_strata: tuple[str, ...] = ()
+    lonely: str | None = None
+
+    def refuse_lonely(self, fix: str) -> None:
+        if self.lonely_strata:
+            raise DataError(
+                f"The survey stratum {listing(self.lonely_strata)} has one sampling unit, so its variance cannot be "
+                f"estimated. {fix}"
+            )
 
     def variance(self, units: Units | None, options: Options) -> Variance:
         """Units drawn with replacement within strata."""
@@ -42,7 +54,22 @@ class Survey(Design):
             strata=len(self.sizes),
             df=df,
         )
-        return Variance(within_strata(self.sample, self.stratum, self.sizes), facts, df)
+        if not self.lonely_strata:
+            return Variance(within_strata(self.sample, self.stratum, self.sizes), facts, df)
+        facts = replace(facts, lonely=self.lonely, lonely_strata=len(self.lonely_strata))
+        return Variance(self._terms_with_lonely_units(), facts, df)
+
+    def _terms_with_lonely_units(self) -> tuple[tuple[float, Sample], ...]:
+        """The rules of R's survey. Under "remove" and "certainty" a lonely unit adds nothing."""
+        sample, is_lonely = self.sample, self.sizes[self.stratum] < 2
+        others = replace(sample, weight=np.where(is_lonely, 0, sample.weight))
+        terms = within_strata(others, self.stratum, np.maximum(self.sizes, 2))
+        if self.lonely == "adjust":  # its distance from the grand mean, which is 0 for influence values
+            return *terms, (1.0, replace(sample, weight=np.where(is_lonely, sample.weight, 0)))
+        if self.lonely == "average":
+            strata = len(np.unique(self.stratum))
+            return tuple((factor * strata / (strata - len(self.lonely_strata)), units) for factor, units in terms)
+        return terms
 
     def df(self, people: Mask | None) -> float:
         """The sampling units less the strata, of those that hold any of the people."""
@@ -54,10 +81,19 @@ class Survey(Design):
         return float(units - np.count_nonzero(np.bincount(self.stratum[chosen])))
 
     def resampling(self, units: Units | None) -> Resampling:
-        """One draw fewer than each stratum has units (Rao and Wu 1988), since strata may have only two."""
+        """One draw fewer than each stratum has units (Rao and Wu 1988), since strata may have only two.
+
+        A lonely unit is in every resample, and so adds nothing to the variance.
+        """
+        if self.lonely_strata and self.lonely not in ("remove", "certainty"):
+            raise OptionError(
+                f"The bootstrap cannot resample a stratum's only unit, so it does not go with lonely={self.lonely!r}. "
+                "Leave variance out, or use lonely='certainty'."
+            )
         group = self.stratum if self.sample.cluster is None else group_of_clusters(self.sample, self.stratum)
         members = split_groups(group, len(self.sizes))
-        return Resampling(self.sample, members, self.sizes, self.sizes - 1, "sampling units within strata")
+        draws = np.maximum(self.sizes - 1, 1)
+        return Resampling(self.sample, members, self.sizes, draws, "sampling units within strata")
 
 
 def subpopulation_rows(data: Any, options: Options) -> Mask | None:
@@ -78,6 +114,8 @@ def subpopulation_rows(data: Any, options: Options) -> Mask | None:
 
 def describe_survey(data: Any, frame: Frame, options: Options) -> Survey | None:
     """The design of all rows of `data`: units whose rows were left out still count."""
+    if options.survey_strata is None and options.lonely is not None:
+        raise OptionError("lonely goes with survey_strata, the column of a survey's strata.")
     if options.survey_strata is None and options.subpopulation is None:
         return None
     if options.small_sample is not None:
@@ -93,7 +131,13 @@ def describe_survey(data: Any, frame: Frame, options: Options) -> Survey | None:
     counts = column("frequency") if frame.people is None else pd.Series(frame.people)
     if unit is None and frame.sample.cluster is not None:
         raise OptionError("In a survey the sampling units must be a column, not an expression in cluster().")
-    return survey_of(table, frame.table, frame.sample, strata, unit, column("id"), counts)
+    survey = survey_of(table, frame.table, frame.sample, strata, unit, column("id"), counts)
+    if options.lonely is None:
+        survey.refuse_lonely(
+            "If you removed rows, pass the whole survey with subpopulation=. Otherwise merge it with a similar "
+            "stratum, or choose a rule with lonely=, such as 'adjust'."
+        )
+    return replace(survey, lonely=options.lonely)
 
 
 def survey_of(
@@ -118,10 +162,6 @@ def survey_of(
     home = sample.by_person(stratum[used])
     if (moved := sample.by_row(home) != stratum[used]).any():
         raise DataError(f"The survey stratum changes within one person ({analysed.where(moved)}).")
-    if len(lonely := np.unique(home[sizes[home] < 2])):
-        raise DataError(
-            f"The survey stratum {listing(label(names[h]) for h in lonely)} has one sampling unit, so its variance "
-            "cannot be estimated. Merge it with a similar stratum."
-        )
+    lonely = tuple(label(names[h]) for h in np.unique(home[sizes[home] < 2]))
     units = pd.factorize(sample.by_person(key[used]))[0] if clustered else None
-    return Survey(replace(sample, cluster=units), home, sizes)
+    return Survey(replace(sample, cluster=units), home, sizes, lonely)

@@ -31,7 +31,7 @@ from pyaf.options import Options
 RisksOf = Callable[[Floats | None, Floats | None], Risks]  # of the times, and of who is averaged over
 
 MAX_CELLS = 200
-_UNSUPPORTED = ("by", "among", "fixed_covariates", "death", "prevalence", "standardise_to")
+_UNSUPPORTED = ("by", "among", "fixed_covariates", "death", "prevalence", "standardise_to", "replicate_weights")
 
 
 @dataclass(frozen=True)
@@ -190,6 +190,7 @@ def _read(frame: Frame, options: Options, reads: Sequence[str]) -> Target:
             None if name is None else whole.series(name) for name in (options.target_strata, options.target_cluster)
         ]
         survey = survey_of(whole, table, Sample(weight, ones), *design)
+        survey.refuse_lonely("Merge it with a similar stratum.")
         return Target(
             table, weight, survey.variance(None, options), f"the target's {counted(len(rows), 'row')}", others
         )

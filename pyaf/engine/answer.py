@@ -17,14 +17,16 @@ from pyaf.data.at_risk import AtRisk
 from pyaf.data.frame import Frame
 from pyaf.data.scenario import columns_read
 from pyaf.designs.bootstrap import bootstrap
+from pyaf.designs.replicates import ReplicateWeights
 from pyaf.engine.groups import subgroups
 from pyaf.engine.lines import Lines
 from pyaf.engine.question import Question
 from pyaf.engine.ratios import pooled_coefficients
 from pyaf.engine.refit import within
+from pyaf.engine.replicated_lines import line_deviations
 from pyaf.engine.study import Study, fitted
-from pyaf.errors import DataError, Finding, collect_notes, repeat
-from pyaf.inference.estimates import Estimates, analytic, pooled, replicate_values, resampled
+from pyaf.errors import DataError, Finding, OptionError, collect_notes, repeat
+from pyaf.inference.estimates import Estimates, analytic, pooled, replicate_values, replicated, resampled
 from pyaf.inference.facts import HazardTest
 from pyaf.inference.variance import Variance
 from pyaf.methods.base import Rows
@@ -137,23 +139,34 @@ def _variance(question: Question, lines: Lines) -> Variance:
 
 
 def _estimates(plan: Plan, question: Question, lines: Lines, variance: Variance) -> Estimates:
-    curves = [line.curve for line in lines.by_label.values()]
-    if question.options.variance != "bootstrap":
+    curves, design = [line.curve for line in lines.by_label.values()], question.rows.design
+    if question.options.variance != "bootstrap" and not isinstance(design, ReplicateWeights):
         return analytic(curves, variance)
+    if question.options.variance == "influence":
+        raise OptionError("The replicate_weights give the variance. Leave variance out.")
     fit, labels, size = lines.estimators[0].fit, list(lines.by_label), len(curves[0].estimate)
-    resampling = question.rows.design.resampling(fit.units)
     # The workers get the question without its fits, and with what the method settled from the data.
-    options, frame = question.options.updated({"check_hazards": False, **fit.settled}), replace(question.frame)
+    options = question.options.updated({"check_hazards": False, "variance": "bootstrap", **fit.settled})
+    frame = replace(question.frame)
     bare = replace(question, rows=Rows(frame, options), frame=frame, options=options)
     # A number of cases is counted in a population of known size, which must not vary between the resamples.
     known = {label: line.measure.size for label, line in lines.by_label.items()}
 
-    def statistic(resample: Frame) -> Floats:
+    def recorded(again: Lines) -> Floats:
         values = np.full((len(labels), size, 3), np.nan)  # a resample can lack a group, or the last times
-        for label, line in plan(bare.of_resample(resample)).by_label.items():
+        for label, line in again.by_label.items():
             scale = known[label] / line.measure.size, 1, 1
             values[labels.index(label), : len(line.curve.estimate)] = replicate_values(line.curve) * scale
         return values
 
-    replicates, facts = bootstrap(statistic, len(labels) * size, frame, resampling, question.options)
+    def repeated(resample: Frame) -> Lines:
+        return plan(bare.of_resample(resample))
+
+    if question.options.variance != "bootstrap":
+        return replicated(curves, line_deviations(question, lines, repeated, recorded), variance)
+    resampling = design.resampling(fit.units)
+    replicates, facts = bootstrap(
+        lambda resample: recorded(repeated(resample)), len(labels) * size, frame, resampling, question.options
+    )
+    facts = replace(facts, lonely=variance.facts.lonely, lonely_strata=variance.facts.lonely_strata)
     return resampled(curves, replicates, facts, variance.df)

@@ -13,6 +13,7 @@ from pyaf.data.formula.design import INTERCEPT, FormulaDesign
 from pyaf.data.formula.syntax import deparse
 from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp
+from pyaf.engine.replicate_fits import replicate_covariance
 from pyaf.errors import DataError, ModelError
 from pyaf.inference.estimates import rubin
 from pyaf.inference.intervals import p_value, quantile
@@ -65,6 +66,8 @@ def design_covariance(rows: Rows, regression: Regression, variance: Variance) ->
     if uses_model_covariance(rows, regression):
         assert regression.model_covariance is not None
         return regression.model_covariance
+    if variance.facts.source == "replicates":
+        return replicate_covariance(rows, regression)
     terms = variance.terms if not rows.options.fixed_covariates else ((1.0, regression.sample),)
     return sum((factor * regression.robust_covariance(sample) for factor, sample in terms), np.zeros(1))
 

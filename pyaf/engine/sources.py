@@ -18,6 +18,7 @@ from pyaf.data.frame import Extras, Sampling, build_frame
 from pyaf.data.table import Table
 from pyaf.designs.case_cohort import SampledRows
 from pyaf.designs.imputations import imputed_tables
+from pyaf.designs.replicates import describe_replicates, replicate_columns
 from pyaf.designs.survey import describe_survey, subpopulation_rows
 from pyaf.engine.foreign import adopt
 from pyaf.engine.specification import Specification
@@ -26,9 +27,10 @@ from pyaf.methods.base import Rows
 from pyaf.methods.cells import column_values
 from pyaf.methods.regression import coefficient_table
 from pyaf.models.cox import fit_cox
-from pyaf.options import Options
+from pyaf.options import REPLICATE_OPTIONS, Options
 
 MOST_BYTES_COPIED = 1 << 28  # of the columns outside the model, for a study that outlives the call
+DESIGN_OPTIONS = ("survey_strata", "subpopulation", "lonely", "subcohort", "cohort_size", *REPLICATE_OPTIONS)
 
 
 def sampling_of(options: Options) -> Sampling:
@@ -44,9 +46,10 @@ def extras_of(options: Options) -> Extras:
 
 def same_rows(one: Options, other: Options) -> bool:
     """Whether two sets of options lead to the same rows and the same sampling design."""
-    for name in (*vars(Sampling()), "survey_strata", "subpopulation", "imputation", "subcohort", "cohort_size"):
+    plain = str | int | float | tuple
+    for name in (*vars(Sampling()), "imputation", *DESIGN_OPTIONS):
         a, b = getattr(one, name), getattr(other, name)
-        if a is not b and not (isinstance(a, str | int) and isinstance(b, str | int) and a == b):
+        if a is not b and not (isinstance(a, plain) and isinstance(b, plain) and a == b):
             return False
     return extras_of(one) == extras_of(other)
 
@@ -106,9 +109,13 @@ def same_study_data(tables: Sequence[Rows], data: Any) -> tuple[Rows, ...]:
 
 
 def _from_formula(formula: str, whole: Table, options: Options, lasting: bool) -> Rows:
+    replicates, extras = replicate_columns(whole, options), extras_of(options)
+    extras = replace(extras, reserved=(*extras.reserved, *replicates))
     sampled = SampledRows.of(formula, whole, options)
     subset = subpopulation_rows(whole, options) if sampled is None else sampled.rows
-    frame = build_frame(formula, whole, sampling_of(options), extras_of(options), subset=subset, snapshot=lasting)
+    frame = build_frame(formula, whole, sampling_of(options), extras, subset=subset, snapshot=lasting)
+    if replicates:
+        return Rows(frame, options, describe_replicates(whole, frame, replicates, options), whole)
     if sampled is not None:
         frame, design = sampled.weigh(frame)
         return Rows(frame, options, design, whole)
@@ -117,8 +124,8 @@ def _from_formula(formula: str, whole: Table, options: Options, lasting: bool) -
 
 
 def _from_fit(model: Any, data: Any, options: Options, lasting: bool) -> Rows:
-    if designs := {"survey_strata", "subpopulation", "subcohort", "cohort_size"}.intersection(options.given()):
-        raise OptionError(f"{min(designs)} needs the formula and all rows of the study, not a fitted model.")
+    if designs := [name for name in DESIGN_OPTIONS if options.get(name) is not None]:
+        raise OptionError(f"{designs[0]} needs the formula and all rows of the study, not a fitted model.")
     spec = model.specification if hasattr(model, "specification") else adopt(model, data)
     merged = _merge(spec, options)
     if data is None:

@@ -107,6 +107,18 @@ def resampled(curves: Sequence[Curve], replicates: Floats, facts: VarianceFacts,
     return Estimates(estimate, se, np.broadcast_to(df, estimate.shape), values, spread[..., 1:], covariance, facts)
 
 
+def replicated(curves: Sequence[Curve], deviations: Floats, variance: Variance) -> Estimates:
+    """From replicate weights: `deviations` of the `replicate_values`, whose sums of products are the covariances."""
+    estimate, values = np.array([curve.estimate for curve in curves]), np.array([curve.values for curve in curves])
+    spread, kept = np.sqrt(np.sum(deviations**2, axis=0)), deviations[..., 0].copy()
+
+    def covariance(which: Ints, when: Ints) -> Floats:
+        return kept[:, which, when].T @ kept[:, which, when]
+
+    df = np.broadcast_to(variance.df, estimate.shape)
+    return Estimates(estimate, spread[..., 0], df, values, spread[..., 1:], covariance, variance.facts)
+
+
 def rubin(estimates: Floats, variances: Floats, complete: Floats | float) -> tuple[Floats, Floats, Floats, Floats]:
     """Rubin's rules over the first axis, for m imputations with `complete` degrees of freedom each.
 

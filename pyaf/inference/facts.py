@@ -18,7 +18,7 @@ class VarianceFacts:
     that name alone.
     """
 
-    source: Literal["influence", "bootstrap", "model"] = "influence"
+    source: Literal["influence", "bootstrap", "replicates", "model"] = "influence"
     design: Literal["independent", "clustered", "survey", "subpopulation", "case-cohort"] = "independent"
     units: float | None = None
     strata: int | None = None
@@ -31,6 +31,10 @@ class VarianceFacts:
     seed: int | None = None
     imputations: int | None = None
     between_models: bool = False
+    replicate_type: str | None = None
+    mse: bool = False
+    lonely: str | None = None  # the rule for the `lonely_strata`, which have one unit
+    lonely_strata: int = 0
 
 
 @dataclass(frozen=True)

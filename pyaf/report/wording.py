@@ -10,6 +10,21 @@ from pyaf.errors import Finding, counted
 from pyaf.inference.facts import Facts, HazardTest, Population, VarianceFacts
 
 ABSENT = "not stored"
+_REPLICATE_TYPES = {
+    "brr": "balanced repeated replication",
+    "fay": "Fay's method",
+    "jk1": "jackknife",
+    "jkn": "stratified jackknife",
+    "bootstrap": "bootstrap",
+    "sdr": "successive differences",
+    "other": "with the given scale",
+}
+_LONELY = {
+    "remove": "left out of the variance",
+    "certainty": "taken as sampled with certainty",
+    "adjust": "centred on the grand mean",
+    "average": "given the mean variance of the others",
+}
 
 
 def details(facts: Facts) -> dict[str, str]:
@@ -76,11 +91,17 @@ def variance_in_prose(facts: VarianceFacts) -> str:
 def _variance(facts: VarianceFacts, influence: str, article: str) -> str:
     if facts.source == "bootstrap":
         text = f"{article}bootstrap of {facts.own_units}, {facts.replicates:,} resamples, seed {facts.seed}"
+    elif facts.source == "replicates":
+        made = _REPLICATE_TYPES[str(facts.replicate_type)] + (", centred on the full estimate" if facts.mse else "")
+        text = f"{facts.replicates:,} replicate weights ({made}), {facts.df:,.0f} degrees of freedom"
     elif facts.source == "model":
         text = str(facts.own_units)
         text = article + text if text.startswith("delta") else text
     else:
         text = influence + _units(facts)
+    if facts.lonely is not None:
+        strata = "1 stratum" if facts.lonely_strata == 1 else f"{facts.lonely_strata:,} strata"
+        text += f"; {strata} with one unit {_LONELY[facts.lonely]}"
     if facts.small_sample:
         text += ", times G/(G-1)"
     if facts.with_target:

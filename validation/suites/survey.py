@@ -3,6 +3,8 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from scipy.linalg import hadamard
 
 import pyaf
 from validation.cohorts import cohort
@@ -15,8 +17,8 @@ def survey(seed, n=600, units=3, missing=False):
     return data.assign(y=data.status, z=data.sex * 1, stratum=row % 7, unit=row // 7 % (units + row % 7 % 2))
 
 
-def saturated(data, clustered=True, subpopulation=None):
-    design = {"weights": "w", "cluster": "unit" if clustered else None, "survey_strata": "stratum"}
+def saturated(data, clustered=True, subpopulation=None, lonely=None):
+    design = {"weights": "w", "cluster": "unit" if clustered else None, "survey_strata": "stratum", "lonely": lonely}
     result = pyaf.attributable_fraction(
         "y ~ x * z", data, {"x": 0}, subpopulation=subpopulation, interval="wald", **design
     )
@@ -29,6 +31,79 @@ def cox(data, time):
     return {"estimate": result.estimate, "jackknife_se": result.se}
 
 
+def with_lonely_units(seed):
+    data = survey(seed)
+    return data.assign(unit=data.unit.where(~data.stratum.isin([2, 5]), 0))
+
+
+def half_samples(stratum, first, rho=0.0):
+    """Balanced factors, shaped (rows, replicates), for strata numbered from 1 that are split into two halves."""
+    signs = hadamard(2 ** int(stratum.max()).bit_length())[np.asarray(stratum, int)]
+    return 1 + (1 - rho) * signs * np.where(first, 1, -1)[:, None]
+
+
+def jackknife(stratum, unit):
+    """The factors that drop one unit at a time, and the multiplier (n - 1)/n of each."""
+    stratum, unit = np.asarray(stratum), np.asarray(unit)
+    pairs = np.unique(np.column_stack([stratum, unit]), axis=0)
+    n = (pairs[:, 0] == pairs[:, :1]).sum(axis=1)
+    inside = stratum[:, None] == pairs[:, 0]
+    return np.where(inside, (unit[:, None] != pairs[:, 1]) * n / (n - 1), 1), (n - 1) / n
+
+
+def with_columns(data, values):
+    return data.join(pd.DataFrame(values, data.index, [f"rep{r + 1}" for r in range(values.shape[1])]))
+
+
+def replicated(seed, design):
+    data, kind = survey(seed, units=2), design["type"]
+    if kind == "JKn":
+        factors = jackknife(data.stratum, data.unit)[0]
+    elif kind == "JK1":
+        factors = jackknife(0 * data.unit, 3 * data.stratum + data.unit)[0]
+    else:
+        rho = 1 - 0.5 if kind == "successive-difference" else design.get("rho", 0)
+        factors = half_samples(data.stratum + 1, data.unit == 0, rho)
+    return with_columns(data, factors * data.w.to_numpy()[:, None] if design.get("combined.weights", True) else factors)
+
+
+def from_replicates(data, design, model="logistic", subpopulation=None):
+    """`design` is in the words of R's svrepdesign()."""
+    options = {
+        "replicate_type": {"successive-difference": "sdr"}.get(design["type"], design["type"].lower()),
+        "replicate_factors": not design.get("combined.weights", True),
+        "fay_rho": design.get("rho"),
+        "replicate_scale": design["scale"] if design["type"] == "other" else None,
+        "replicate_rscales": design.get("rscales"),
+        "mse": design.get("mse"),
+        "subpopulation": subpopulation,
+    }
+    formula, question = "y ~ x + age", {}
+    if model == "cox":
+        formula, question, options["ties"] = "Surv(time, y) ~ x + age", {"times": [5]}, "breslow"
+    options |= {"weights": "w", "replicate_weights": "rep*"}
+    result = pyaf.attributable_fraction(formula, data, {"x": 0}, interval="wald", **options, **question)
+    ratios = pyaf.fit(formula, data, **options).ratios()
+    figures = {"estimate": result.estimate, "replicate_se": result.se, "lower": result.lower, "df": result.df}
+    return figures | {"ratio_se": np.sqrt(np.diag(ratios.covariance)), "coefficient_se": result.coefficients.se}
+
+
+STRATIFIED = {"type": "JKn", "scale": 1, "rscales": [(n - 1) / n for n in (2, 3, 2, 3, 2, 3, 2) for _ in range(n)]}
+REPLICATES = {
+    "brr": {"design": {"type": "BRR"}},
+    "brr-mse": {"design": {"type": "BRR", "mse": True}},
+    "fay-factors": {"design": {"type": "Fay", "rho": 0.3, "combined.weights": False}},
+    "bootstrap": {"design": {"type": "bootstrap"}},
+    "sdr": {"design": {"type": "successive-difference", "mse": True}},
+    "other": {"design": {"type": "other", "scale": 0.2, "rscales": [0.5, 1, 1, 0, 1, 0.5, 1, 0.5]}},
+    "jk1": {"design": {"type": "JK1", "scale": 16 / 17}},
+    "jkn": {"design": STRATIFIED},
+    "jkn-subpopulation": {"design": STRATIFIED, "subpopulation": "age > 50 & stratum != 3"},
+    "jkn-cox": {"design": STRATIFIED, "model": "cox"},
+    "fay-cox": {"design": {"type": "Fay", "rho": 0.5, "mse": True}, "model": "cox"},
+}
+LONELY = {rule: {"lonely": rule} for rule in ("remove", "certainty", "adjust", "average")}
+LONELY["average-subpopulation"] = {"lonely": "average", "subpopulation": "age > 50 & stratum != 3 & stratum != 5"}
 DESIGNS = {
     "units": ({}, {}),
     "two-units": ({"units": 2}, {}),
@@ -43,12 +118,23 @@ SUITE = Suite(
     "survey",
     ("survey",),
     dict.fromkeys(["estimate", "lower", "upper"], Tolerance(1e-8))
-    | {"se": Tolerance(relative=1e-7), "jackknife_se": Tolerance(relative=0.02)},
+    | {"se": Tolerance(relative=1e-7), "jackknife_se": Tolerance(relative=0.02)}
+    | dict.fromkeys(["replicate_se", "ratio_se", "coefficient_se"], Tolerance(relative=1e-6)),
     [
         *(
             Case(name, partial(survey, seed, **shape), "run_saturated", saturated, arguments)
             for seed, (name, (shape, arguments)) in enumerate(DESIGNS.items())
         ),
         Case("cox-jackknife", partial(survey, 9, 2000, 5), "run_jackknife", cox, {"time": 5.0}),
+        *(
+            Case(
+                f"replicates-{name}", partial(replicated, 10, given["design"]), "run_replicates", from_replicates, given
+            )
+            for name, given in REPLICATES.items()
+        ),
+        *(
+            Case(f"lonely-{name}", partial(with_lonely_units, 11), "run_lonely", saturated, given)
+            for name, given in LONELY.items()
+        ),
     ],
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 
 from pyaf.data.columns import clean_name
 from pyaf.data.formula.syntax import names_in, parse
@@ -58,5 +59,8 @@ class Selection:
             for name in self.wanted:
                 if name not in self.offered and name not in (".imp", ".id"):  # a mids object gets these later
                     raise DataError(f"{source} has no column {name!r}. {suggest(name, self.offered, 'columns')}")
+        else:  # replicate weights can be named by a pattern
+            patterns = [text for text in wanted if not set("*?[").isdisjoint(text)]
+            wanted |= {name for pattern in patterns for name in self.offered if fnmatchcase(name, pattern)}
         chosen = {title for title, name in names.items() if name in wanted or name.casefold() in _ALWAYS}
         return chosen or set([title for title in names if names[title]][:1])  # the rows remain, for the message

@@ -31,7 +31,7 @@ def shared_fit(rows: Rows) -> CoxFit:
     """The frame keeps its fit, so that every method on these rows uses the same."""
     key = "cox", rows.options.ties or "efron"
     if key not in rows.frame.cache:
-        rows.frame.cache[key] = fit_frame(rows.frame, rows.options.ties)
+        rows.frame.cache[key] = fit_frame(rows.frame, rows.options.ties, start=rows.frame.cache.get("cox start"))
     return rows.frame.cache[key]
 
 
