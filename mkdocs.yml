@@ -14,6 +14,7 @@ nav:
       - choosing.md
       - data-files.md
       - formulas.md
+      - findings.md
   - Methods and assumptions:
       - cox.md
       - kaplan-meier.md
@@ -26,6 +27,7 @@ nav:
       - tables.md
       - burden.md
   - Questions and designs:
+      - studies.md
       - measures.md
       - factors.md
       - designs.md
@@ -49,6 +51,7 @@ nav:
       - reproduction-intermediate.md
   - Development:
       - reference.md
+      - writing-a-method.md
       - linear-time.md
-      - Upgrading: upgrading.md
+      - upgrading.md
       - contributing.md

@@ -208,6 +208,11 @@ class Options:
         """The columns of `by`."""
         return (self.by,) if isinstance(self.by, str) else tuple(self.by or ())
 
+    @property
+    def groups_in_one_fit(self) -> tuple[str, ...]:
+        """The columns of `by` whose groups the whole study's model must tell apart: none, if each group is refitted."""
+        return () if self.refit else self.group_columns
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Version 1 kept the methods' own options among the shared ones."""
         current = Options(own=state.get("own", {}))

@@ -22,6 +22,40 @@ run_saturated <- function(data, ...) {
   list(estimate = coef(fraction), se = SE(fraction), lower = coef(fraction) - margin, upper = coef(fraction) + margin)
 }
 
+# The two risks, their difference and their ratio, from the same totals. The ratio's limits are those of its logarithm.
+run_two_risks <- function(data, ...) {
+  design <- update(
+    design_of(data, ...),
+    n0 = 1 - z, n1 = z, u0 = (1 - x) * (1 - z), u1 = (1 - x) * z, c0 = y * (1 - x) * (1 - z), c1 = y * (1 - x) * z
+  )
+  totals <- svytotal(~ y + n0 + n1 + u0 + u1 + c0 + c1, design)
+  observed <- quote(y / (n0 + n1))
+  scenario <- quote((n0 * c0 / u0 + n1 * c1 / u1) / (n0 + n1))
+  found <- svycontrast(totals, list(
+    observed, scenario, bquote(.(observed) - .(scenario)), bquote(log(.(observed)) - log(.(scenario)))
+  ))
+  limits <- unname(coef(found) + outer(SE(found), c(-1, 1)) * qt(0.975, degf(design)))
+  list(
+    estimate = unname(coef(found)[1:3]), se = unname(SE(found)[1:3]),
+    lower = c(limits[3, 1], exp(limits[4, 1]), 1 / limits[3, 2]),
+    upper = c(limits[3, 2], exp(limits[4, 2]), 1 / limits[3, 1])
+  )
+}
+
+# Each level of z has its own saturated model, so a refitted subgroup's fraction is a function of its own totals.
+run_refitted <- function(data, ...) {
+  design <- update(
+    design_of(data, ...),
+    n0 = 1 - z, n1 = z, y0 = y * (1 - z), y1 = y * z,
+    u0 = (1 - x) * (1 - z), u1 = (1 - x) * z, c0 = y * (1 - x) * (1 - z), c1 = y * (1 - x) * z
+  )
+  totals <- svytotal(~ y0 + y1 + n0 + n1 + u0 + u1 + c0 + c1, design)
+  found <- svycontrast(totals, list(
+    quote(1 - n0 * c0 / u0 / y0), quote(1 - n1 * c1 / u1 / y1), quote(n0 * c0 / u0 / y0 - n1 * c1 / u1 / y1)
+  ))
+  list(estimate = unname(coef(found)), se = unname(SE(found)))
+}
+
 # The Cox curve under the stratified jackknife, which agrees with linearisation only in large samples.
 run_jackknife <- function(data, time) {
   fraction <- function(w, data) {

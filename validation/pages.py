@@ -5,6 +5,7 @@ import inspect
 import sys
 
 import pyaf
+from pyaf.checks.catalogue import SUBJECTS
 from pyaf.methods.registry import methods, understood
 from pyaf.options import KNOWN
 from validation import combinations
@@ -133,7 +134,50 @@ def api():
     yield table(["Keyword", "Meaning", "Takes", "Goes to", "Methods"], rows)
 
 
-PAGES = {"validation": validation, "benchmarks": benchmarks, "combinations": what_works, "reference": api}
+def findings():
+    yield """# Findings
+
+A finding is something that could make an answer mean other than what you asked. It has a code, the columns concerned
+and a message with the fix. Where the data decide the right value, pyaf gives it. Where a number is certainly wrong, it
+refuses. What is only suspect is a finding: a *warning* if it may well change your conclusion, and otherwise a *note*.
+
+Findings show in the summary, the JSON and the HTML report, and in `result.findings`. `pyaf check` lists them
+without estimating anything; it fits the model, and exits with 1 if there is a warning. Once you have looked into one,
+acknowledge it by its code. It is then still listed, but raises no warning.
+
+```python
+import pyaf
+
+cohort = pyaf.example("rotterdam").assign(age_squared=lambda rows: rows.age**2)
+analysis = "death ~ age + age_squared + size", cohort, {"age": pyaf.cap(60)}
+print([(finding.code, finding.columns) for finding in pyaf.check(*analysis)])
+result = pyaf.attributable_fraction(*analysis, acknowledge="derived-column")
+```
+
+```text
+[('derived-column', ('age', 'age_squared'))]
+```
+
+```sh
+pyaf check example:rotterdam --formula "Surv(dtime, death) ~ size + meno" --set "size=<=20" \\
+    --acknowledge non-proportional-hazards
+```
+
+No findings is no proof of a sound analysis. Confounding, for one, leaves no trace in the data."""
+    for subject, entries in SUBJECTS.items():
+        yield f"## {subject}"
+        yield table(
+            ["Code", "What was found", "What to do"], [[f"`{code}`", *entry] for code, entry in entries.items()]
+        )
+
+
+PAGES = {
+    "findings": findings,
+    "validation": validation,
+    "benchmarks": benchmarks,
+    "combinations": what_works,
+    "reference": api,
+}
 
 
 def text(name):

@@ -79,8 +79,8 @@ def propagated_limits(answer: Answer, line: Line, z: Floats) -> tuple[Floats, Fl
     if ratio is None or answer.question.options.simultaneous:
         raise OptionError(
             "interval='propagation' needs a fraction that rests on one ratio: one binary exposure without "
-            "interactions, in one regression model, with the analytic variance of one table and no target, refit, since or "
-            "band. Leave interval out."
+            "interactions, in one regression model, with the analytic variance of one table and no target, "
+            "refit, since or band. Leave interval out."
         )
     if len(line.curve.estimate) > MOST_TIMES:
         raise OptionError(f"interval='propagation' is computed at up to {MOST_TIMES} times. Name them with times=.")

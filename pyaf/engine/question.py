@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from pyaf.data.formula.evaluate import FALLBACKS
 from pyaf.data.frame import Frame
 from pyaf.data.scenario import Counterfactual, apply_scenario
 from pyaf.designs.target import RisksOf, Target
@@ -53,9 +54,10 @@ class Question:
     def of(
         cls, rows: Rows, method: Method, options: Options, times: Floats | None, reads: Collection[str] = ()
     ) -> Question:
-        """`reads` are names in the scenario's expressions; those that are no columns are the formula's to refuse."""
+        """`reads` are the names in the scenario's expressions: columns, or constants such as pi."""
         whole = rows.whole or rows.frame.table
-        frame = rows.frame_with([*options.group_columns, *(name for name in reads if name in whole)])
+        columns = [name for name in reads if name in whole or name not in FALLBACKS]
+        frame = rows.frame_with([*options.group_columns, *columns])
         entrants = earliest_entrants(frame, options.origin) if options.standardise_to == "origin" else None
         return cls(rows, frame, method, options, times, Target.of(frame, options, list(reads)), entrants)
 

@@ -69,6 +69,30 @@ def scenarios(rng):
     return difference(pyaf.compare_scenarios(FORMULA, draw(rng), {"x": {"x": 0}, "z": {"z": pyaf.cap(0)}}, times=TIME))
 
 
+def two_risks(rng):
+    table = pyaf.risk_difference(FORMULA, draw(rng), {"x": 0}, times=TIME, check_hazards=False).risks()
+    rows = [table[[name, f"{name}_se", f"{name}_lower", f"{name}_upper"]].iloc[0] for name in ("risk", "scenario_risk")]
+    return pd.DataFrame([row.to_numpy() for row in rows], columns=["estimate", "se", "lower", "upper"])
+
+
+def two_times(rng):
+    result = pyaf.attributable_fraction(FORMULA, draw(rng), {"x": 0}, times=[2, TIME], check_hazards=False)
+    return result.contrast({TIME: 1, 2: -1}).to_frame().T
+
+
+def refitted(rng):
+    """Each group's fraction, and their difference."""
+    data = draw(rng)
+    options = {"times": TIME, "by": "high", "refit": True, "check_hazards": False}
+    groups = pyaf.attributable_fraction(FORMULA, data.assign(high=data.z > 0), {"x": 0}, **options)
+    return pd.concat([groups.to_frame().iloc[1:], difference(groups)])
+
+
+def by_half():
+    low, high = fraction(mass=MASS * (Z <= 0)), fraction(mass=MASS * (Z > 0))
+    return np.array([low, high, high - low])
+
+
 def band(data, formula, **options):
     """One row, whose limits enclose 0 just if the band holds the whole true curve."""
     result = pyaf.attributable_fraction(formula, data, {"x": 0}, simultaneous=True, **options)
@@ -106,6 +130,13 @@ SETTINGS = [
     ),
     setting("attributable survival time", pyaf.attributable_survival_time, lambda: 1 - area(X) / area(0), **at),
     setting("attributable cases", pyaf.attributable_cases, lambda: 1000 * (risk(TIME) - risk(TIME, 0)), **at),
+    setting("risk difference", pyaf.risk_difference, lambda: risk(TIME) - risk(TIME, 0), **at),
+    setting("risk ratio", pyaf.risk_ratio, lambda: risk(TIME) / risk(TIME, 0), **at),
+    setting("number needed", pyaf.number_needed, lambda: 1 / (risk(TIME) - risk(TIME, 0)), **at),
+    Setting("the two risks", two_risks, lambda: np.array([risk(TIME), risk(TIME, 0)])),
+    Setting("contrast of two times", two_times, lambda: fraction() - fraction(2)),
+    Setting("refitted subgroups", refitted, by_half),
+    setting("conditional scenario", af, partial(fraction, x=X * (Z >= 0)), {"x": pyaf.where("z < 0", 0)}, **at),
     setting("interval of time", af, lambda: 1 - (risk(TIME, 0) - risk(2, 0)) / (risk(TIME) - risk(2)), since=2, **at),
     setting("partial and delayed", af, delayed, delay=2, share=0.5, **at),
     setting("among the exposed", af, partial(fraction, mass=MASS * X), among="exposed", **at),

@@ -25,6 +25,25 @@ def saturated(data, clustered=True, subpopulation=None, lonely=None):
     return result.to_frame()
 
 
+def two_risks(data):
+    study = pyaf.fit("y ~ x * z", data, weights="w", cluster="unit", survey_strata="stratum")
+    results = [measure(study, {"x": 0}) for measure in (pyaf.risk_difference, pyaf.risk_ratio, pyaf.number_needed)]
+    first = results[0]
+    return {
+        "estimate": [first.risk, first.scenario_risk, first.estimate],
+        "se": [first.risk_se, first.scenario_risk_se, first.se],
+        "lower": [result.lower for result in results],
+        "upper": [result.upper for result in results],
+    }
+
+
+def refitted(data):
+    design = {"weights": "w", "cluster": "unit", "survey_strata": "stratum"}
+    groups = pyaf.attributable_fraction("y ~ x", data, {"x": 0}, by="z", refit=True, **design)
+    own, gap = groups.to_frame().iloc[1:], groups.differences
+    return {"estimate": [*own.estimate, *gap.difference], "se": [*own.se, *gap.se]}
+
+
 def cox(data, time):
     design = {"weights": "w", "cluster": "unit", "survey_strata": "stratum"}
     result = pyaf.attributable_fraction("Surv(time, y) ~ x + age", data, {"x": 0}, times=[time], **design)
@@ -125,6 +144,8 @@ SUITE = Suite(
             Case(name, partial(survey, seed, **shape), "run_saturated", saturated, arguments)
             for seed, (name, (shape, arguments)) in enumerate(DESIGNS.items())
         ),
+        Case("two-risks", partial(survey, 10), "run_two_risks", two_risks),
+        Case("refitted", partial(survey, 11), "run_refitted", refitted),
         Case("cox-jackknife", partial(survey, 9, 2000, 5), "run_jackknife", cox, {"time": 5.0}),
         *(
             Case(

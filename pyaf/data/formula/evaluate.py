@@ -22,7 +22,7 @@ from pyaf.errors import FormulaError, flag, suggest
 from pyaf.numerics.arrays import Floats
 
 # A column of the same name wins over these.
-_FALLBACKS: dict[str, float | bool] = {"T": True, "F": False, "True": True, "False": False, "pi": np.pi}
+FALLBACKS: dict[str, float | bool] = {"T": True, "F": False, "True": True, "False": False, "pi": np.pi}
 _THRESHOLDS = ("==", "!=", "<", "<=", ">", ">=", "%in%", "cut")
 # Habits from other software, and pyaf's own words in the wrong place.
 _INSTEAD = {
@@ -57,8 +57,8 @@ class _Evaluator:
         if isinstance(node, Constant):
             return _constant(node.value)
         if isinstance(node, Name):
-            if node.name in _FALLBACKS and node.name not in self.table:
-                return _constant(_FALLBACKS[node.name])
+            if node.name in FALLBACKS and node.name not in self.table:
+                return _constant(FALLBACKS[node.name])
             return self.table.column(node.name, self.texts)
         name = str(function_of(node)).removeprefix("np.")
         if name not in FUNCTIONS and name != "strata":

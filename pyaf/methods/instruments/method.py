@@ -131,7 +131,7 @@ class GEstimation(_Instrumented):
         super().__init__(rows, "g-estimation", "instrument_model", "gene ~ age")
 
     def prepare(self, scenario: AppliedScenario) -> Fit:
-        reference, groups = reference_values(scenario), scenario.options.group_columns
+        reference, groups = reference_values(scenario), scenario.options.groups_in_one_fit
         solve = partial(_g_estimation, self.rows, self.y, self.side, reference, groups)
         return self.rows.once((tuple(reference.items()), groups), solve)
 

@@ -122,7 +122,7 @@ class _Cohort:
                 f"estimate is unstable and its interval too narrow. {_COARSER}",
                 self.scenario.columns,
             )
-        for name in options.group_columns:
+        for name in options.groups_in_one_fit:
             if not follows(
                 np.nan_to_num(frame.sample.by_person(column_values(frame.table, name)), nan=-np.inf), self.home
             ):

@@ -139,7 +139,7 @@ def exposure_formula(applied: AppliedScenario) -> Formula:
         )
     if used := exposures & _columns(given):
         raise FormulaError(f"exposure_model cannot have the exposure {listing(sorted(used))} among its terms.")
-    for by in applied.options.group_columns:
+    for by in applied.options.groups_in_one_fit:
         if by not in _columns(given) | exposures:
             where = "the formula" if applied.options.get("exposure_model") is None else "exposure_model"
             raise OptionError(f"The weights must balance each subgroup. Add {by} to {where}.")

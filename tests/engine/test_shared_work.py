@@ -1,0 +1,107 @@
+"""The fast ways to many scenarios, groups and factors give what the plain ways give."""
+
+from functools import partial
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import pyaf
+from pyaf.engine import factors
+from pyaf.inference import estimates, joint_risks
+from pyaf.methods.cox import method as cox_method
+from validation.cohorts import cohort, split
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
+close = partial(np.testing.assert_allclose, rtol=1e-8, atol=1e-12)
+
+DATA = cohort(7, 400, distinct_times=30).assign(z=lambda rows: rows.sex * 1, band=lambda rows: rows.index % 9)
+TERMS = "x * age + smoking + z + log(dose.mg) + grade"
+STUDIES = {
+    "plain": (f"Surv(time, status) ~ {TERMS}", DATA, {}),
+    "breslow, weights and counts": (
+        f"Surv(time, status) ~ {TERMS}",
+        DATA,
+        {"ties": "breslow", "weights": "w", "frequency": "count"},
+    ),
+    "clusters": (f"Surv(time, status) ~ {TERMS}", DATA, {"cluster": "family", "weights": "w"}),
+    "survey": (f"Surv(time, status) ~ {TERMS}", DATA, {"cluster": "family", "survey_strata": "site", "weights": "w"}),
+    "case-cohort": (f"Surv(time, status) ~ {TERMS}", DATA, {"subcohort": "sex"}),
+    "strata and offset": (f"Surv(time, status) ~ {TERMS} + strata(site) + offset(z / 3)", DATA, {}),
+    "late entry": (f"Surv(entry, time, status) ~ {TERMS}", DATA, {"origin": 2}),
+    "split": (f"Surv(entry, time, status) ~ {TERMS} + strata(site)", split(DATA, [4, 9]), {"id": "id"}),
+}
+FACTORS = {"x": 0, "smoking": "never", "z": pyaf.where("age > 50", 0), "dose.mg": pyaf.cap(1.5)}
+TIMES = [5, 12, 20]
+
+
+def same(found, expected):
+    close(found.to_frame().iloc[:, 1:], expected.to_frame().iloc[:, 1:])
+    close(found.risks().iloc[:, 1:], expected.risks().iloc[:, 1:])
+    close(found.covariance(), expected.covariance())
+
+
+def plainly(call):
+    """With the step curve of the Cox model, one standard error at a time, and one scenario for each set of factors."""
+    with (
+        mock.patch.object(cox_method, "FEW_TIMES", -1),
+        mock.patch.object(estimates, "FEW_TIMES", -1),
+        mock.patch.object(factors, "_person_by_person", return_value=None),
+    ):
+        result = call()
+        result.covariance()
+        return result
+
+
+@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize(
+    "question", [{"by": "band"}, {"by": "site", "among": "exposed"}, {"by": ["z", "site"], "share": 0.3}]
+)
+def test_subgroups(name, question):
+    formula, data, options = STUDIES[name]
+    call = partial(
+        pyaf.attributable_fraction, formula, data, {"x": 0, "smoking": "never"}, times=TIMES, **options, **question
+    )
+    same(call(), plainly(call))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_scenarios(name):
+    formula, data, options = STUDIES[name]
+    scenarios = {column: {column: value} for column, value in FACTORS.items()} | {"all": FACTORS}
+    if "strata" in formula:
+        scenarios["another stratum"] = {"site": {"a": "b"}, "x": 0}
+    call = partial(pyaf.compare_scenarios, formula, data, scenarios, times=TIMES, **options)
+    same(call(), plainly(call))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_average_fractions(name):
+    formula, data, options = STUDIES[name]
+    call = partial(pyaf.average_fractions, formula, data, FACTORS, times=TIMES, share=0.8, **options)
+    with mock.patch.object(factors, "_set_by_set", side_effect=AssertionError):
+        found = call()
+    same(found, plainly(call))
+
+
+@pytest.mark.parametrize("method", ["logistic", "poisson"])
+def test_average_fractions_without_times(method):
+    call = partial(pyaf.average_fractions, f"status ~ {TERMS}", DATA, FACTORS, method=method, cluster="family")
+    with mock.patch.object(factors, "_set_by_set", side_effect=AssertionError):
+        found = call()
+    same(found, plainly(call))
+
+
+@pytest.mark.parametrize("terms", ["x * z", "x + strata(z)", "I(x + z)", "x + offset(x * z)+ z"])
+def test_factors_that_do_not_add_up_on_the_linear_scale_go_set_by_set(terms):
+    call = partial(pyaf.average_fractions, f"Surv(time, status) ~ {terms}", DATA, {"x": 0, "z": 0}, times=TIMES)
+    same(call(), plainly(call))
+
+
+def test_without_room_for_the_joint_covariance_it_is_computed_on_demand():
+    formula, data, options = STUDIES["clusters"]
+    call = partial(pyaf.attributable_fraction, formula, data, {"x": 0}, times=TIMES, by="band", **options)
+    with mock.patch.object(joint_risks, "MOST_VALUES", 0):
+        late = call()
+    assert late.joint.matrix is None
+    same(late, call())
