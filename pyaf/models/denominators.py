@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from pyaf.errors import OptionError
 from pyaf.models.risk_sets import RiskSets
@@ -111,7 +112,11 @@ class Denominators:
         # Completing the square in f leaves two symmetric products, which take half the work.
         mean_f, shifted = jumps.square_f / jumps.square[self.tied], s1.copy()
         shifted[:, self._ties] -= mean_f * e1
-        return second_moments - gram(shifted, jumps.square) - gram(e1, jumps.square_ff - mean_f * jumps.square_f)
+        information, spread = second_moments - gram(shifted, jumps.square), jumps.square_ff - mean_f * jumps.square_f
+        if len(s1) < 200 or 20 * np.count_nonzero(e1) > e1.size:
+            return information - gram(e1, spread)
+        few = sparse.csr_array(e1)  # a jump's events have few of a large factor's levels
+        return information - ((few * spread) @ few.T).toarray()
 
     def mean_products(self, jumps: Jumps, s1: Floats, e1: Floats, chosen: Mask) -> Floats:
         """The chosen columns of the sum that `less_means` subtracts."""

@@ -118,3 +118,13 @@ def test_a_matrix_that_is_not_centred_in_a_copy_gives_the_same_fit(outcome, term
     everything = np.ones(len(fit.coefficients), bool)
     for robust in (False, True):
         assert_allclose(*(drift_test(one, everything, frame.sample, robust) for one in (fit, centred)), rtol=1e-9)
+
+
+def test_the_information_of_a_very_large_factor():
+    data = cohort(3000, sites=250).assign(status=lambda d: d.status * (d.index < 200), time=lambda d: d.time // 4 + 1)
+    frame = build_frame("Surv(time, status) ~ x + factor(site)", data)
+    beta = np.sin(np.arange(250)) / 4
+    fit = fitted(frame, control=Control(max_iterations=0), start=beta)
+    rows = np.zeros(3000), data.time.to_numpy(), data.status.to_numpy() == 1, np.zeros(3000)
+    plain = partial_likelihood(beta, frame.predictors.x, *rows, np.ones(3000), efron=True)
+    assert_allclose(fit.residuals.point.information, plain.information, atol=1e-11)
