@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -172,7 +173,9 @@ def build_frame(
         tallies = _tallies(roles, rows, counts, names["id"])
         counts = tallies.sum(axis=1)
     learnt: dict[str, Any] = {}
-    evaluated = {node: evaluate(node, table, learnt, counts) for node in nodes}
+    # A table keeps every column that it converts. The model matrix will hold these, so a copy of it converts them.
+    plain = _plain_integers(formula, table, nodes) if foreign is None else []
+    evaluated = {node: evaluate(node, table.replace({}) if node in plain else table, learnt, counts) for node in nodes}
     weighted = rows.keep.copy()
     for node, value in evaluated.items():
         rows.drop_missing(node, value)
@@ -212,6 +215,9 @@ def build_frame(
             formula, evaluated, learnt, baseline=own_baseline, keep_empty_levels=keep_empty_levels
         )
         predictors = own.assemble(evaluated, table)
+        held = {node.name: predictors.matrix.column(own.term_of.index(deparse(node))) for node in plain}
+        table = table.replace({}, held)
+        evaluated = {node: value for node, value in evaluated.items() if node not in plain}
     else:
         design = foreign(formula)
         predictors = design.replay(table)
@@ -300,6 +306,13 @@ class _Rows:
         if not self.keep.any():
             raise DataError(f"No row is left to analyse. Rows dropped: {self.dropped()}.")
         return np.flatnonzero(self.keep)
+
+
+def _plain_integers(formula: Formula, table: Table, nodes: Sequence[Node]) -> list[Name]:
+    """The columns of whole numbers that are terms as they stand, and that the analysis reads for nothing else."""
+    alone = [term[0] for term in formula.terms if len(term) == 1 and isinstance(term[0], Name)]
+    uses = Counter(name for node in nodes for name in names_in(node) if name in table)
+    return [node for node in alone if uses[node.name] == 1 and table.series(node.name).dtype.kind in "iu"]
 
 
 def _columns_of(nodes: Iterable[Node], table: Table) -> list[str]:

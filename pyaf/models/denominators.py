@@ -61,10 +61,9 @@ class Denominators:
         if frequency is not mass:
             self.event_count = np.bincount(self.event_jump, frequency.take(self.events), sets.size)
         is_tied = self.event_count >= 2 if efron else np.zeros(sets.size, bool)
-        self._ties: Ints | slice = np.flatnonzero(is_tied)
         if 4 * np.count_nonzero(is_tied) > sets.size:
             # The rule holds for a single event too, and applying it everywhere saves picking the ties out.
-            is_tied[:], self._ties = True, slice(None)
+            is_tied[:] = True
         self.tied = np.flatnonzero(is_tied)
         self.tied_rows = self.events.compress(is_tied.take(self.event_jump))
         number = np.empty(sets.size, np.intp)
@@ -76,6 +75,10 @@ class Denominators:
         self.share_group, rank = expand_ranges(np.zeros_like(count), count)
         self.share = rank / count[self.share_group]
         self.mean_mass = self.event_mass[self.tied] / count
+
+    @property
+    def _ties(self) -> Ints | slice:
+        return slice(None) if len(self.tied) == self.sets.size else self.tied
 
     def hazard(self, s0: Floats, e0: Floats) -> tuple[Floats, Floats]:
         """The two sums of `Jumps` that a score needs: `hazard` and `hazard_f`."""
