@@ -15,8 +15,6 @@ import pyaf
 LAYERS = ["moved", "errors", "types", "options", "numerics", "runner", "data", "models", "inference", "designs"]
 LAYERS += ["methods", "checks", "engine", "report", "api", "exposure", "tables", "r", "sas", "simulation", "audit"]
 LAYERS += ["cli"]
-STILL_UPWARD = ("pyaf.designs", "pyaf.engine")
-STILL_CIRCULAR = ("pyaf.report", "pyaf.exposure.averaging")
 
 
 def imported(source, package):
@@ -67,12 +65,11 @@ def test_imports_run_one_way(graph):
     def layer(module):
         return LAYERS.index(module.split(".")[1])
 
-    upward = [(module, other) for module, used in graph.items() for other in used if layer(other) > layer(module)]
-    assert [(module, other) for module, other in upward if not module.startswith(STILL_UPWARD)] == []
+    assert [(module, other) for module, used in graph.items() for other in used if layer(other) > layer(module)] == []
 
 
 def test_no_modules_form_a_circle(graph):
-    assert circle({module: used for module, used in graph.items() if not module.startswith(STILL_CIRCULAR)}) is None
+    assert circle(graph) is None
 
 
 def test_a_hidden_circle_would_be_found(tmp_path):

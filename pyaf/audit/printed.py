@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from pyaf.audit.checks import DEFECT, DIFFERS, REPRODUCED, Check, Estimates
 from pyaf.audit.compare import TOLERANCES, Comparison, Tolerance, compare
 from pyaf.audit.counterpart import columns_used, r_call, usual_function
 from pyaf.audit.figures import Series, conclusion, time_labels
+from pyaf.audit.keywords import PrintedKeywords
 from pyaf.audit.replay import Replay
 from pyaf.audit.report import Audit, own_versions
 from pyaf.audit.tables import StoredTable
@@ -69,7 +70,7 @@ def verify_figures(
     se: Printed = None,
     lower: Printed = None,
     upper: Printed = None,
-    **options: Any,
+    **options: Unpack[PrintedKeywords],
 ) -> Audit:
     """Whether printed figures follow from the data, to their last printed digit. R is not needed.
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from tqdm import tqdm
 
 from pyaf.api.calls import named_measure, reported
@@ -18,7 +19,8 @@ from pyaf.engine.results import Results
 from pyaf.engine.study import study_of
 from pyaf.errors import OptionError, collect_notes, counted, flag, listing
 from pyaf.exposure.averaging.posterior import mixture
-from pyaf.exposure.averaging.submodel import Retained, restricted, with_columns
+from pyaf.exposure.averaging.submodel import FittedModels, Retained, restricted, with_columns
+from pyaf.exposure.keywords import AveragedKeywords, names_of
 from pyaf.inference.estimates import Estimates
 from pyaf.inference.risks import Risks
 from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
@@ -28,13 +30,7 @@ from pyaf.options import Options
 from pyaf.report.comparison import Comparison
 from pyaf.report.result import Result
 
-if TYPE_CHECKING:
-    from pyaf.exposure.averaging.model import AveragedCox
-
-OPTIONS = (
-    *("times", "since", "origin", "extend", "delay", "share", "among", "by", "population_size"),
-    *("level", "interval", "simultaneous", "check_hazards", "acknowledge"),
-)
+OPTIONS = names_of(AveragedKeywords)
 _ASSUMPTIONS = (
     "proportional hazards; that one of the models is right; that the forced terms remove confounding, since the "
     "weights reward fit alone"
@@ -42,7 +38,12 @@ _ASSUMPTIONS = (
 
 
 def averaged_measure(
-    model: AveragedCox, scenario: Any, name: str, population: str | None, keywords: Mapping[str, Any]
+    model: FittedModels,
+    coefficients: pd.DataFrame,
+    scenario: Any,
+    name: str,
+    population: str | None,
+    keywords: Mapping[str, Any],
 ) -> Result | Comparison:
     (measure, variant), options = named_measure(name, population), _options(model, keywords)
     method, retained = variant or methods()["cox"], model.retained
@@ -68,11 +69,11 @@ def averaged_measure(
             estimates = replace(estimates, se=estimates.se * np.nan)
         details = {"Averaged over": f"{counted(len(parts), 'model')}, weighted by BIC ({model.search})"}
         details |= {"Forced": ", ".join(model.space.forced) or "nothing", "Assumes": _ASSUMPTIONS}
-        found = replace(best, estimates=estimates, coefficients=model.to_frame()[["coefficient", "se", "inclusion"]])
+        found = replace(best, estimates=estimates, coefficients=coefficients)
         return reported(Results(found, notes, details, f"Bayesian model averaging; {estimator.fit.description}"))
 
 
-def _options(model: AveragedCox, keywords: Mapping[str, Any]) -> Options:
+def _options(model: FittedModels, keywords: Mapping[str, Any]) -> Options:
     given = {name: value for name, value in keywords.items() if value is not None}
     options = Options.of({"ties": model.options.ties, "level": model.options.level} | given)
     if unused := [name for name in given if name not in OPTIONS]:

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack, overload
 
 import numpy as np
 import pandas as pd
 
-from pyaf.data.frame import Frame
+from pyaf import types
 from pyaf.exposure.averaging.fractions import averaged_measure
 from pyaf.exposure.averaging.posterior import evidence, given_inclusion, mixture
-from pyaf.exposure.averaging.space import ModelSpace
-from pyaf.exposure.averaging.submodel import Retained
+from pyaf.exposure.averaging.submodel import FittedModels
+from pyaf.exposure.keywords import AveragedKeywords
 from pyaf.inference.intervals import limits, normal_quantile
-from pyaf.options import Options
+from pyaf.report.comparison import Comparison
+from pyaf.report.result import Result
 from pyaf.report.summary import Summarised, Summary, decimals
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ MODELS_SHOWN = 5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class AveragedCox(Summarised):
+class AveragedCox(FittedModels, Summarised):
     """Cox models with their posterior probabilities, as `average_cox_models` returns them.
 
     Attributes
@@ -52,13 +52,6 @@ class AveragedCox(Summarised):
     Volinsky CT, Madigan D, Raftery AE, Kronmal RA. Bayesian model averaging in proportional hazard models: assessing
         the risk of a stroke. Appl Stat 1997;46:433-448.
     """
-
-    frame: Frame
-    options: Options
-    space: ModelSpace
-    retained: Retained
-    search: str
-    notes: tuple[str, ...] = ()
 
     @property
     def inclusion(self) -> pd.DataFrame:
@@ -99,21 +92,70 @@ class AveragedCox(Summarised):
         columns |= ratios | {"coefficient_if_included": mean_in, "se_if_included": sd_in}
         return pd.DataFrame(columns, pd.Index(self.frame.design.names, name="term"))
 
+    @overload
     def fraction(
         self,
-        scenario: Mapping[str, Any],
+        scenario: types.Scenario,
         *,
-        measure: str = "attributable_fraction",
-        population: str | None = None,
-        **options: Any,
-    ) -> Any:
-        """A measure estimated in each model and averaged, as a `Result` (with `by`, a `Comparison`).
+        measure: types.MeasureName = "attributable_fraction",
+        population: types.Population | None = None,
+        by: None = None,
+        **options: Unpack[AveragedKeywords],
+    ) -> Result: ...
+    @overload
+    def fraction(
+        self,
+        scenario: types.Scenario,
+        *,
+        measure: types.MeasureName = "attributable_fraction",
+        population: types.Population | None = None,
+        by: types.Columns,
+        **options: Unpack[AveragedKeywords],
+    ) -> Comparison: ...
+    def fraction(
+        self,
+        scenario: types.Scenario,
+        *,
+        measure: types.MeasureName = "attributable_fraction",
+        population: types.Population | None = None,
+        by: types.Columns | None = None,
+        **options: Unpack[AveragedKeywords],
+    ) -> Result | Comparison:
+        """A measure estimated in each model and averaged.
 
-        `measure` names any of pyaf's measures, and `population` is that of "attributable_hazard" and
-        "prevented_hazard", which alone allow covariates that change over time. The options are times, since, origin,
-        extend, delay, share, among, by, population_size, level, interval, simultaneous and check_hazards.
+        Parameters
+        ----------
+        scenario
+            As in `pyaf.attributable_fraction`.
+        measure
+            The name of any of pyaf's measures.
+        population
+            That of "attributable_hazard" and "prevented_hazard", which alone allow covariates that change over time.
+        by, **options
+            As in `pyaf.attributable_fraction`: times, since, origin, extend, delay, share, among, population_size,
+            level, interval, simultaneous, check_hazards and acknowledge.
+
+        Returns
+        -------
+        Result or Comparison
+            The average, with the variance within and between the models; with `by`, one for each group.
+
+        Examples
+        --------
+        >>> import pyaf
+        >>> formula = "Surv(dtime, death) ~ grade + age + meno"
+        >>> model = pyaf.exposure.average_cox_models(formula, pyaf.example("rotterdam"), forced="grade")
+        >>> model.fraction({"grade": 2}, times=[1826]).to_frame()[["estimate", "lower", "upper"]].round(2)
+           estimate  lower  upper
+        0      0.28   0.21   0.35
+
+        References
+        ----------
+        Volinsky CT, Madigan D, Raftery AE, Kronmal RA. Bayesian model averaging in proportional hazard models:
+            assessing the risk of a stroke. Appl Stat 1997;46:433-448.
         """
-        return averaged_measure(self, scenario, measure, population, options)
+        coefficients = self.to_frame()[["coefficient", "se", "inclusion"]]
+        return averaged_measure(self, coefficients, scenario, measure, population, {"by": by, **options})
 
     def summary(self) -> Summary:
         table, sample, best = self.to_frame(), self.frame.sample, self.models.head(MODELS_SHOWN)

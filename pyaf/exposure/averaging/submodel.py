@@ -8,7 +8,9 @@ from itertools import compress
 from pyaf.data.formula.design import Design, Predictors
 from pyaf.data.frame import Frame
 from pyaf.data.table import Table
+from pyaf.exposure.averaging.space import ModelSpace
 from pyaf.numerics.arrays import Floats, Mask
+from pyaf.options import Options
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,18 @@ class Retained:
     variances: Floats
     bic: Floats
     probability: Floats
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FittedModels:
+    """The content of an `AveragedCox`: the largest model's rows, the candidates, and the models that were kept."""
+
+    frame: Frame
+    options: Options
+    space: ModelSpace
+    retained: Retained
+    search: str
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.api.calls import reported
 from pyaf.data.frame import Frame
 from pyaf.data.scenario import Counterfactual
@@ -36,15 +37,18 @@ from pyaf.exposure.histories.selection import Selection
 from pyaf.exposure.histories.spline_hazards import SplineHazards
 from pyaf.exposure.histories.support import check_doses, check_range, piece_values, window_values
 from pyaf.exposure.histories.weighted import WeightedExposureModel, note_selection
+from pyaf.exposure.keywords import HistoryKeywords, names_of
 from pyaf.inference.measures import ATTRIBUTABLE_HAZARD, PREVENTED_HAZARD
 from pyaf.inference.risks import Risks
 from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.cox.hazards import HazardFractions, case_totals
 from pyaf.numerics.arrays import Floats
-from pyaf.options import BOOTSTRAP_OPTIONS, POPULATIONS, Options
+from pyaf.options import POPULATIONS, Options
+from pyaf.report.comparison import Comparison
+from pyaf.report.result import Result
 
 MEANS = {name: POPULATIONS[name] for name in ("at-risk", "cases", "person-time")}
-_OPTIONS = {"by", "share", "level", "interval", "small_sample", "variance", "acknowledge", *BOOTSTRAP_OPTIONS}
+_OPTIONS = frozenset(names_of(HistoryKeywords))
 _ASSUMPTIONS = (
     "the model holds; no unmeasured confounding, and no confounder that earlier doses affect; those at risk and "
     "their other covariates stay as observed"
@@ -52,14 +56,35 @@ _ASSUMPTIONS = (
 MOST_TIMES = 100
 
 
+@overload
 def history_fraction(
     model: HistoryModel | WeightedExposureModel,
-    scenario: Any,
+    scenario: HistoryChange | Sequence[HistoryChange],
     *,
-    population: str = "at-risk",
+    population: Literal["at-risk", "cases", "person-time"] = "at-risk",
     prevented: bool = False,
-    **options: Any,
-) -> Any:
+    by: None = None,
+    **options: Unpack[HistoryKeywords],
+) -> Result: ...
+@overload
+def history_fraction(
+    model: HistoryModel | WeightedExposureModel,
+    scenario: HistoryChange | Sequence[HistoryChange],
+    *,
+    population: Literal["at-risk", "cases", "person-time"] = "at-risk",
+    prevented: bool = False,
+    by: types.Columns,
+    **options: Unpack[HistoryKeywords],
+) -> Comparison: ...
+def history_fraction(
+    model: HistoryModel | WeightedExposureModel,
+    scenario: HistoryChange | Sequence[HistoryChange],
+    *,
+    population: Literal["at-risk", "cases", "person-time"] = "at-risk",
+    prevented: bool = False,
+    by: types.Columns | None = None,
+    **options: Unpack[HistoryKeywords],
+) -> Result | Comparison:
     """The share of the hazard that a changed exposure history would remove: 1 - sum of h* / sum of h.
 
     Parameters
@@ -69,20 +94,47 @@ def history_fraction(
     scenario
         Such as `no_use()` or `cap_dose(1)`, or a list of changes that apply in turn.
     population
-        What the sums run over. "at-risk": those at risk at each of `times`. "cases": all time at risk, which makes
-        it the share of the observed events that are in excess. "person-time": the same, if the baseline hazard
-        is constant (Spiegelman's PAR).
+        What the sums run over. "at-risk": those at risk at each of `times`. "cases": all time at risk, which makes it
+        the share of the observed events that are in excess. "person-time": the same, if the baseline hazard is constant
+        (Spiegelman's PAR).
     prevented
         Give 1 - sum of h / sum of h*, for a protective exposure.
-    options
-        times, simultaneous, by, share, level, interval, small_sample, variance, replicates, seed, workers and
-        scheduler, as in `attributable_fraction`. With `by` the result is a `Comparison`.
+    by, **options
+        As in `pyaf.attributable_fraction`: times, simultaneous, share, level, interval, acknowledge, small_sample,
+        variance, replicates, seed, workers and scheduler.
+
+    Returns
+    -------
+    Result or Comparison
+        The fraction with its interval; with `by`, one for each group.
+
+    Examples
+    --------
+    >>> from pyaf import exposure
+    >>> people, supplies = exposure.example_prescriptions(500)
+    >>> history = exposure.exposure_history(
+    ...     people, supplies, id="id", entry="entry", exit="exit", event="fracture",
+    ...     start="date", duration="supply", dose="dose", overlap="queue",
+    ... )
+    >>> model = exposure.history_cox("now + age", history, {"now": "current_dose"})
+    >>> result = exposure.history_fraction(model, exposure.no_use(), population="cases")
+    >>> result.to_frame()[["estimate", "lower", "upper"]].round(2)
+       estimate  lower  upper
+    0      0.08  -0.01   0.16
+
+    References
+    ----------
+    Chen YQ, Hu C, Wang Y. Attributable risk function in the proportional hazards model for censored time-to-event.
+        Biostatistics 2006;7:515-529.
+    Spiegelman D, Hertzmark E, Wand HC. Point and interval estimates of partial population attributable risks in cohort
+        studies: examples and software. Cancer Causes Control 2007;18:571-579.
     """
     if not isinstance(model, HistoryModel | WeightedExposureModel):
         raise OptionError("The model must come from history_cox() or weighted_cumulative_exposure().")
     check_choice("population", population, MEANS)
     measure = PREVENTED_HAZARD if check_switch("prevented", prevented) else ATTRIBUTABLE_HAZARD
-    settings, change, history = _options(model, population, options), read_scenario(scenario), model.history
+    settings = _options(model, population, {"by": by, **options})
+    change, history = read_scenario(scenario), model.history
     if model.frame.predictors.strata is not None and population != "cases":
         raise FormulaError("With strata() the baseline hazards are unrelated, so only population='cases' applies.")
     doses = change.apply(history.doses, *history.span)
@@ -104,7 +156,8 @@ def history_fraction(
 
 
 def _options(model: HistoryModel | WeightedExposureModel, population: str, given: Mapping[str, Any]) -> Options:
-    options, allowed = Options.of(given), _OPTIONS | ({"times", "simultaneous"} if population == "at-risk" else set())
+    options = Options.of(given)
+    allowed = _OPTIONS if population == "at-risk" else _OPTIONS - {"times", "simultaneous"}
     fitted = {name: getattr(model.options, name) for name in ("ties", "weights", "frequency", "cluster", "id")}
     if unused := [name for name in options.given() if name not in allowed]:
         fix = "The fitted model settles it" if unused[0] in fitted else "Leave it out"

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from copy import copy
 from functools import partial
-from typing import Any
+from typing import Literal, Unpack, get_args, overload
 
 import pandas as pd
 
+from pyaf import types
 from pyaf.api.calls import reported
 from pyaf.data.scenario import Counterfactual
+from pyaf.data.table import Table
 from pyaf.designs.imputations import imputed_tables
 from pyaf.engine.answer import answer
 from pyaf.engine.lines import Lines, scenario_lines
@@ -21,7 +23,16 @@ from pyaf.exposure.intermediate.final_event import Terms
 from pyaf.exposure.intermediate.risks import intermediate_risks
 from pyaf.exposure.intermediate.subjects import Subjects, open_cohort
 from pyaf.exposure.intermediate.support import check_final, check_levels, supported_end
-from pyaf.exposure.intermediate.transitions import MODELS, TRANSITIONS, choose_terms, fit_final, fit_onset, transitions
+from pyaf.exposure.intermediate.transitions import (
+    MODELS,
+    TRANSITIONS,
+    ModelName,
+    choose_terms,
+    fit_final,
+    fit_onset,
+    transitions,
+)
+from pyaf.exposure.keywords import IntermediateKeywords, names_of
 from pyaf.inference import measures
 from pyaf.inference.risks import Risks
 from pyaf.inference.variance import sandwich
@@ -29,17 +40,21 @@ from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.regression import coefficient_table
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats
-from pyaf.options import BOOTSTRAP_OPTIONS, Options
+from pyaf.options import Options
+from pyaf.report.comparison import Comparison
+from pyaf.report.result import Result
 
-MEASURES = (
-    *("attributable_fraction", "prevented_fraction", "attributable_survival", "attributable_cases"),
-    *("risk_difference", "risk_ratio", "number_needed"),
-)
-OPTIONS = frozenset(
-    {"times", "since", "by", "share", "population_size", "ties", "weights", "frequency", "cluster", "survey_strata"}
-    | {"subpopulation", "imputation", "level", "interval", "simultaneous", "small_sample", "variance", "acknowledge"}
-    | set(BOOTSTRAP_OPTIONS)
-)
+MeasureName = Literal[
+    "attributable_fraction",
+    "prevented_fraction",
+    "attributable_survival",
+    "attributable_cases",
+    "risk_difference",
+    "risk_ratio",
+    "number_needed",
+]
+MEASURES = get_args(MeasureName)
+OPTIONS = frozenset(names_of(IntermediateKeywords))
 MOST_TIMES = 100
 _ASSUMPTIONS = (
     "given the covariates at entry, those who become exposed would otherwise have had the hazard of the still "
@@ -95,36 +110,90 @@ class _IllnessDeathFit(Fit):
         return MOST_TIMES
 
 
+@overload
 def intermediate_fraction(
     formula: str,
-    data: Any,
+    data: types.Data,
     exposure: str,
     *,
-    model: str = "separate-baselines",
-    measure: str = "attributable_fraction",
+    model: ModelName = "separate-baselines",
+    measure: MeasureName = "attributable_fraction",
     intervals: int | None = None,
-    cuts: Any = None,
-    **options: Any,
-) -> Any:
+    cuts: types.Numbers | None = None,
+    by: None = None,
+    **options: Unpack[IntermediateKeywords],
+) -> Result: ...
+@overload
+def intermediate_fraction(
+    formula: str,
+    data: types.Data,
+    exposure: str,
+    *,
+    model: ModelName = "separate-baselines",
+    measure: MeasureName = "attributable_fraction",
+    intervals: int | None = None,
+    cuts: types.Numbers | None = None,
+    by: types.Columns,
+    **options: Unpack[IntermediateKeywords],
+) -> Comparison: ...
+def intermediate_fraction(
+    formula: str,
+    data: types.Data,
+    exposure: str,
+    *,
+    model: ModelName = "separate-baselines",
+    measure: MeasureName = "attributable_fraction",
+    intervals: int | None = None,
+    cuts: types.Numbers | None = None,
+    by: types.Columns | None = None,
+    **options: Unpack[IntermediateKeywords],
+) -> Result | Comparison:
     """A(t) = 1 - F*(t)/F(t), where F* is the risk of the final event had the exposure never occurred.
 
     F is the risk in an illness-death model, and F* that with the hazard of the unexposed throughout. Both are averaged
-    over the covariates at entry. Returns a `Result`, or with `by` a `Comparison`.
+    over the covariates at entry.
 
-    formula, exposure, model, intervals, cuts: as in `intermediate_cox`. The default model assumes nothing about how
-        the exposure's effect changes over time.
-    measure: "attributable_fraction", "prevented_fraction", "attributable_survival", "attributable_cases",
-        "risk_difference", "risk_ratio" or "number_needed".
-    options: times, since, by, share, population_size, ties, weights, frequency, cluster, survey_strata, subpopulation,
-        imputation, level, interval, simultaneous, small_sample, variance, replicates, seed, workers and scheduler, as
-        in `attributable_fraction`.
+    Parameters
+    ----------
+    formula, data, exposure, model, intervals, cuts
+        As in `intermediate_cox`. The default model assumes nothing about how the exposure's effect changes over time.
+        The data may also be a list of imputed tables.
+    measure
+        "attributable_fraction", "prevented_fraction", "attributable_survival", "attributable_cases", "risk_difference",
+        "risk_ratio" or "number_needed".
+    by, **options
+        As in `pyaf.attributable_fraction`: times, since, share, population_size, ties, weights, frequency, cluster,
+        survey_strata, subpopulation, imputation, level, interval, simultaneous, acknowledge, small_sample, variance,
+        replicates, seed, workers and scheduler.
+
+    Returns
+    -------
+    Result or Comparison
+        The measure at each time, with its interval; with `by`, one for each group.
+
+    Examples
+    --------
+    The share of the deaths within ten years that is due to a recurrence:
+
+    >>> import pyaf
+    >>> result = pyaf.exposure.intermediate_fraction(
+    ...     "Surv(dtime, death) ~ age", pyaf.example("rotterdam"), "Surv(rtime, recur)", times=[3652]
+    ... )
+    >>> result.to_frame()[["estimate", "lower", "upper"]].round(2)
+       estimate  lower  upper
+    0      0.75   0.72   0.78
+
+    References
+    ----------
+    Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
     """
     check_choice("measure", measure, MEASURES)
-    chosen = Options.of(options)
+    chosen = Options.of({"by": by, **options})
     if unused := sorted(set(chosen.given()) - OPTIONS):
         raise OptionError(f"intermediate_fraction does not use {listing(unused)}. Leave it out.")
     with collect_notes(chosen.acknowledge) as notes:
-        tables = [open_cohort(formula, table, exposure, chosen) for table in imputed_tables(data, chosen) or [data]]
+        given = imputed_tables(data, chosen) or [Table.of(data)]
+        tables = [open_cohort(formula, table, exposure, chosen) for table in given]
         terms = choose_terms(Subjects.of(tables[0].frame, quiet=True), model, intervals, cuts)
         method = Method("intermediate", partial(_IllnessDeathFit, model, terms, exposure), True, accepts={"ties"})
         return reported(

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 import pandas as pd
 
+from pyaf import types
 from pyaf.api.calls import reported
 from pyaf.data.columns import Factor
 from pyaf.data.scenario import columns_read
@@ -31,6 +32,7 @@ from pyaf.errors import (
     flag,
     listing,
 )
+from pyaf.exposure.keywords import NestedKeywords, names_of
 from pyaf.exposure.nested.case_rates import CaseRates, member_scores
 from pyaf.exposure.nested.model import LIKELIHOODS, NestedModel, SampledSets
 from pyaf.inference import measures
@@ -43,9 +45,10 @@ from pyaf.models.cox import TIES
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats, Ints, group_sums
 from pyaf.options import Options
+from pyaf.report.comparison import Comparison
 from pyaf.report.result import Result
 
-OPTIONS = ("by", "among", "share", "level", "interval", "acknowledge")
+OPTIONS = names_of(NestedKeywords)
 ASSUMPTIONS = (
     "controls drawn at random from those at risk; a correct model for the hazard ratios; independent censoring; no "
     "unmeasured confounding; no covariate affected by earlier exposure. It is not a share of the risk by a given time"
@@ -91,32 +94,87 @@ class _RiskSetSampling(Design):
         return _Variance((), VarianceFacts("model", own_units=how), covariance_of=self.covariance_of)
 
 
+@overload
 def nested_fraction(
     model: str | NestedModel,
-    data: Any,
-    scenario: Mapping[str, Any] | None = None,
+    data: types.Table,
+    scenario: types.Scenario | None = None,
     *,
     id: str | None = None,
     firth: bool | None = None,
     prevented: bool = False,
-    **options: Any,
-) -> Any:
+    by: None = None,
+    **options: Unpack[NestedKeywords],
+) -> Result: ...
+@overload
+def nested_fraction(
+    model: str | NestedModel,
+    data: types.Table,
+    scenario: types.Scenario | None = None,
+    *,
+    id: str | None = None,
+    firth: bool | None = None,
+    prevented: bool = False,
+    by: types.Columns,
+    **options: Unpack[NestedKeywords],
+) -> Comparison: ...
+def nested_fraction(
+    model: str | NestedModel,
+    data: types.Table,
+    scenario: types.Scenario | None = None,
+    *,
+    id: str | None = None,
+    firth: bool | None = None,
+    prevented: bool = False,
+    by: types.Columns | None = None,
+    **options: Unpack[NestedKeywords],
+) -> Result | Comparison:
     """The share of a cohort's event rate that a scenario would remove, from a nested case-control sample.
 
     The person-time stays as it was observed, and exposures may change over time: each counts as at its set's time.
     The sample must hold all the cohort's cases, or a random part of them.
 
-    model: a formula such as "case ~ exposure + strata(set)", or what `nested_cox` returned for these data.
-    id: the column that names the person. The interval needs it, since people recur across sets.
-    firth: use Firth's correction for the hazard ratios.
-    prevented: give the share that a protective exposure averts instead.
-    by, among, share, level, interval: as in `pyaf.attributable_fraction`. A case counts in its group at its event.
+    Parameters
+    ----------
+    model
+        A formula such as "case ~ exposure + strata(set)", or what `nested_cox` returned for these data.
+    data
+        The sample, with one row for each member of each set.
+    scenario
+        As in `pyaf.attributable_fraction`.
+    id
+        The column that names the person. The interval needs it, since people recur across sets.
+    firth
+        Use Firth's correction for the hazard ratios.
+    prevented
+        Give the share that a protective exposure averts instead.
+    by, **options
+        As in `pyaf.attributable_fraction`: among, share, level, interval and acknowledge. A case counts in its group at
+        its event.
 
-    Returns a `Result`, or with `by` a `Comparison`.
+    Returns
+    -------
+    Result or Comparison
+        The fraction with its interval; with `by`, one for each group.
+
+    Examples
+    --------
+    >>> import pyaf
+    >>> sample = pyaf.exposure.sample_risk_sets("Surv(dtime, death)", pyaf.example("rotterdam"), controls=2)
+    >>> result = pyaf.exposure.nested_fraction("case ~ grade + age + strata(set)", sample, {"grade": 2}, id="pid")
+    >>> result.to_frame()[["estimate", "lower", "upper"]].round(2)
+       estimate  lower  upper
+    0      0.29   0.19   0.37
+
+    References
+    ----------
+    Bruzzi P, Green SB, Byar DP, Brinton LA, Schairer C. Estimating the population attributable risk for multiple risk
+        factors using case-control data. Am J Epidemiol 1985;122:904-914.
+    Manitchoko. Doctoral thesis, Paris-Saclay, 2022.
     """
     if scenario is None:
         raise ScenarioError("Give the model, the sample and then the scenario, as in (model, sample, {'exposed': 0}).")
-    chosen = replace(Options.of(options), design="case-control")
+    chosen = replace(Options.of({"by": by, **options}), design="case-control")
     if unused := [name for name, value in options.items() if name not in OPTIONS and value is not None]:
         raise OptionError(
             f"nested_fraction does not use {listing(unused)}. It gives one fraction of the rate for the whole "
