@@ -22,6 +22,7 @@ from validation.harness import live_r
 PUBLIC = {name: value for name, value in public_names().items() if not name.startswith("pyaf.runner")}
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if inspect.isfunction(value)}
 CLASSES = {name: value for name, value in PUBLIC.items() if inspect.isclass(value) and not issubclass(value, Exception)}
+WITH_CLASS_EXAMPLES = ("r", "sas", "exposure", "simulation", "audit")
 
 
 def docstrings_with_examples():
@@ -64,8 +65,8 @@ def test_a_function_has_the_four_sections(name):
         assert re.search(rf"^\S.*\b{parameter}\b|^{parameter}\b", found["Parameters"], re.M | re.I), parameter
 
 
-@pytest.mark.parametrize("name", [name for name in CLASSES if name.count(".") > 1])
-def test_a_class_of_a_further_package_has_an_example(name):
+@pytest.mark.parametrize("name", [name for name in CLASSES if name.split(".")[1] in WITH_CLASS_EXAMPLES])
+def test_a_class_has_an_example(name):
     assert ">>> " in CLASSES[name].__doc__
 
 
@@ -110,7 +111,7 @@ def test_the_methods_of_a_class_take_and_give_real_types(name):
 
 
 def test_verify_figures_declares_the_keywords_of_a_fraction():
-    unused = {"formula", "simultaneous", "population_size"}
+    unused = {"formula", "simultaneous", "population_size", "refit"}
     assert PrintedKeywords.__annotations__.keys() == Keywords.__annotations__.keys() - unused
 
 

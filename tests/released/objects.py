@@ -191,7 +191,10 @@ USES = {
     "exposure_history": lambda stored: exposure.history_cox("ever", stored, {"ever": "ever_use"}),
     "metric": lambda metric: history().rows({"recent": metric}),
     "history_cox": lambda model: exposure.history_fraction(model, exposure.cap_dose(1), population="cases"),
-    "weighted_cumulative_exposure": lambda model: exposure.history_fraction(model, exposure.no_use(), times=[60]),
+    "weighted_cumulative_exposure": lambda model: [
+        exposure.history_fraction(model, exposure.no_use(), times=[60]),
+        exposure.history_fraction(model, exposure.no_use(), population="cases"),
+    ],
     "average_cox_models": lambda model: model.fraction(X, times=[3, 6]),
     "nested_cox": lambda model: exposure.nested_fraction(model, risk_sets(), X, id="cohort_row"),
     "intermediate_cox": lambda model: model.hazard_ratios({"x": [0, 1], "z": [0, 0]}),

@@ -13,13 +13,7 @@ RELEASED = json.loads((RECORDED / "figures.json").read_text(encoding="utf-8"))
 
 # Figures that were wrong and have been corrected, as {pattern of analyses: (columns, why)}. Each has a line in
 # docs/upgrading.md, and a test of the right value elsewhere. The other columns must still agree.
-CORRECTED = {
-    f"{method}: by, whole curve": (
-        ("estimate", "se", "lower", "upper"),
-        "Before a group's first event, its fraction was a ratio of rounding errors.",
-    )
-    for method in ("ipw", "dr")
-}
+CORRECTED = {}
 
 
 def corrected_columns(name):

@@ -59,6 +59,10 @@ class SplineLikelihood(Denominators):
         self.last = np.vstack([doses.weighted(person, frame.follow_up.exit.astype(np.int64), basis), self.x])
         self.centre = self.last[: len(basis), self.events].mean(axis=1)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A pickle of version 0.1 has the tied jumps under one name only."""
+        vars(self).update({"_ties": state["tied"]} | state)
+
     def predictor(self, beta: Floats) -> tuple[Floats, Floats]:
         """The weight of each lag, and by row the rest of the linear predictor, centred against overflow."""
         spline, others = np.split(beta, [len(self.basis)])
