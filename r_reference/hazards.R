@@ -22,6 +22,20 @@ run_hazard_fractions <- function(data, formula, times) {
   )
 }
 
+# With strata(site), each relative hazard is multiplied by its stratum's rate from a Poisson model with that offset.
+run_stratified_fractions <- function(data, formula, times) {
+  fit <- fit_cox(data, formula)
+  data$eta <- predict(fit, data, type = "lp", reference = "zero")
+  shift <- predict(fit, transform(data, x = 0), type = "lp", reference = "zero") - data$eta
+  rates <- glm(status ~ factor(site) + offset(eta + log(time - entry)), poisson, data, epsilon = 1e-13)
+  hazard <- fitted(rates) / (data$time - data$entry)
+  fraction <- function(y) 1 - sum(y * hazard * exp(shift)) / sum(y * hazard)
+  list(
+    baseline = fraction(1), person_time = fraction(data$time - data$entry),
+    at_risk = sapply(times, function(t) fraction(data$entry < t & t <= data$time))
+  )
+}
+
 run_cch <- function(data, formula) {
   data$id <- seq_len(nrow(data))
   sampled <- data[data$subcohort | data$status == 1, ]

@@ -113,3 +113,23 @@ run_lonely <- function(data, lonely, ...) {
   on.exit(options(before))
   run_saturated(data, ...)
 }
+
+# Matched sets with a known prevalence: the intercept solves mean(1 / risk) = 1 / prevalence among the cases.
+# The standard error is from numerical derivatives in each set's weight, with the factor G / (G - 1).
+run_matched <- function(data, prevalence) {
+  fraction <- function(weight) {
+    data$weight <- weight[data$set]
+    fit <- coxph(
+      Surv(rep(1, nrow(data)), y) ~ x + age + strata(set), data,
+      weights = weight, ties = "breslow", robust = FALSE, eps = 1e-12, toler.chol = 1e-13
+    )
+    cases <- data[data$y == 1, ]
+    risk <- function(intercept, x) plogis(intercept + coef(fit)[1] * x + coef(fit)[2] * cases$age)
+    gap <- function(intercept) weighted.mean(1 / risk(intercept, cases$x), cases$weight) - 1 / prevalence
+    intercept <- uniroot(gap, c(-30, 10), tol = 1e-14)$root
+    1 - weighted.mean(risk(intercept, 0) / risk(intercept, cases$x), cases$weight)
+  }
+  sets <- max(data$set)
+  slopes <- apply(1e-4 * diag(sets), 1, function(step) (fraction(1 + step) - fraction(1 - step)) / 2e-4)
+  list(matched = fraction(rep(1, sets)), matched_se = sqrt(sum(slopes^2) * sets / (sets - 1)))
+}

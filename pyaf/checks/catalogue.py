@@ -22,6 +22,14 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "constant.",
             'Use `population="cases"`.',
         ),
+        "small-strata": (
+            "A hazard fraction weighs the strata by baseline hazards that rest on very few events.",
+            'Use `population="cases"`, or merge strata.',
+        ),
+        "matched-subgroups": (
+            "With a known prevalence all matched sets share one intercept, but the subgroups are what was matched on.",
+            "Analyse each subgroup by itself, with its own `prevalence`.",
+        ),
         "repeated-people": (
             "One person seems to have several rows, and each row counts as a person.",
             "Keep one row each, or give `id`. For related people or paired organs give `cluster`.",

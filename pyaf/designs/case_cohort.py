@@ -21,7 +21,7 @@ from pyaf.designs.bootstrap import Resampling
 from pyaf.errors import DataError, FormulaError, OptionError, flag, listing, note
 from pyaf.inference.facts import VarianceFacts
 from pyaf.inference.variance import Variance, within_strata
-from pyaf.numerics.arrays import Mask
+from pyaf.numerics.arrays import Floats, Mask
 from pyaf.options import Options
 
 _UNSUPPORTED = (
@@ -51,7 +51,27 @@ class CaseCohort(Design):
         return Variance(((1.0, replace(self.sample, weight=np.sqrt(weight))), *terms), facts)
 
     def resampling(self, units: Units | None) -> Resampling:
-        raise OptionError("A case-cohort sample has only its analytic variance. Leave variance out.")
+        members = [np.flatnonzero(~self.case), np.flatnonzero(self.case)]
+        sizes = np.array([len(group) for group in members], float)
+        return TwoPhases(self.sample, members, sizes, sizes, "the cohort's cases and the subcohort's non-cases")
+
+
+@dataclass(frozen=True)
+class TwoPhases(Resampling):
+    """Draw a cohort, and then its subcohort. `members` are the non-cases and the cases.
+
+    The first phase gives a binomial number of cases. Cases and non-cases are then resampled apart (Wacholder et al.
+    1989), and weighted to the numbers of that cohort. A non-case of weight w so adds w^2 to the variance: w for
+    being in the cohort and w (w - 1) for being in the subcohort, as in the analytic variance.
+    """
+
+    def multipliers(self, rng: np.random.Generator) -> Floats:
+        others, cases = (self.sample.weight[group].sum() for group in self.members)
+        cohort = round(others + cases)
+        drawn, found = rng.binomial(cohort, cases / cohort), super().multipliers(rng)
+        found[self.members[0]] *= (cohort - drawn) / others
+        found[self.members[1]] *= drawn / cases
+        return found
 
 
 @dataclass(frozen=True)

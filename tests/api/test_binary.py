@@ -304,7 +304,7 @@ def test_what_a_bootstrap_resamples():
         ("y ~ x", CASE_CONTROL | {"fixed_covariates": True}, OptionError, "cannot be fixed"),
         ("y ~ x", CASE_CONTROL | {"prevalence": 5}, OptionError, "between 0 and 1"),
         ("y ~ x - 1", CASE_CONTROL, ModelError, "intercept"),
-        ("y ~ x + strata(set)", CASE_CONTROL | {"prevalence": 0.1}, OptionError, "matched sets"),
+        ("y ~ x + strata(set)", CASE_CONTROL | {"prevalence": 1}, OptionError, "between 0 and 1"),
         ("y ~ x + strata(set)", CASE_CONTROL | {"weights": "dose.mg"}, DataError, "weight changes"),
         ("y ~ x + strata(set)", CASE_CONTROL | {"cluster": "family"}, DataError, "cluster changes"),
         ("y ~ x + strata(set)", CASE_CONTROL | {"id": "family"}, OptionError, "Leave id out"),

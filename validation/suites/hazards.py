@@ -50,6 +50,8 @@ def cases():
         arguments = {"formula": "Surv(entry, time, status) ~ x * age + smoking", "times": [1.0, 3.0, 7.0]}
         data = partial(cohort, seed, distinct_times=distinct)
         yield Case(f"fractions{seed}", data, "run_hazard_fractions", hazard_fractions, arguments)
+        arguments = arguments | {"formula": arguments["formula"] + " + strata(site)"}
+        yield Case(f"stratified{seed}", data, "run_stratified_fractions", hazard_fractions, arguments)
     for seed, times in enumerate(("time", "time", "entry, time")):
         arguments = {"formula": f"Surv({times}, status) ~ x + age + smoking"}
         yield Case(f"cch{seed}", partial(with_subcohort, seed), "run_cch", case_cohort, arguments)

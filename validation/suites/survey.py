@@ -1,4 +1,4 @@
-"""Survey variances against R's `survey`."""
+"""Survey variances against R's `survey`, and matched sets with a prevalence against their definition in R."""
 
 from functools import partial
 
@@ -107,6 +107,19 @@ def from_replicates(data, design, model="logistic", subpopulation=None):
     return figures | {"ratio_se": np.sqrt(np.diag(ratios.covariance)), "coefficient_se": result.coefficients.se}
 
 
+def matched_sets(seed, sets=60):
+    """One case and two controls in each set."""
+    rng, y = np.random.default_rng(seed), np.tile([1, 0, 0], sets)
+    x, age = 1 * (rng.random(len(y)) < 0.3 + 0.25 * y), np.round(rng.normal(50 + 4 * y, 8))
+    return pd.DataFrame({"y": y, "x": x, "age": age, "set": np.arange(len(y)) // 3 + 1})
+
+
+def matched(data, prevalence):
+    formula = "y ~ x + age + strata(set)"
+    result = pyaf.attributable_fraction(formula, data, {"x": 0}, design="case-control", prevalence=prevalence)
+    return {"matched": result.estimate, "matched_se": result.se}
+
+
 STRATIFIED = {"type": "JKn", "scale": 1, "rscales": [(n - 1) / n for n in (2, 3, 2, 3, 2, 3, 2) for _ in range(n)]}
 REPLICATES = {
     "brr": {"design": {"type": "BRR"}},
@@ -136,9 +149,9 @@ DESIGNS = {
 SUITE = Suite(
     "survey",
     ("survey",),
-    dict.fromkeys(["estimate", "lower", "upper"], Tolerance(1e-8))
+    dict.fromkeys(["estimate", "lower", "upper", "matched"], Tolerance(1e-8))
     | {"se": Tolerance(relative=1e-7), "jackknife_se": Tolerance(relative=0.02)}
-    | dict.fromkeys(["replicate_se", "ratio_se", "coefficient_se"], Tolerance(relative=1e-6)),
+    | dict.fromkeys(["replicate_se", "ratio_se", "coefficient_se", "matched_se"], Tolerance(relative=1e-6)),
     [
         *(
             Case(name, partial(survey, seed, **shape), "run_saturated", saturated, arguments)
@@ -147,6 +160,7 @@ SUITE = Suite(
         Case("two-risks", partial(survey, 10), "run_two_risks", two_risks),
         Case("refitted", partial(survey, 11), "run_refitted", refitted),
         Case("cox-jackknife", partial(survey, 9, 2000, 5), "run_jackknife", cox, {"time": 5.0}),
+        Case("matched-prevalence", partial(matched_sets, 1), "run_matched", matched, {"prevalence": 0.2}),
         *(
             Case(
                 f"replicates-{name}", partial(replicated, 10, given["design"]), "run_replicates", from_replicates, given

@@ -21,6 +21,7 @@ from pyaf.methods import references
 from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.binary import risks as binary
 from pyaf.methods.binary.options import OPTIONS
+from pyaf.methods.cells import column_values
 from pyaf.methods.personal import PersonalRisks
 from pyaf.methods.regression import Regression
 from pyaf.models.conditional import ConditionalFit, fit_conditional
@@ -201,9 +202,7 @@ class CaseControl(_Unmatched):
     sample_is_population = False
 
     def __init__(self, rows: Rows) -> None:
-        sample, self.prevalence = rows.frame.sample, rows.options.get("prevalence")
-        if self.prevalence is not None and not 0 < self.prevalence < 1:
-            raise OptionError(f"prevalence must lie between 0 and 1, such as 0.05, not {self.prevalence:g}.")
+        sample, self.prevalence = rows.frame.sample, _prevalence(rows)
         super().__init__(rows, "logistic")
         is_sound = self.fit.maximum.converged and not self.fit.maximum.diverging.any()
         if is_sound and abs(self.mass @ self.fit.residual) > 1e-6 * (self.mass @ self.y):
@@ -218,12 +217,31 @@ class CaseControl(_Unmatched):
         who = "independent cases and controls" if sample.cluster is None else f"{sample.clusters:,} clusters"
         self.units = Units(sample, who, _fixed_groups(sample, self.y))
 
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        _refuse_refit(self.prevalence, scenario)
+        return super().prepare(scenario)
+
     def risks_of_rows(self, scenario: AppliedScenario, times: Floats | None, rows: Floats) -> Risks:
         if self.prevalence is None:
             pair = binary.from_cases(self.fit, self.frame.predictors, scenario.predictors, self.y, self.mass, rows)
         else:
             pair = binary.with_prevalence(self.fit, scenario.predictors, self.y, self.mass, rows, self.prevalence)
         return _by_person(self.sample, pair)
+
+
+def _prevalence(rows: Rows) -> float | None:
+    prevalence = rows.options.get("prevalence")
+    if prevalence is not None and not 0 < prevalence < 1:
+        raise OptionError(f"prevalence must lie between 0 and 1, such as 0.05, not {prevalence:g}.")
+    return prevalence
+
+
+def _refuse_refit(prevalence: float | None, scenario: AppliedScenario) -> None:
+    if prevalence is not None and scenario.options.refit:
+        raise OptionError(
+            "The prevalence is that of everybody, so it does not go with refit. Analyse each subgroup by itself, with "
+            "its own prevalence."
+        )
 
 
 def _fixed_groups(sample: Sample, y: Floats) -> Ints | None:
@@ -235,7 +253,7 @@ def _fixed_groups(sample: Sample, y: Floats) -> Ints | None:
 
 
 class Matched(Fit):
-    """Bruzzi's formula with the odds ratios of a conditional logistic model."""
+    """Bruzzi's formula with the odds ratios of a conditional logistic model, or with a prevalence its risk ratios."""
 
     description = "Conditional logistic model, matched case-control (the disease is taken to be rare)"
     topic = "case-control"
@@ -243,8 +261,7 @@ class Matched(Fit):
 
     def __init__(self, rows: Rows) -> None:
         self.frame = frame = rows.frame
-        if rows.options.get("prevalence") is not None:
-            raise OptionError("prevalence cannot be used with matched sets, whose baseline risks are unknown. Drop it.")
+        self.prevalence = _prevalence(rows)
         sets, weight = matched_sets(frame)
         self.y, self.units = read_binary(frame), _matched_units(frame, sets)
         self.fit = fit_conditional(self.y == 1, frame.predictors, sets, weight, frame.sample.frequency)
@@ -257,8 +274,20 @@ class Matched(Fit):
             note("With a few large strata, write the variable as an ordinary term in place of strata().")
         self.regressions = [_regression(frame, self.fit, self.units.sample, "odds ratio")]
         self.events, self.details = int(frame.sample.frequency @ self.y), {"Matched sets": f"{len(weight):,}"}
+        self.sets = sets
+        if self.prevalence is not None:
+            self.absolute = True
+            self.description = (
+                f"Conditional logistic model, matched case-control with a disease prevalence of {self.prevalence:g}"
+            )
+            note(
+                "The prevalence gives all matched sets one intercept, as if what was matched on did not affect the "
+                "risk. If it does, the cases' risks are higher than assumed, and the correction for a common disease "
+                "is too small."
+            )
 
     def prepare(self, scenario: AppliedScenario) -> Fit:
+        _refuse_refit(self.prevalence, scenario)
         observed, changed = self.frame.predictors, scenario.predictors
         if changed.strata is None or observed.strata is None or (changed.strata.codes != observed.strata.codes).any():
             raise ScenarioError("The scenario changes the matched sets. The effect of a matching variable is unknown.")
@@ -267,8 +296,22 @@ class Matched(Fit):
 
     def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
         sample, rows = self.frame.sample, np.ones(len(self.y)) if who is None else who
-        pair = binary.from_cases(self.fit, self.frame.predictors, scenario.predictors, self.y, sample.mass, rows)
-        return _by_person(sample, pair)
+        arguments = self.fit, self.frame.predictors, scenario.predictors, self.y, sample.mass, rows
+        if self.prevalence is None:
+            return _by_person(sample, binary.from_cases(*arguments))
+        if scenario.options.group_columns:
+            scenario.once("matched subgroups", partial(self._check_subgroups, scenario))
+        return _by_person(sample, binary.matched_with_prevalence(*arguments, self.prevalence))
+
+    def _check_subgroups(self, scenario: AppliedScenario) -> None:
+        for name in scenario.options.group_columns:
+            if pd.Series(column_values(scenario.frame.table, name)).groupby(self.sets).nunique().max() == 1:
+                flag(
+                    "matched-subgroups",
+                    f"The sets are matched on {name}, so the study cannot show how the risk differs between its "
+                    "groups, and all get the same intercept. Analyse each group by itself, with its own prevalence.",
+                    [name],
+                )
 
 
 def _matched_units(frame: Frame, sets: Ints) -> Units:

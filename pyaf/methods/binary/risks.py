@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import expit, log_expit, logit, logsumexp
 
 from pyaf.data.formula.design import Predictors
 from pyaf.errors import ModelError
@@ -111,3 +111,26 @@ def with_prevalence(
     influence[:, 1] += fit.influence(rise @ fit.predictors.x - fall @ changed.x)
     in_shift = values * (1 - loading.sum()) + (0, rise.sum() - fall.sum())
     return values, influence + np.outer((1 - y) / controls - y / cases, in_shift)
+
+
+def matched_with_prevalence(
+    fit: Fit, observed: Predictors, changed: Predictors, y: Floats, mass: Floats, target: Floats, prevalence: float
+) -> tuple[Floats, Floats]:
+    """As `with_prevalence`, from the cases alone, since matched controls are no sample of the non-cases.
+
+    With one intercept for all sets, the odds against the disease are o = k exp(-eta), and a case stands for 1 + o
+    people. The cases' mean of that is 1/prevalence, which gives k. The risk ratio of the change is (1 + o)/(1 + o*).
+    """
+    _check_cases_stand_for_all(fit, observed, changed)
+    eta, new_eta = linear_predictor(observed, fit.coefficients), linear_predictor(changed, fit.coefficients)
+    cases = mass @ y
+    log_k = np.log(cases) - logit(prevalence) - logsumexp(-eta, b=mass * y)
+    odds = y * np.exp(y * (log_k - eta))
+    people, new_risk = y + odds, expit(new_eta - log_k)
+    values, influence, loading = _average(np.array([y, y - people * new_risk]), people, mass, target)
+    # The pair's derivatives in each row's log o and log o*, shaped (rows, 2), and in log k, which is part of them all.
+    by_odds = -(loading * odds)[:, None] * (values + np.outer(new_risk, [0, 1]))
+    by_new_odds = np.outer(loading * people * new_risk * (1 - new_risk), [0, 1])
+    by_k, share = (by_odds + by_new_odds).sum(axis=0), odds / (mass @ odds)
+    gradient = observed.x.T @ (np.outer(mass * share, by_k) - by_odds) - changed.x.T @ by_new_odds
+    return values, influence + np.outer(y / cases - share, by_k) + fit.influence(gradient)

@@ -2,6 +2,7 @@
 
 The weight y_i is 1 while the row is at risk ("at-risk"), 1 for a person's first row ("baseline"), or the row's length
 ("person-time"). For "cases" it is d_i / r_i for the row's events d_i, which gives Miettinen's fraction.
+With strata(), `stratum_rates` puts the r of different strata on one scale.
 """
 
 from __future__ import annotations
@@ -19,11 +20,18 @@ from pyaf.inference.risks import Risks, check_overflow
 from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.cox.model import cox_regression, shared_fit
 from pyaf.methods.cox.relative_hazards import RelativeHazards, TotalHazard
+from pyaf.methods.cox.stratum_rates import StratifiedHazards, check_stratum_sizes
 from pyaf.methods.follow_up import first_entries
 from pyaf.methods.personal import linear_shift
 from pyaf.models.diagnostics import check_fit
 from pyaf.numerics.arrays import Floats, Mask
 from pyaf.options import POPULATIONS
+
+_STRATA = {
+    "at-risk": "each at its mean baseline hazard over the follow-up, not at that of the moment",
+    "baseline": "each at its mean baseline hazard over the follow-up",
+    "person-time": "each at its mean baseline hazard, so that their fractions are weighted by their cases",
+}
 
 
 def hazard_method(population: str) -> Method:
@@ -40,16 +48,19 @@ class HazardFractions(Fit):
 
     def __init__(self, population: str, rows: Rows) -> None:
         frame = rows.frame
-        if frame.predictors.strata is not None and population != "cases":
-            raise FormulaError(
-                "A hazard fraction averages over people whose baseline hazards strata() leaves unrelated. Make the "
-                "stratum an ordinary term, or use population='cases' or attributable_fraction."
+        self.weighs_strata = frame.predictors.strata is not None and population != "cases"
+        if self.weighs_strata and rows.options.fixed_covariates:
+            raise OptionError(
+                "With strata() this fraction rests on the strata's baseline hazards, whose error fixed_covariates "
+                "would leave out. Drop it, or make the stratum an ordinary term."
             )
         self.population = self.topic = population
         self.frame, self.fit, self.timed = frame, shared_fit(rows), population == "at-risk"
         self.regressions = [cox_regression(self.fit, frame)]
         self.description = f"Cox model, {(rows.options.ties or 'efron').title()} ties"
         self.details = {"Mean over": POPULATIONS[population]}
+        if self.weighs_strata:
+            self.details = {**self.details, "Strata": _STRATA[population]}
         if rows.options.fixed_covariates:
             words = "delta method in the coefficients, covariates fixed"
             self.units = Units(frame.sample, words, covariance=self._from_coefficients)
@@ -69,6 +80,8 @@ class HazardFractions(Fit):
         if observed.strata and changed.strata and (observed.strata.codes != changed.strata.codes).any():
             raise FormulaError("An exposure in strata() has no hazard ratio. Make it an ordinary term.")
         check_fit(self.fit.maximum, self.frame.design.names, observed, changed)
+        if self.weighs_strata:
+            check_stratum_sizes(self.frame)
         return self
 
     def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
@@ -101,10 +114,11 @@ class HazardFractions(Fit):
         return case_totals(self.frame.follow_up.event, rows, shift, column_shifts, influence, sample)
 
     def _hazards(self, scenario: AppliedScenario) -> RelativeHazards:
-        frame = self.frame
-        return scenario.once(
-            "hazards", partial(RelativeHazards.of, self.fit, frame.predictors, scenario.predictors, frame.sample)
-        )
+        def hazards() -> RelativeHazards:
+            within = RelativeHazards.of(self.fit, self.frame.predictors, scenario.predictors, self.frame.sample)
+            return StratifiedHazards.weighing(within, self.frame) if self.weighs_strata else within
+
+        return scenario.once("hazards", hazards)
 
 
 def case_totals(

@@ -43,8 +43,7 @@ class RelativeHazards:
     def at_risk(self, follow_up: FollowUp, times: Floats, target: Floats) -> StepRisks:
         """With y_i(t) = 1 while a row of the `target` is at risk (Chen, Hu and Wang 2006)."""
         sample, size = self.sample, len(times)
-        stop = _passed(times, follow_up.exit)
-        start = np.zeros_like(stop) if follow_up.entry is None else _passed(times, follow_up.entry)
+        start, stop = spans(follow_up, times)
         weight, person = sample.by_row(target), sample.by_row(np.arange(sample.size))
         mass = sample.by_row(sample.mass) * weight
 
@@ -75,6 +74,12 @@ class TotalHazard:
 
     def influence(self, weights: Floats) -> Floats:
         return weights[0] * (self.own + self.coefficient_influence @ self.slope.T)
+
+
+def spans(follow_up: FollowUp, times: Floats) -> tuple[Ints, Ints]:
+    """Each row is at risk at `times[start:stop]`."""
+    stop = _passed(times, follow_up.exit)
+    return np.zeros_like(stop) if follow_up.entry is None else _passed(times, follow_up.entry), stop
 
 
 def _passed(times: Floats, moments: Floats) -> Ints:
