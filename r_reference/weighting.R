@@ -86,3 +86,50 @@ run_ate <- function(data, times) {
     ate_dr = risks$AIPTW$estimate, ate_dr_se = risks$AIPTW$se
   )
 }
+
+# Cause 2 among competing causes, by the sum over censoring times with subjects x times matrices.
+run_causes <- function(data, terms, censoring_model, times, weights = NULL) {
+  data$mass <- if (is.null(weights)) 1 else data[[weights]]
+  data$clock <- data$time + 1e-5 * (data$cause == 0) # events come first
+  data$lost <- data$cause == 0 & data$clock < max(data$clock)
+  cox <- function(left, right) coxph(as.formula(paste(left, right)), data, weights = mass, model = TRUE, eps = 1e-11)
+  fits <- lapply(2:1, function(cause) cox(sprintf("Surv(time, cause == %d) ~", cause), terms))
+  censoring <- cox("Surv(clock, lost)", censoring_model)
+  balance <- (data$x == 0) / (1 - fitted(glm(x ~ age, quasibinomial, data, weights = mass, epsilon = 1e-13)))
+  v <- sort(unique(data$time[data$cause > 0]))
+  survival <- function(data, times) predicted(fits[[1]], data, times) * predicted(fits[[2]], data, times)
+  incidence <- function(data, times) {
+    jumps <- lapply(fits, function(fit) t(diff(t(-log(cbind(1, predicted(fit, data, v)))))))
+    falls <- -t(diff(t(cbind(1, survival(data, v)))))
+    ifelse(jumps[[1]] > 0, falls * jumps[[1]] / (jumps[[1]] + jumps[[2]]), 0) %*% outer(v, times, "<=")
+  }
+  u <- sort(unique(data$clock[data$lost]))
+  k <- predicted(censoring, data, u)
+  martingale <- outer(data$clock, u, "==") - outer(data$clock, u, ">=") * (1 - k / cbind(1, k[, -length(u)]))
+  steps <- martingale / (k * survival(data, u))
+  passed <- outer(u, times, "<=")
+  weighted <- outer(data$time, times, "<=") * (data$cause == 2) / diag(predicted(censoring, data, data$time))
+  robust <- weighted + incidence(data, times) * (steps %*% passed) - (steps * incidence(data, u)) %*% passed
+  risk <- function(outcome) colSums(data$mass * outcome) / sum(data$mass)
+  list(
+    ipw_risk = risk(weighted), ipw_scenario_risk = risk(balance * weighted), dr_risk = risk(robust),
+    dr_scenario_risk = risk(balance * robust + (1 - balance) * incidence(transform(data, x = 0), times))
+  )
+}
+
+run_ate_causes <- function(data, times) {
+  library(prodlim)
+  suppressPackageStartupMessages(library(riskRegression))
+  data$x <- factor(data$x)
+  risks <- as.data.frame(ate(
+    CSC(Hist(time, cause) ~ x + age, data),
+    treatment = glm(x ~ age, binomial, data), data = data, times = times, cause = 2,
+    censor = coxph(Surv(time, cause == 0) ~ x + age, data, x = TRUE, y = TRUE),
+    estimator = c("IPTW", "AIPTW"), product.limit = FALSE, verbose = FALSE
+  )$meanRisk)
+  risks <- split(risks[risks$treatment == "0", ], risks$estimator[risks$treatment == "0"])
+  list(
+    ate_ipw = risks$IPTW$estimate, ate_ipw_se = risks$IPTW$se,
+    ate_dr = risks$AIPTW$estimate, ate_dr_se = risks$AIPTW$se
+  )
+}

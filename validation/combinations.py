@@ -75,6 +75,8 @@ def age_scale(run):
 def competing(run):
     """Deaths after the last time reported leave the risks until then almost as they were."""
     data = study().assign(status=np.where(study().status, "ill", np.where(study().time > 8, "dead", "censored")))
+    if run.options.get("method") == "ipw":  # weighting the cases or the survivors is the same with saturated models
+        run = Analysis(run.formula, run.options | {"censoring_model": "~ strata(x, z)"})
     found, plain = run(data=data, cause="ill"), run(breaks=[0, 2, 5, 14]) if "breaks" in run.options else run()
     np.testing.assert_allclose([found.estimate, found.se], [plain.estimate, plain.se], rtol=0.03)
 

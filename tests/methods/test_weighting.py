@@ -293,7 +293,6 @@ def test_sound_weights_and_harmless_separation_are_not():
         ({**ENTRY, "data": DATA.assign(status=DATA.status * (DATA.entry > 3))}, "Nobody who is at risk at origin=3"),
         ({**ENTRY, "data": DATA.query("entry > 3 or x == 0")}, "no chance of being at risk at the origin"),
         ({"delay": 2}, "does not use delay"),
-        ({"cause": 1}, "does not use cause"),
     ],
 )
 def test_refusals(arguments, message):

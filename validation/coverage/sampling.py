@@ -10,7 +10,7 @@ import pyaf
 from validation.coverage import Setting
 from validation.coverage.cox import draw
 from validation.coverage.designs import STRATA, analyse, people, surveyed
-from validation.coverage.measures import FORMULA, fraction, risk
+from validation.coverage.measures import FORMULA, MASS, Z, fraction, risk
 from validation.suites.survey import half_samples, jackknife, with_columns
 
 
@@ -38,6 +38,17 @@ def replicate_weights(kind, rng):
 
 def lonely_units(rule, rng):
     return analyse(sample(rng, (3, 11)), weights="w", cluster="unit", survey_strata="stratum", lonely=rule)
+
+
+def lost_units(rng):
+    """The unit that is left keeps its weight, so its stratum counts half."""
+    data = sample(rng).query("unit not in (7, 23)")
+    return analyse(data, weights="w", cluster="unit", survey_strata="stratum", lonely="average")
+
+
+def lost_truth():
+    shares = np.where(np.isin(np.arange(15), (3, 11)), 0.5, 1)
+    return fraction(mass=MASS * (shares @ np.exp(Z**2 / 2 - (Z - STRATA[:, None]) ** 2 / 1.2)))
 
 
 def truth():
@@ -112,7 +123,9 @@ SETTINGS = [
         for kind in ("brr", "fay", "jkn", "bootstrap")
     ),
     Setting("lonely units, adjust", partial(lonely_units, "adjust"), truth),
-    Setting("lonely units, average", partial(lonely_units, "average"), truth),
+    # A unit that carries its whole stratum's weight has twice the variance of the average stratum of two.
+    Setting("lonely units, average", partial(lonely_units, "average"), truth, nominal=False),
+    Setting("lonely units, average, the second unit lost", lost_units, lost_truth),
     # These units were drawn at random, so leaving out their variance understates the error.
     Setting("lonely units, remove", partial(lonely_units, "remove"), truth, nominal=False),
     Setting("case-cohort bootstrap", case_cohort, lambda: 1 - risk(1.5, 0) / risk(1.5), quick=False),

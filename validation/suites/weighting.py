@@ -20,6 +20,23 @@ def definition(data, terms, **options):
     return found
 
 
+def causes(data, terms, **options):
+    found, formula = {}, f"Surv(time, cause) ~ {terms}"
+    for method in ("ipw", "dr"):
+        chosen = {"method": method, "cause": 2, "exposure_model": "x ~ age", **options}
+        result = pyaf.attributable_fraction(formula, data, {"x": 0}, **chosen)
+        found |= {f"{method}_risk": result.risk, f"{method}_scenario_risk": result.scenario_risk}
+    return found
+
+
+def ate_causes(data, times):
+    found, formula = {}, "Surv(time, cause) ~ x + age"
+    for method in ("ipw", "dr"):
+        result = pyaf.attributable_fraction(formula, data, {"x": 0}, method=method, cause=2, times=times)
+        found |= {f"ate_{method}": result.scenario_risk, f"ate_{method}_se": result.scenario_risk_se}
+    return found
+
+
 def ate(data, times):
     found, contrast = {}, np.array([1, -1])
     for method, name in (("ipw", "ate_ipw_plus_weight_gap"), ("dr", "ate_dr")):
@@ -70,6 +87,21 @@ CASES = [
     for seed, (name, arguments) in enumerate(MODELS.items())
     for distinct in (None, 12)
 ]
+CAUSES = {
+    "plain": {"terms": "x + age", "censoring_model": "~ x + age"},
+    "strata-weights": {"terms": "x + smoking + strata(site)", "censoring_model": "~ dose.mg", "weights": "w"},
+}
+CASES += [
+    Case(
+        f"causes-{name}-times{distinct}",
+        partial(cohort, seed, 250, distinct_times=distinct),
+        "run_causes",
+        causes,
+        arguments | {"times": [2, 5, 8]},
+    )
+    for seed, (name, arguments) in enumerate(CAUSES.items())
+    for distinct in (None, 12)
+]
 # With censoring the two discretise the martingale differently, which matters at order 1/n. The script computes the gap.
 SECOND_ORDER = dict.fromkeys(["ate_dr", "ate_dr_se"], Tolerance(1 / 400 / 4))
 
@@ -77,7 +109,8 @@ SUITE = Suite(
     "weighting",
     ("survival", "riskRegression"),
     dict.fromkeys(["ipw_risk", "ipw_scenario_risk", "dr_risk", "dr_scenario_risk"], Tolerance(1e-8))
-    | dict.fromkeys(["ate_ipw_plus_weight_gap", "ate_dr_plus_martingale_gap", "ate_dr", "ate_dr_se"], Tolerance(1e-8)),
+    | dict.fromkeys(["ate_ipw_plus_weight_gap", "ate_dr_plus_martingale_gap", "ate_dr", "ate_dr_se"], Tolerance(1e-8))
+    | dict.fromkeys(["ate_ipw", "ate_ipw_se"], Tolerance(1e-8)),
     [
         *CASES,
         Case(
@@ -85,5 +118,6 @@ SUITE = Suite(
         ),
         Case("ate-uncensored", partial(untied, False), "run_ate", ate, {"times": [2, 5, 8]}),
         Case("ate-censored", partial(untied, True), "run_ate", ate, {"times": [2, 5, 8]}, SECOND_ORDER),
+        Case("ate-causes", partial(untied, True), "run_ate_causes", ate_causes, {"times": [2, 5, 8]}, SECOND_ORDER),
     ],
 )

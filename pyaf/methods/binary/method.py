@@ -277,6 +277,7 @@ class Matched(Fit):
         self.sets = sets
         if self.prevalence is not None:
             self.absolute = True
+            self.details = {**self.details, "Intercept": "one for all sets, from the prevalence"}
             self.description = (
                 f"Conditional logistic model, matched case-control with a disease prevalence of {self.prevalence:g}"
             )

@@ -18,9 +18,11 @@ from pyaf.methods import references
 from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.cells import run_out
 from pyaf.methods.cox.curve import cox_risks
+from pyaf.methods.cox.method import CoxStandardisation
 from pyaf.methods.cox.model import check_strata, cox_regression, shared_fit
 from pyaf.methods.cox.pointwise import CoxAtTimes, pointwise_risks
 from pyaf.methods.piecewise.model import start_of
+from pyaf.methods.weighting.causes import RobustIncidence, WeightedIncidence
 from pyaf.methods.weighting.options import OPTIONS
 from pyaf.methods.weighting.risks import Cohort, RobustRisks, WeightedRisks
 from pyaf.methods.weighting.side_models import (
@@ -39,6 +41,7 @@ from pyaf.numerics.arrays import Floats, Mask
 from pyaf.options import Options
 
 MOST_TIMES = 50
+MOST_TIMES_WITH_CAUSES = 20  # for dr, where each time costs a pass over the people x the event times
 LARGE_WEIGHT = 20  # a weight is large beyond this, if it also exceeds one part in this many of the cohort
 
 
@@ -59,6 +62,8 @@ class InverseWeighting(Fit):
         if frame.formula.offsets and self.name == "ipw":
             raise FormulaError("method='ipw' has no outcome model to add an offset() to. Remove it.")
         self.rows, self.censoring_formula = rows, censoring_formula(frame, rows.options)
+        if _has_causes(frame):
+            self.description += ", competing causes"
         self._exposure_fits: dict[object, GlmFit] = {}
         if frame.follow_up.entry is None or rows.options.origin is not None:
             self._followed(rows.options)
@@ -74,6 +79,9 @@ class InverseWeighting(Fit):
 
     def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
         weighting = self._weighting(scenario)
+        if _has_causes(scenario.frame):
+            event = scenario.frame.follow_up.event
+            return weighting.risks(partial(WeightedIncidence, weighting.cohort, event), times, who)
         return weighting.risks(partial(WeightedRisks, weighting.cohort), times, who)
 
     def quadrature(self, scenario: AppliedScenario, end: float) -> tuple[Floats, Floats] | None:
@@ -143,9 +151,56 @@ class DoublyRobust(InverseWeighting):
         """The curve steps at the events only."""
 
 
+class DoublyRobustCauses(InverseWeighting):
+    """The same with a Cox model for each competing cause."""
+
+    name = "dr"
+    rests_on_ratios = False
+
+    def __init__(self, rows: Rows) -> None:
+        super().__init__(rows)
+        self.models = CoxStandardisation(rows)
+        self.regressions, ties = self.models.regressions, (rows.options.ties or "efron").title()
+        self.description = f"Doubly robust: weighting and a Cox model for each competing cause, {ties} ties"
+
+    def prepare(self, scenario: AppliedScenario) -> Fit:
+        prepared = super().prepare(scenario)
+        self.models.prepare(scenario)
+        return prepared
+
+    def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
+        origin, weighting = scenario.options.origin, self._weighting(scenario)
+        hazards = [Hazard.of_cox(fit, scenario.frame.predictors) for fit in self.models.fits]
+        if origin is not None:
+            hazards = [hazard.after(origin) for hazard in hazards]
+
+        def estimate(weights: ExposureWeights, at: Floats) -> Risks:
+            modelled = self.models.risks(scenario, at, weights.target)
+            return RobustIncidence(weighting.cohort, hazards, weights, modelled, at)
+
+        return weighting.risks(estimate, times, who)
+
+    def most_times(self, scenario: AppliedScenario) -> int:
+        return MOST_TIMES_WITH_CAUSES
+
+
+def _doubly_robust(rows: Rows) -> Fit:
+    return DoublyRobustCauses(rows) if _has_causes(rows.frame) else DoublyRobust(rows)
+
+
+def _has_causes(frame: Frame) -> bool:
+    """Whether the data have competing causes, even if a resample of them has none."""
+    return frame.competing is not None and bool(frame.competing.levels)
+
+
 def _from_origin(frame: Frame, options: Options, name: str) -> tuple[FollowUp, Mask]:
-    """The follow-up of those at risk at the origin, and who they are. For the others it ends at the origin."""
+    """The follow-up of those at risk at the origin, and who they are. For the others it ends at the origin.
+
+    Its event is that of any cause, so that a competing one is not taken for censoring.
+    """
     follow_up = frame.follow_up
+    if frame.competing is not None:
+        follow_up = replace(follow_up, event=follow_up.event | (frame.competing.codes >= 0))
     start = start_of(frame, options)
     entered = np.ones(frame.sample.size, bool) if follow_up.entry is None else follow_up.entry <= start * (1 + 1e-13)
     if options.origin is None:
@@ -297,6 +352,6 @@ def _check_outliers(scenario: AppliedScenario, outcome: Hazard, present: Mask, t
 
 
 METHODS = [
-    Method("ipw", InverseWeighting, True, OPTIONS, {"ties", "origin"}, [references.SJOLANDER]),
-    Method("dr", DoublyRobust, True, OPTIONS, {"ties", "origin"}, [references.SJOLANDER]),
+    Method("ipw", InverseWeighting, True, OPTIONS, {"ties", "origin", "cause", "censored"}, [references.SJOLANDER]),
+    Method("dr", _doubly_robust, True, OPTIONS, {"ties", "origin", "cause", "censored"}, [references.SJOLANDER]),
 ]
