@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, groupby, pairwise
 
 import numpy as np
 
 from pyaf.data.sample import Sample
-from pyaf.inference.risks import FactoredRisks, Risks
+from pyaf.inference.risks import FactoredRisks, Means, Risks
 from pyaf.inference.variance import Variance
-from pyaf.numerics.arrays import Floats, Ints, group_sums
+from pyaf.numerics.arrays import Floats, Ints, blocks, group_sums
 
 MOST_VALUES = 40_000_000  # influence values held at once: 320 MB
 MOST_RISKS = 1_200
+_CACHED = 400_000  # values that stay in the processor's cache
 
 
 def joint_covariance(each: Sequence[Risks], variance: Variance) -> Floats | None:
@@ -26,15 +27,14 @@ def joint_covariance(each: Sequence[Risks], variance: Variance) -> Floats | None
     if variance.model_based is not None or not variance.terms or count > MOST_RISKS:
         return None
     people = variance.terms[0][1].size
-    factored = [risks for risks in each if isinstance(risks, FactoredRisks)]
-    share_parameters = len(factored) == len(each) and len({id(risks.parameters) for risks in factored}) == 1
-    if share_parameters and (parameters := factored[0].slope.shape[-1]) < count:
-        own_terms = sum(r.values.size * (people if r.people is None else len(r.people)) for r in factored)
-        if own_terms + parameters * people <= 1.5 * MOST_VALUES:
-            return _through_parameters(factored, variance)
-    if count * people > MOST_VALUES:
-        return None
-    return variance.of_influence((_all_at_once(factored) if share_parameters else _one_by_one(each)).T)
+    pairs = [(risks.observed, risks.excess) for risks in each if isinstance(risks, FactoredRisks)]
+    if len(pairs) < len(each) or len({id(observed.parameters) for observed, _ in pairs}) > 1:
+        return None if count * people > MOST_VALUES else variance.of_influence(_one_by_one(each).T)
+    distinct = list(dict.fromkeys(means for pair in pairs for means in pair))
+    covariance = _of_means(distinct, variance, people)
+    rows = dict(zip(distinct, _rows(distinct), strict=True))
+    order = np.concatenate([np.column_stack([np.r_[rows[means]] for means in pair]).ravel() for pair in pairs])
+    return None if covariance is None else covariance[np.ix_(order, order)]
 
 
 def _one_by_one(each: Sequence[Risks]) -> Floats:
@@ -42,35 +42,49 @@ def _one_by_one(each: Sequence[Risks]) -> Floats:
     return np.vstack([risks.influence(time).T for risks in each for time in np.eye(len(risks.values))])
 
 
-def _slopes(each: Sequence[FactoredRisks]) -> Floats:
-    return np.vstack([risks.slope.reshape(risks.values.size, -1) for risks in each])
+def _rows(each: Sequence[Means]) -> list[slice]:
+    """Where the times of each lie, when all stand one below another."""
+    edges = np.cumsum([0, *(len(means.values) for means in each)]).tolist()
+    return [slice(first, last) for first, last in pairwise(edges)]
 
 
-def _all_at_once(each: Sequence[FactoredRisks]) -> Floats:
-    """The same, with one pass over the parameters' influence values."""
-    influence, first = each[0].parameters.influence(_slopes(each)), 0
-    for risks in each:
-        rows, people = slice(first, first + risks.values.size), slice(None) if risks.people is None else risks.people
-        influence[rows, people] += risks.own().reshape(risks.values.size, -1)
-        first = rows.stop
-    return influence
+def _of_means(each: Sequence[Means], variance: Variance, people: int) -> Floats | None:
+    """The covariance by the cheaper route: from the means' own influence values, or from those of the parameters."""
+    count, parameters = sum(len(means.values) for means in each), each[0].slope.shape[1]
+    own_terms = sum(len(means.values) * (people if means.people is None else len(means.people)) for means in each)
+    if parameters < count and own_terms + parameters * people <= 1.5 * MOST_VALUES:
+        return _through_parameters(each, variance)
+    return None if count * people > MOST_VALUES else variance.of_influence(_all_at_once(each).T)
 
 
-def _through_parameters(each: Sequence[FactoredRisks], variance: Variance) -> Floats:
+def _all_at_once(each: Sequence[Means]) -> Floats:
+    """The influence values (means, people), with one pass over those of the parameters."""
+    fresh = [means for means in each if not means.kept]
+    shared = each[0].parameters.influence(np.vstack([means.slope for means in fresh]))
+    found = {means: shared[rows] for means, rows in zip(fresh, _rows(fresh), strict=True)}
+    for means, influence in found.items():
+        influence[:, slice(None) if means.people is None else means.people] += means.own()
+    if len(fresh) == len(each):
+        return shared
+    return np.vstack([means.kept_influence if means.kept else found[means] for means in each])
+
+
+def _through_parameters(each: Sequence[Means], variance: Variance) -> Floats:
     """With own terms O, slopes S and the parameters' influence B, each summed within the independent units,
 
         (O + S B)(O + S B)' = O O' + O B' S' + S B O' + S B B' S'.
 
     A subgroup's own terms are 0 outside it, so all subgroups together cost one more pass over the people.
     """
-    slopes = _slopes(each)
+    slopes = np.vstack([means.slope for means in each])
     basis = each[0].parameters.influence(np.eye(slopes.shape[1]))
-    owns = [risks.own().reshape(risks.values.size, -1) for risks in each]
+    together = [list(run) for _, run in groupby(each, lambda means: id(means.people))]
+    owns = [(np.vstack([means.own() for means in run]), run[0].people) for run in together]
     total = np.zeros((len(slopes), len(slopes)))
     for factor, sample in variance.terms:
         shared = sample.unit_sums(basis.T).T
-        parts = [_OwnTerms.of(own, risks.people, sample) for own, risks in zip(owns, each, strict=True)]
-        mixed = np.vstack([part.times(shared) for part in parts]) @ slopes.T
+        parts = [_OwnTerms.of(own, people, sample) for own, people in owns]
+        mixed = np.vstack(_products_with(shared, parts)) @ slopes.T
         own = _own_products(parts, shared.shape[1])
         total += factor * (own + mixed + mixed.T + slopes @ (shared @ shared.T) @ slopes.T)
     return total
@@ -93,9 +107,22 @@ class _OwnTerms:
         units, unit = np.unique(sample.cluster[people], return_inverse=True)
         return cls(group_sums(unit, weighted.T, len(units)).T, units)
 
-    def times(self, by_unit: Floats) -> Floats:
-        """The products with other sums that are given for all units."""
-        return self.sums @ (by_unit if self.units is None else by_unit.take(self.units, axis=1)).T
+
+def _products_with(by_unit: Floats, parts: Sequence[_OwnTerms]) -> list[Floats]:
+    """The products of each part with other sums, which are given for all units.
+
+    The units are read a stretch at a time, since gathering a group from the whole array waits for memory.
+    """
+    products = [np.zeros((len(part.sums), len(by_unit))) for part in parts]
+    for stretch in blocks(by_unit.shape[1], max(_CACHED // len(by_unit), 1024)):
+        near = np.ascontiguousarray(by_unit[:, stretch].T)
+        for product, part in zip(products, parts, strict=True):
+            if part.units is None:
+                product += part.sums[:, stretch] @ near
+            else:
+                inside = slice(*np.searchsorted(part.units, [stretch.start, stretch.stop]))
+                product += part.sums[:, inside] @ near.take(part.units[inside] - stretch.start, axis=0)
+    return products
 
 
 def _own_products(parts: Sequence[_OwnTerms], units: int) -> Floats:
@@ -103,14 +130,15 @@ def _own_products(parts: Sequence[_OwnTerms], units: int) -> Floats:
     products = np.zeros((edges[-1], edges[-1]))
     listed = [part.units for part in parts if part.units is not None]
     disjoint = not listed or np.bincount(np.concatenate(listed), minlength=units).max() <= 1
+    whole = {i: _products_with(part.sums, parts) for i, part in enumerate(parts) if part.units is None}
     for i, j in combinations_with_replacement(range(len(parts)), 2):
         a, b = parts[i], parts[j]
-        if i == j:
-            block = a.sums @ a.sums.T
-        elif a.units is None:
-            block = b.times(a.sums).T
+        if a.units is None:
+            block = whole[i][j].T
         elif b.units is None:
-            block = a.times(b.sums)
+            block = whole[j][i]
+        elif i == j:
+            block = a.sums @ a.sums.T
         elif disjoint:
             continue
         else:

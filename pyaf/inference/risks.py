@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -52,27 +53,49 @@ class Parameters(Protocol):
         """Each person's influence on `slopes @ parameters`: from (k, parameters) to a new array (k, people)."""
 
 
-@dataclass(frozen=True)
-class FactoredRisks:
-    """Means of each person's own risk, which depends on `parameters` that other questions share.
+@dataclass(frozen=True, eq=False)
+class Means:
+    """A mean over people at each time, of something that depends on `parameters` which other questions share.
 
         influence of person i = own_i + slope @ (the influence of i on the parameters)
 
-    Only the `people` averaged over have an own term; None is everybody. `own()` computes those terms, shaped
-    (times, 2, people), and `slope` is shaped (times, 2, parameters).
+    Only the `people` averaged over have an own term; None is everybody. `own()` gives those terms, shaped
+    (times, people), and `slope` is shaped (times, parameters). Means that many questions use are `kept`.
     """
 
-    times: Floats | None
     values: Floats
     people: Ints | None
     own: Callable[[], Floats]
     parameters: Parameters
     slope: Floats
+    kept: bool = False
 
     def influence(self, weights: Floats) -> Floats:
-        total = self.parameters.influence(np.tensordot(weights, self.slope, 1))
-        total[:, slice(None) if self.people is None else self.people] += np.tensordot(weights, self.own(), 1)
-        return total.T
+        """The influence values (k, people) of `weights @ values`, for weights shaped (k, times)."""
+        total = self.parameters.influence(weights @ self.slope)
+        total[:, slice(None) if self.people is None else self.people] += weights @ self.own()
+        return total
+
+    @cached_property
+    def kept_influence(self) -> Floats:
+        """The influence values (times, people)."""
+        return self.influence(np.eye(len(self.values)))
+
+
+@dataclass(frozen=True)
+class FactoredRisks:
+    """The pair as two `Means`. Scenarios and factors that concern the same people share the `observed` ones."""
+
+    times: Floats | None
+    observed: Means
+    excess: Means
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.column_stack([self.observed.values, self.excess.values])
+
+    def influence(self, weights: Floats) -> Floats:
+        return np.vstack([means.influence(weights[None]) for means in (self.observed, self.excess)]).T
 
 
 def risks_from(times: Floats | None, observed: Floats, scenario: Floats, influence: tuple[Floats, Floats]) -> Risks:

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from math import comb
 from typing import Protocol
 
@@ -21,9 +21,10 @@ import numpy as np
 
 from pyaf.data.formula.design import Predictors
 from pyaf.data.sample import Sample
-from pyaf.inference.risks import FactoredRisks, Parameters, check_overflow
+from pyaf.inference.risks import FactoredRisks, Means, Parameters, check_overflow
 from pyaf.numerics.arrays import Floats, Ints, Mask, blocks, stable_order
 
+FEW_COLUMNS = 4  # up to this many changed columns are taken apart from the others
 _BLOCK = 32_768  # people x sets at a time, which stays in cache
 
 
@@ -57,8 +58,8 @@ class PersonalRisks(Protocol):
 
 def linear_shift(observed: Predictors, changed: Predictors, coefficients: Floats, differs: Mask) -> Floats:
     """eta* - eta for each row, which is exactly 0 where the scenario changes nothing."""
-    if differs.sum() <= 4:
-        shift = coefficients[differs] @ (changed.columns(differs) - observed.columns(differs))
+    if differs.sum() <= FEW_COLUMNS:
+        shift = np.dot(coefficients[differs], observed.change_to(changed, differs))
     else:
         shift = changed.combine(coefficients * differs) - observed.combine(coefficients * differs)
     if observed.offset is not None and changed.offset is not None:
@@ -95,7 +96,7 @@ class _Factors:
         pattern = np.zeros(people, np.int32)
         for j, (one, mask) in enumerate(zip(changed, differs, strict=True)):
             shifts[j] = linear_shift(observed, one, model.coefficients, mask)
-            changes[owner == j] = change = one.columns(mask) - observed.columns(mask)
+            changes[owner == j] = change = observed.change_to(one, mask)
             pattern += (change.any(axis=0) | (shifts[j] != 0)) * np.int32(1 << j)
         return cls(shifts, changes, column, owner, pattern)
 
@@ -134,14 +135,11 @@ def share_out(model: PersonalRisks, changed: Sequence[Predictors]) -> list[Facto
     own -= means[:, :, None]
     own /= total
 
-    def own_terms(pair: list[int]) -> Floats:
-        return own[:, pair]
+    def part(j: int) -> Means:
+        return Means(means[:, j], None, lambda: own[:, j], model.parameters, slope[:, j])
 
-    pairs = [[0, 1 + j] for j in range(len(changed))]
-    return [
-        FactoredRisks(model.times, means[:, pair], None, partial(own_terms, pair), model.parameters, slope[:, pair])
-        for pair in pairs
-    ]
+    observed = part(0)
+    return [FactoredRisks(model.times, observed, part(1 + j)) for j in range(len(changed))]
 
 
 def _play(model: PersonalRisks, factors: _Factors, eta: Floats, weight: Floats, own: Floats, by_eta: Floats) -> Floats:

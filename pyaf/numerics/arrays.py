@@ -50,7 +50,7 @@ def group_sums(group: Ints, values: Floats, size: int) -> Floats:
 def weighted_group_sums(group: Ints, weight: Floats | None, columns: Floats, size: int) -> Floats:
     """Add weight x column within groups 0..size-1, for `columns` shaped (columns, rows). Returns (columns, size)."""
     sums, rows = np.empty((len(columns), size)), len(group)
-    if len(columns) * rows < 40_000:
+    if len(columns) * rows < 40_000 or len(columns) <= (10 if weight is None else 2):
         for out, column in zip(sums, columns, strict=True):
             out[:] = np.bincount(group, column if weight is None else column * weight, size)
         return sums

@@ -37,6 +37,8 @@ class Dense:
         return coefficients @ self.values
 
     def sums(self, weight: Floats) -> Floats:
+        if weight.ndim == 2 and len(weight) == 2 and len(self.values) > 2:  # as slowly
+            return np.array([self.values @ row for row in weight])
         return weight @ self.values.T
 
     def grouped(self, weight: Floats, group: Ints, size: int) -> Floats:
@@ -159,7 +161,12 @@ class ModelMatrix:
         first, *others = self.blocks
         total = first.combine(coefficients[..., first.positions])
         for block in others:
-            total += block.combine(coefficients[..., block.positions])
+            own = coefficients[..., block.positions]
+            if isinstance(block, Dense) or total.ndim == 1:
+                total += block.combine(own)
+            else:  # one combination at a time, which stays in cache
+                for out, by_level in zip(total, own, strict=True):
+                    out += block.combine(by_level)
         return total
 
     def sums(self, weight: Floats) -> Floats:

@@ -81,6 +81,13 @@ class Predictors:
         """The chosen columns, shaped (chosen, rows)."""
         return self.matrix.columns(chosen)
 
+    def change_to(self, other: Predictors, chosen: Mask) -> Floats:
+        """The chosen columns of `other` minus these, shaped (chosen, rows)."""
+        change = np.empty((np.count_nonzero(chosen), self.matrix.rows))
+        for out, position in zip(change, np.flatnonzero(chosen).tolist(), strict=True):
+            np.subtract(other.matrix.column(position), self.matrix.column(position), out=out)
+        return change
+
     def spread(self) -> Floats:
         """The standard deviation of each column."""
         return self.matrix.spread()

@@ -16,32 +16,47 @@ F* is the same with the scenario's x. The influence on beta and on L(t) is share
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
 from pyaf.data.formula.design import Predictors
 from pyaf.data.sample import Sample
-from pyaf.inference.risks import FactoredRisks, check_overflow
-from pyaf.methods.personal import linear_shift
+from pyaf.inference.risks import FactoredRisks, Means, check_overflow
+from pyaf.methods.personal import FEW_COLUMNS, linear_shift
 from pyaf.models.cox import CoxFit
 from pyaf.numerics.arrays import Floats, Ints, Mask, group_sums
+from pyaf.numerics.matrix import ModelMatrix
 
 
 @dataclass(frozen=True)
 class People:
-    """Some people in one world, observed or changed: their predictors and risk scores r_i."""
+    """Some people in one world, observed or changed: their risk scores r_i, their strata and their model columns.
 
-    predictors: Predictors
+    A scenario moves the columns `moved`. If there is a `change`, `x` is as observed, and that is added to them.
+    """
+
     risk: Floats
+    stratum: Ints | None
+    x: ModelMatrix
+    moved: Ints | None = None
+    change: Floats | None = None
 
-    @property
-    def stratum(self) -> Ints | None:
-        return None if self.predictors.strata is None else self.predictors.strata.codes
+    def some(self, chosen: Ints, observed: ModelMatrix | None = None) -> People:
+        """Their `observed` columns, if given, spare gathering those that the scenario leaves as they were."""
+        risk, stratum = self.risk[chosen], None if self.stratum is None else self.stratum[chosen]
+        if observed is None or self.moved is None or not 0 < len(self.moved) <= FEW_COLUMNS:
+            return People(risk, stratum, self.x.take(chosen))
+        change = np.array([self.x.column(j)[chosen] - observed.column(j) for j in self.moved.tolist()])
+        return People(risk, stratum, observed, self.moved, change)
 
-    def __getitem__(self, chosen: Ints | None) -> People:
-        return self if chosen is None else People(self.predictors[chosen], self.risk[chosen])
+    def sums(self, weight: Floats) -> Floats:
+        """w'X, shaped (times, columns)."""
+        sums = self.x.sums(weight)
+        if self.change is not None:
+            sums[:, self.moved] += weight @ self.change.T
+        return sums
 
 
 class CoxAtTimes:
@@ -49,8 +64,9 @@ class CoxAtTimes:
 
     def __init__(self, fit: CoxFit, observed: Predictors, sample: Sample, times: Floats, origin: float | None) -> None:
         self.fit, self.observed, self.sample, self.times = fit, observed, sample, times
-        self.coefficients, self.everybody = fit.coefficients, People(observed, sample.by_person(fit.risk))
-        sets = fit.sets
+        self.coefficients = fit.coefficients
+        self.everybody = People(sample.by_person(fit.risk), _codes(observed), observed.matrix)
+        sets, self.total = fit.sets, float(sample.mass.sum())
         self.strata = len(sets.bounds) - 1
         self._counted = sets.times * (1 - 1e-13) <= times[:, None]  # 0.1 + 0.2 has passed at 0.3
         if origin is not None:
@@ -96,26 +112,42 @@ class CoxAtTimes:
         with np.errstate(over="ignore", invalid="ignore"):
             risk = self.everybody.risk * np.exp(shift, out=shift)
         check_overflow(risk)
-        return People(predictors, risk)
+        return People(risk, _codes(predictors), predictors.matrix, np.flatnonzero(differs))
 
-    def hazards(self, people: People) -> Floats:
-        """H_i at each time."""
-        return self.baseline[:, [0] if people.stratum is None else people.stratum] * people.risk
+    def minus_hazards(self, stratum: Ints | None, risk: Floats) -> Floats:
+        """-H_i at each time."""
+        return -self.baseline[:, [0] if stratum is None else stratum] * risk
 
-    def means(self, people: People, weight: Floats) -> tuple[Floats, Floats]:
-        """The weighted mean of F_i at each time, and its slopes in the parameters."""
-        hazard = self.hazards(people)
-        minus_risk = np.expm1(-hazard)
-        mean = -(minus_risk @ weight)
-        by_eta = hazard * (1 + minus_risk) * weight
-        by_columns = people.predictors.sums(by_eta)
-        slopes = [self._slope(k, by_eta[[k]], by_columns[[k]], people.stratum)[0] for k in range(len(mean))]
-        return mean, np.array(slopes)
+    def means(self, people: People, chosen: Ints | None, share: Floats | float) -> Means:
+        """The mean of F_i over the `chosen`. `share` is what a unit of each one's weight adds to it."""
+        weight = self._mean_weights if chosen is None else share * self.sample.mass[chosen]
+        stratum, score = people.stratum, people.risk  # only these are kept: the columns may be large
+        by_eta = self.minus_hazards(stratum, score)
+        work = np.expm1(by_eta)  # -F_i
+        mean = -(work @ weight)
+        by_eta *= np.subtract(-1, work, out=work)  # q_i
+        by_eta *= weight
+        by_columns = people.sums(by_eta)
+        slope = [self._slope(k, by_eta[k : k + 1], by_columns[[k]], stratum)[0] for k in range(len(mean))]
+
+        def own() -> Floats:
+            terms = self.minus_hazards(stratum, score)
+            np.expm1(terms, out=terms)
+            terms += mean[:, None]
+            terms *= -share
+            return terms
+
+        return Means(mean, chosen, own, self, np.array(slope))
 
     @cached_property
-    def overall(self) -> tuple[Floats, Floats]:
-        """`means` of everybody as observed, which all scenarios share."""
-        return self.means(self.everybody, self.sample.mass / self.sample.mass.sum())
+    def _mean_weights(self) -> Floats:
+        return self.sample.mass / self.total
+
+    @cached_property
+    def overall(self) -> Means:
+        """The means of everybody as observed, which all scenarios share."""
+        means = self.means(self.everybody, None, 1 / self.total)
+        return replace(means, own=cache(means.own), kept=True)
 
     def _slope(self, k: int, by_eta: Floats, by_columns: Floats, stratum: Ints | None) -> Floats:
         if stratum is None:
@@ -145,26 +177,22 @@ class CoxAtTimes:
 
 def pointwise_risks(model: CoxAtTimes, changed: People, who: Floats | None) -> FactoredRisks:
     """The pair (F, F - F*), averaged over the people flagged in `who`."""
-    mass = model.sample.mass
-    people = None if who is None else np.flatnonzero(who)
-    share = 1 / mass.sum() if who is None else who[people] / (mass @ who)
-    weight = share * (mass if people is None else mass[people])
-    before, after = model.everybody[people], changed[people]
-    observed, observed_slope = model.overall if people is None else model.means(before, weight)
-    scenario, scenario_slope = model.means(after, weight)
-    values = np.column_stack([observed, observed - scenario])
-    # Only what the own terms need is kept: the people's predictors may be large.
-    strata, scores = (before.stratum, after.stratum), (before.risk, after.risk)
+    if who is None:
+        observed, scenario = model.overall, model.means(changed, None, 1 / model.total)
+    else:
+        people = np.flatnonzero(who != 0)
+        share = who[people] / (model.sample.mass[people] @ who[people])
+        before = model.everybody.some(people)
+        observed = model.means(before, people, share)
+        scenario = model.means(changed.some(people, before.x), people, share)
 
     def own() -> Floats:
-        terms = np.empty((len(values), 2, len(scores[0])))
-        for side, (stratum, score) in enumerate(zip(strata, scores, strict=True)):
-            np.multiply(-model.baseline[:, [0] if stratum is None else stratum], score, out=terms[:, side])
-        np.expm1(terms, out=terms)  # -F_i and -F*_i
-        np.subtract(terms[:, 0], terms[:, 1], out=terms[:, 1])
-        terms += values[:, :, None]
-        terms *= -share
-        return terms
+        terms = scenario.own()
+        return np.subtract(observed.own(), terms, out=terms)
 
-    slope = np.stack([observed_slope, observed_slope - scenario_slope], axis=1)
-    return FactoredRisks(model.times, values, people, own, model, slope)
+    excess = Means(observed.values - scenario.values, observed.people, own, model, observed.slope - scenario.slope)
+    return FactoredRisks(model.times, observed, excess)
+
+
+def _codes(predictors: Predictors) -> Ints | None:
+    return None if predictors.strata is None else predictors.strata.codes
