@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -28,6 +27,7 @@ from pyaf.errors import OptionError, PyafError, counted
 from pyaf.inference.intervals import limits, normal_quantile
 from pyaf.numerics.arrays import Floats
 from pyaf.options import INTERVALS, Options
+from pyaf.runner.held_warnings import held_warnings
 
 Printed = str | Sequence[str | None] | None
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?) ?(%?)", re.ASCII)
@@ -111,8 +111,7 @@ def verify_figures(
     if clash := [name for name in ("by", "simultaneous") if getattr(settings, name)]:
         raise OptionError(f"Printed figures are checked for one group and pointwise limits. Leave out {clash[0]}.")
     table = columns_used(data, [formula, *settings.formulas()], options.values())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they are among the result's notes
+    with held_warnings():  # they are among the result's notes
         native = attributable_fraction(formula, data, scenario, **options)
     if native.times is not None and settings.times is None:
         raise OptionError("Say for which times the figures were printed, as in times=[5, 10].")

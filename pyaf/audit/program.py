@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -10,6 +9,7 @@ from typing import Any
 
 import pyaf
 from pyaf.audit.tables import StoredTable
+from pyaf.runner.held_warnings import held_warnings
 
 WIDTH = 100
 
@@ -49,8 +49,7 @@ class Step:
 
         function: Any = reduce(getattr, self.function.split("."), pyaf)
         keywords = {name: value(given) for name, given in self.keywords.items()} | changed
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the audit reports the defects itself
+        with held_warnings():  # the audit reports the defects itself
             return function(*map(value, self.arguments), **keywords)
 
     def __str__(self) -> str:

@@ -223,6 +223,41 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
         ),
         "resamples-failed": ("Some resamples of a bootstrap have no estimate.", "Merge rare levels."),
     },
+    "Tables of counts": {
+        "sparse-table": ("A table, or a stratum of it, has too few people for its interval.", "See its message."),
+        "cases-not-counted": (
+            "The share of the cases who are exposed is taken as known, so the interval is too narrow.",
+            "Give the number of cases.",
+        ),
+    },
+    "Exposures that change, and sampled sets": {
+        "exposure-time-unclear": (
+            "Some times of exposure are 0, missing, or not before the end of follow-up.",
+            "Check that the message reads them as you mean them.",
+        ),
+        "history-in-steps": (
+            "The people's times are counted in steps, and the episodes' times may not be.",
+            "Make the rows with `in_steps=False`.",
+        ),
+        "rows-left-out": ("Some people or episodes cannot be used, and are left out.", "Check those rows."),
+        "unmatched-people": ("Some cases, or exposed people, have too few controls.", "Match more loosely."),
+        "matched-on-the-future": (
+            "Retrospective matching understates the hazard ratio.",
+            'Use `method="real-time"`.',
+        ),
+        "controls-marked-as-cases": (
+            "The outcome of a nested sample marks people who are cases only in a later set.",
+            "Use the sample's column `case`.",
+        ),
+        "several-cases-in-a-set": (
+            "Some sets have several cases, where an approximate likelihood is biased towards no effect.",
+            'Use `ties="exact"`.',
+        ),
+        "models-left-out": (
+            "Some of the models that are averaged, or chosen among, cannot be fitted.",
+            "Merge rare levels, or offer simpler models.",
+        ),
+    },
     "Burden from published figures": {
         "unused-column": (
             "A column is not used, but looks like a stratum, an uncertainty or a misspelt name.",

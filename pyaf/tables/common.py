@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyaf.errors import DataError, OptionError, check_choice, flag, warn
+from pyaf.errors import DataError, OptionError, check_choice, flag
 from pyaf.inference.intervals import limits, normal_quantile
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION, PREVENTED_FRACTION, Measure
 from pyaf.numerics.arrays import Floats
@@ -78,7 +78,10 @@ class Request:
             ends[np.abs(ends) < ROUNDING_ERROR] = 0
             lower, upper = np.sort(self.measure(np.column_stack([np.ones(2), ends]))[0] + 0.0)[:, None]
         if np.isnan(lower[0]) and np.isfinite(se[0]):
-            warn(f"The {interval} interval is not defined for an estimate of {estimate[0]:.3g}. Use the default.")
+            flag(
+                "limits-missing",
+                f"The {interval} interval is not defined for an estimate of {estimate[0]:.3g}. Use the default.",
+            )
         return Result(
             measure=self.measure,
             scenario="the exposure removed",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaf.errors import DataError, OptionError, listing, note, suggest, warn
+from pyaf.errors import DataError, OptionError, flag, listing, note, suggest
 from pyaf.numerics.arrays import Floats, Mask
 from pyaf.tables.common import amounts
 from pyaf.tables.strata import Design, Strata, cross_products
@@ -139,7 +139,7 @@ def check_margins(strata: Strata) -> None:
         margins |= {f"non-cases among the {side}": cells.sum() for side, cells in sides.items()}
     for name, count in margins.items():
         if count < FEW and not name.startswith("person-time"):
-            warn(f"The number of {name} is {count:g}; with under {FEW} the interval is unreliable.")
+            flag("sparse-table", f"The number of {name} is {count:g}; with under {FEW} the interval is unreliable.")
 
 
 def check_weighted_sum(counts: Counts) -> None:
@@ -153,12 +153,16 @@ def check_weighted_sum(counts: Counts) -> None:
     if not strata.b @ strata.base1:
         raise DataError(f"No stratum has both unexposed cases and exposed {base}. Merge strata.")
     if (whole := (strata.b == 0) & (strata.a > 0)).any():
-        warn(
+        flag(
+            "sparse-table",
             f"No case is unexposed in {counts.where(whole)}, so all cases there count as attributable and the "
-            f"interval is too narrow. {way_out}"
+            f"interval is too narrow. {way_out}",
         )
     if counts.design != "person-time" and (sparse := (strata.base0 > 0) & (strata.base0 < FEW)).any():
-        warn(f"Under {FEW} {base} are unexposed in {counts.where(sparse)}: too few for a weighted sum. {way_out}")
+        flag(
+            "sparse-table",
+            f"Under {FEW} {base} are unexposed in {counts.where(sparse)}: too few for a weighted sum. {way_out}",
+        )
 
 
 def check_mantel_haenszel(counts: Counts, fixed_exposure: bool) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from pyaf.errors import DataError, OptionError, collect_notes, note, warn
+from pyaf.errors import DataError, OptionError, collect_notes, flag, note
 from pyaf.inference.propagation import propagate
 from pyaf.numerics.arrays import Floats
 from pyaf.report.result import Result
@@ -182,7 +182,10 @@ def miettinen(
             shares, both = _same_study(levels, _size("cases", cases))
             source = f"prevalence from the study's {cases:,.0f} cases"
         elif lower is not None and not request.among_exposed:
-            warn("The interval ignores the uncertainty in the cases' exposure. Give the number of cases to include it.")
+            flag(
+                "cases-not-counted",
+                "The interval ignores the uncertainty in the cases' exposure. Give the number of cases to include it.",
+            )
         covariance = np.block([[shares, both], [both.T, levels.log_covariance]])
         result = _result(request, levels, covariance, -1, "Miettinen's formula", source)
     return replace(result, notes=tuple(notes))
@@ -299,9 +302,10 @@ def _log_sd(risk: Floats, low: Floats, high: Floats, z: float) -> Floats:
     width = np.log(high / low)
     if (skewed := np.abs(np.log(low * high / risk**2)) > 0.2 * width + 0.02 / low).any():  # allow for rounding
         k = skewed.argmax()
-        warn(
+        flag(
+            "lopsided-limits",
             f"The limits {low[k]:g} and {high[k]:g} are far from symmetric about {risk[k]:g} on the log scale, which "
-            "the standard error assumes. Check them."
+            "the standard error assumes. Check them.",
         )
     return width / (2 * z)
 

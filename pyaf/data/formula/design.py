@@ -20,7 +20,7 @@ from pyaf.data.formula.syntax import Name, Node, deparse, names_in
 from pyaf.data.formula.terms import Formula, Term, term_label
 from pyaf.data.formula.values import Basis, Value, numeric
 from pyaf.data.table import Table
-from pyaf.errors import DataError, FormulaError, listing, suggest, warn
+from pyaf.errors import DataError, FormulaError, flag, listing, suggest
 from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.numerics.matrix import Block, Dense, Indicators, ModelMatrix
 
@@ -313,9 +313,11 @@ def _warn_of_numbers(name: str, levels: Sequence[str]) -> None:
     words = [level for level in levels if not re.fullmatch(r"\s*-?[\d.,]+\s*", level)]
     if len(levels) > 10 and len(words) < len(levels) / 5:
         found = f" (it has {listing(words, 3)})" if words else ""
-        warn(
+        flag(
+            "numbers-as-text",
             f"{name} holds numbers as text{found}, so each of its {len(levels):,} values is a category. Convert it to "
-            f"numbers first, or write factor({name}) if that is what you mean."
+            f"numbers first, or write factor({name}) if that is what you mean.",
+            [name],
         )
 
 

@@ -21,9 +21,9 @@ from pyaf.errors import (
     check_switch,
     collect_notes,
     counted,
+    flag,
     is_number,
     listing,
-    warn,
 )
 from pyaf.exposure.averaging.model import AveragedCox
 from pyaf.exposure.averaging.posterior import occams_window
@@ -180,7 +180,10 @@ def _usable(frame: Frame, fits: list[Maximum], aliased: Mask) -> Mask:
         raise ModelError(f"No model can be used: {why}. Remove or merge forced terms.")
     for reason, which in reasons.items():
         if which.any():
-            warn(f"{which.sum():,} of {counted(len(fits), 'model')} are left out, because in them {reason}.")
+            flag(
+                "models-left-out",
+                f"{which.sum():,} of {counted(len(fits), 'model')} are left out, because in them {reason}.",
+            )
     return ~(singular | stuck)
 
 

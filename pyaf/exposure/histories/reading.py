@@ -14,7 +14,7 @@ from pyaf.data.formula.syntax import Name
 from pyaf.data.outcomes import FollowUp, read_status
 from pyaf.data.sample import check_episodes, describe_sample
 from pyaf.data.table import Table
-from pyaf.errors import DataError, OptionError, check_choice, collect_notes, counted, listing, warn
+from pyaf.errors import DataError, OptionError, check_choice, collect_notes, counted, flag, listing
 from pyaf.exposure.histories.clock import Clock, finite_numbers
 from pyaf.exposure.histories.doses import OVERLAPS, Doses, keys
 from pyaf.exposure.histories.history import IN_STEPS, OUTCOME, ExposureHistory
@@ -114,9 +114,10 @@ def exposure_history(
     clock = Clock(holds_dates(ends), step, getattr(ends.dtype, "tz", None))
     with collect_notes() as notes:
         if in_steps and not clock.dates:
-            warn(
+            flag(
+                "history-in-steps",
                 "The people are the rows of a history, whose times are steps since its origin. Unless the episodes' "
-                "times are too, make the rows with in_steps=False."
+                "times are too, make the rows with in_steps=False.",
             )
         person, ids = pd.factorize(_ids(people, id, "people"))
         zero = _origins(people, person, clock, entry, origin)
@@ -170,7 +171,10 @@ def _owners(given: Any, ids: pd.Index, id: str) -> Ints:
     if not (owner >= 0).any():
         raise DataError(f"No episode has the {id} of one of the people. Give {id!r} the same type in both tables.")
     if (unknown := owner < 0).any():
-        warn(f"Left out: {counted(unknown.sum(), 'episode')} of nobody among the people ({id} {given[unknown][0]}).")
+        flag(
+            "rows-left-out",
+            f"Left out: {counted(unknown.sum(), 'episode')} of nobody among the people ({id} {given[unknown][0]}).",
+        )
     return owner
 
 
@@ -206,9 +210,10 @@ def _follow_up(
         raise DataError("Nobody has any time at risk. Check the entry and the exit, or give a shorter step.")
     status, lost = _merge_last_steps(keys(person, stop), status, empty)
     if lost.any():
-        warn(
+        flag(
+            "no-time-at-risk",
             f"Left out for having no time at risk: {people.where(lost)} of the people, with "
-            f"{counted(status[lost].sum(), 'event')}. Add a step to the exit to keep them."
+            f"{counted(status[lost].sum(), 'event')}. Add a step to the exit to keep them.",
         )
     people, follow_up = people.take(~empty), FollowUp(start, stop, status == 1)[~empty]
     sample = describe_sample(people, None, None, None, id)
@@ -253,9 +258,10 @@ def _runs(
             raise DataError(f"{name!r} is before {start!r} in {episodes.where(early)} of the episodes. Correct it.")
         short = first == clock.steps(end, episodes, name)
         if (empty := begin == end if overlap == "queue" else short).any():
-            warn(
+            flag(
+                "rows-left-out",
                 f"Left out for covering no step: {episodes.where(empty)} of the episodes. If the stop is the last day "
-                "of use, add a day to it; if the episodes are short, give a shorter step."
+                "of use, add a day to it; if the episodes are short, give a shorter step.",
             )
     doses = np.ones(len(begin)) if dose is None else _amounts(episodes, dose)
     order = np.lexsort((end, doses, begin, person))

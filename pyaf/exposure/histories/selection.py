@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyaf.data.frame import Frame
-from pyaf.errors import DataError, ModelError, OptionError, check_choice, counted, warn
+from pyaf.errors import DataError, ModelError, OptionError, check_choice, counted, flag
 from pyaf.exposure.histories.history import ExposureHistory
 from pyaf.exposure.histories.metrics import whole
 from pyaf.exposure.histories.spline_fit import CONSTRAINTS, SplineFit, SplineLikelihood, spline_basis
@@ -93,7 +93,7 @@ class Candidates:
         if best is None:
             raise ModelError(f"{problem} Use a shorter window, or fewer knots.")
         if failed:
-            warn(f"{problem} The choice is among the other models.")
+            flag("models-left-out", f"{problem} The choice is among the other models.")
         selection = Selection(frame, *best[1:], pd.DataFrame(rows))
         check_fit(selection.fit.maximum, selection.names)
         return selection

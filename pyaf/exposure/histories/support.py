@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.errors import ScenarioError, warn
+from pyaf.errors import ScenarioError, flag
 from pyaf.exposure.histories.doses import FOREVER, Doses, from_keys, keys
 from pyaf.exposure.histories.scenarios import HistoryChange
 from pyaf.numerics.arrays import Floats, Ints, Mask, expand_ranges
@@ -29,7 +29,10 @@ def check_doses(change: HistoryChange, observed: Doses, changed: Doses) -> None:
             f"taken run from {low:g} to {high:g}. Stay within that range; add cap_dose() to a rise."
         )
     if np.average(changed.dose < low, weights=changed.stop - changed.start) > MOST_UNOBSERVED:
-        warn(f"Nobody took a dose below {low:g}, as the scenario has some do. The model interpolates towards no dose.")
+        flag(
+            "scenario-between-levels",
+            f"Nobody took a dose below {low:g}, as the scenario has some do. The model interpolates towards no dose.",
+        )
 
 
 Values = Callable[[int, int], tuple[Floats, Floats, Floats]]
@@ -57,7 +60,7 @@ def check_range(
         )
         if shares.sum() > MOST_UNOBSERVED:
             raise _unobserved(change, found)
-        warn(f"Under the scenario {found}. There the result extrapolates the model.")
+        flag("scenario-outside-range", f"Under the scenario {found}. There the result extrapolates the model.")
     if times is None or not outside.any():
         return
     least, most = np.min([band.least for *_, band in bands], axis=0), np.max([band.most for *_, band in bands], axis=0)

@@ -12,7 +12,7 @@ from pyaf.data.columns import Factor
 from pyaf.data.formula.design import Predictors
 from pyaf.data.frame import Frame
 from pyaf.data.sample import Sample
-from pyaf.errors import DataError, FormulaError, listing, warn
+from pyaf.errors import DataError, FormulaError, flag, listing
 from pyaf.exposure.intermediate.rows import Rows
 from pyaf.inference.variance import sandwich
 from pyaf.methods.regression import coefficient_table
@@ -128,9 +128,10 @@ class FinalEvent:
         """Warn of the coefficients without an estimate."""
         maximum, names = self.fit.maximum, self.names
         if self.one_sided.any():
-            warn(
+            flag(
+                "infinite-coefficient",
                 f"{listing(np.array(names)[self.one_sided])} has no estimate: that needs events among both the exposed "
-                "and the unexposed." + " Use fewer intervals." * (self.terms.intervals > 1)
+                "and the unexposed." + " Use fewer intervals." * (self.terms.intervals > 1),
             )
         if not self.one_sided.any() or ((maximum.aliased | maximum.diverging) & ~self.one_sided).any():
             check_fit(maximum, names)

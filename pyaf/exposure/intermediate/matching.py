@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyaf import types
-from pyaf.errors import DataError, FormulaError, check_choice, collect_notes, warn
+from pyaf.errors import DataError, FormulaError, check_choice, collect_notes, flag
 from pyaf.exposure.intermediate.effect import text_cells
 from pyaf.exposure.intermediate.pairs import Pairs
 from pyaf.exposure.intermediate.rows import Rows, beside
@@ -171,12 +171,16 @@ def match_exposed(
                 "exposure times, and match on fewer variables or on groups, as in cut(age, 4)."
             )
         if method == "retrospective":
-            warn(
+            flag(
+                "matched-on-the-future",
                 "Retrospective matching picks controls by their future, which understates the hazard ratio. Use "
-                "method='real-time', unless the bias is what you study."
+                "method='real-time', unless the bias is what you study.",
             )
         elif len(pairs) < exposed / 2:
-            warn("Over half of the exposed have no control and are left out. Match on fewer variables, or on groups.")
+            flag(
+                "unmatched-people",
+                "Over half of the exposed have no control and are left out. Match on fewer variables, or on groups.",
+            )
     (case, control), event = pairs.T, frame.follow_up.event
     rows = Rows(
         person=pairs.ravel(),

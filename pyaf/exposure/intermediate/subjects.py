@@ -21,7 +21,7 @@ from pyaf.data.outcomes import FollowUp, outcome_roles, read_status, read_time
 from pyaf.data.table import Table
 from pyaf.data.ties import merge_near_ties
 from pyaf.engine.sources import resolve
-from pyaf.errors import DataError, FormulaError, OptionError, counted, warn
+from pyaf.errors import DataError, FormulaError, OptionError, counted, flag
 from pyaf.exposure.intermediate.rows import Rows, beside, choose_cuts
 from pyaf.methods.base import Rows as StudyRows
 from pyaf.numerics.arrays import Floats, Ints, Mask
@@ -50,14 +50,16 @@ class Subjects:
         check_time_at_risk(frame, time)
         count = frame.sample.frequency * (not quiet)
         if tied := count @ (onset == time):
-            warn(
+            flag(
+                "exposure-time-unclear",
                 f"An exposure at the very end of follow-up is ignored ({counted(tied, 'subject')}), so an event then "
-                "counts as unexposed. If the exposure came first, date it a little earlier."
+                "counts as unexposed. If the exposure came first, date it a little earlier.",
             )
         if late := count @ (dated & (onset > time)):
-            warn(
+            flag(
+                "exposure-time-unclear",
                 f"An exposure after the end of follow-up is ignored ({counted(late, 'subject')}). Check that both "
-                "times have the same unit and origin."
+                "times have the same unit and origin.",
             )
         return cls(frame, time, np.where(onset < time, onset, np.inf))
 
@@ -116,9 +118,10 @@ def open_cohort(formula: str, data: Any, exposure: str, options: Options) -> Stu
         )
     kept = np.searchsorted(table.positions, frame.table.positions)
     if (unknown := last_seen[kept] * (1 + 1e-8) < frame.follow_up.exit).any():
-        warn(
+        flag(
+            "exposure-time-unclear",
             f"Follow-up for the exposure ends before that for the event in {frame.table.where(unknown)}. These "
-            "subjects count as unexposed to the end; to avoid that, censor them at the earlier time."
+            "subjects count as unexposed to the end; to avoid that, censor them at the earlier time.",
         )
     every = np.arange(len(kept))
     copied = frame.table.take(every).replace({_ONSET: pd.Series(onset[kept])})
@@ -150,7 +153,10 @@ def _read_exposure(roles: Mapping[str, Node], table: Table) -> tuple[Floats, Flo
             )
         _check_never_exposed(node, table, ~happened)
         if np.count_nonzero(time == 0) > np.count_nonzero(~happened):
-            warn(f"{deparse(node)} = 0 is read as exposed from the start. If it means never, make it missing.")
+            flag(
+                "exposure-time-unclear",
+                f"{deparse(node)} = 0 is read as exposed from the start. If it means never, make it missing.",
+            )
         return dated, np.full(len(time), np.inf)
     status = read_status(evaluate(roles["event"], table, {}), roles["event"])
     if (unknown := np.isnan(status) | ((status == 1) & ~happened)).any():
@@ -176,9 +182,10 @@ def _check_never_exposed(node: Node, table: Table, never: Mask) -> None:
         test = named["test"] if "test" in named else unnamed[0]
         dates = [~missing(part) for part in node.arguments if part is not test and any(names_in(part))]
         if (unknown := never & missing(test) & np.any(dates, axis=0)).any():
-            warn(
+            flag(
+                "exposure-time-unclear",
                 f"{deparse(test)} is missing in {table.where(unknown)}, so these subjects count as never exposed. "
-                "If that is not known, fill it in or remove the rows."
+                "If that is not known, fill it in or remove the rows.",
             )
     if node.function == "-" and len(node.arguments) == 2 and all(any(names_in(part)) for part in node.arguments):
         no_date, no_origin = map(missing, node.arguments)
@@ -273,7 +280,7 @@ def split_at_exposure(
     frame = open_cohort(f"{outcome} ~ 1", table, exposure, Options()).frame
     rows = Subjects.of(frame).rows()
     if frame.dropped.rows:
-        warn(f"Rows dropped: {frame.dropped}.")
+        flag("rows-left-out", f"Rows dropped: {frame.dropped}.")
     edges = choose_cuts(rows, frame.sample.frequency, None, cuts)
     rows = rows.split(edges)
     columns = rows.columns(frame.table.positions) | ({} if cuts is None else {"interval": rows.interval(edges) + 1})

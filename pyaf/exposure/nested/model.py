@@ -24,8 +24,8 @@ from pyaf.errors import (
     check_switch,
     collect_notes,
     counted,
+    flag,
     note,
-    warn,
 )
 from pyaf.exposure.nested.likelihoods import fit_sets
 from pyaf.inference.intervals import normal_quantile
@@ -66,9 +66,10 @@ class SampledSets:
         if "case" in table and "set_time" in table:
             drawn = table.series("case").to_numpy()[np.searchsorted(table.positions, frame.table.positions)] == 1
             if (later := case & ~drawn).any():
-                warn(
+                flag(
+                    "controls-marked-as-cases",
                     f"The outcome marks {counted(later.sum(), 'control')} of the sample as cases. Somebody who has the "
-                    "event later is still a control in an earlier set: use the column case as the outcome."
+                    "event later is still a control in an earlier set: use the column case as the outcome.",
                 )
         return cls(frame, case, matched_sets(frame)[0])
 
@@ -85,10 +86,11 @@ class SampledSets:
         if idle:
             note(f"{idle:,} of the {len(cases):,} sets lack a case or a control.")
         if likelihood in TIES and cases.max() > 1:
-            warn(
+            flag(
+                "several-cases-in-a-set",
                 f"{np.count_nonzero(cases > 1):,} of the {len(cases):,} sets have several cases. There "
                 f"{LIKELIHOODS[likelihood]} biases the hazard ratios towards 1, most with few controls and many tied "
-                "events. Use ties='exact', or sample one case per set."
+                "events. Use ties='exact', or sample one case per set.",
             )
         return fit_sets(likelihood, self.case, self.frame.predictors, self.sets)
 

@@ -12,7 +12,7 @@ from pyaf import types
 from pyaf.data.formula.syntax import function_of, parse
 from pyaf.data.frame import Extras, Frame, Sampling, build_frame
 from pyaf.data.table import Table
-from pyaf.errors import DataError, FormulaError, OptionError, check_switch, counted, listing, warn
+from pyaf.errors import DataError, FormulaError, OptionError, check_switch, counted, flag, listing
 from pyaf.exposure.nested.draws import Draw, draw_sets
 from pyaf.methods.follow_up import looks_split
 from pyaf.models.risk_sets import RiskSets
@@ -115,13 +115,14 @@ def _cohort(outcome: str, table: Table, columns: list[str], id: str | None) -> F
         table.series(name)
     frame = build_frame(f"{outcome} ~ 1", table, Sampling(id=id), Extras(columns=columns))
     if frame.dropped.rows:
-        warn(f"Rows of the cohort that can be neither case nor control: {frame.dropped}.")
+        flag("rows-left-out", f"Rows of the cohort that can be neither case nor control: {frame.dropped}.")
     if not frame.follow_up.event.any():
         raise DataError(f"There are no events in the {len(frame.table):,} rows used. Check the coding of the status.")
     if id is None and looks_split(frame.follow_up):
-        warn(
+        flag(
+            "split-follow-up",
             "Every late row starts where another ends, as in split follow-up. If so, cohort_row does not identify a "
-            "person: name the person with id=, here and in nested_fraction."
+            "person: name the person with id=, here and in nested_fraction.",
         )
     return frame
 
@@ -168,9 +169,13 @@ def _report_shortage(draw: Draw, table: Table) -> None:
     lost = np.zeros(len(table), bool)
     lost[draw.row[draw.found[draw.set] == 0]] = True
     if count := int(lost.sum()):
-        warn(
+        flag(
+            "unmatched-people",
             f"No eligible control was found for {counted(count, 'case')} ({table.where(lost)}). Such cases are "
-            "left out of the sample, and so of any fraction. Looser matching would keep more of them."
+            "left out of the sample, and so of any fraction. Looser matching would keep more of them.",
         )
     if short := int(((draw.found > 0) & (draw.found < draw.wanted)).sum()):
-        warn(f"There were too few eligible controls for {counted(short, 'set')}, so all of them were taken.")
+        flag(
+            "unmatched-people",
+            f"There were too few eligible controls for {counted(short, 'set')}, so all of them were taken.",
+        )

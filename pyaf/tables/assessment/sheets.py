@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import re
-import warnings
 from collections.abc import Callable, Collection, Sequence
 from typing import NoReturn
 
@@ -14,6 +13,7 @@ import pandas as pd
 from pyaf.data.columns import Unread
 from pyaf.errors import DataError, flag, is_number, listing, note
 from pyaf.numerics.arrays import Floats, Ints, Mask
+from pyaf.runner.held_warnings import held_warnings
 from pyaf.tables.assessment.figures import Figure, read_figure
 from pyaf.tables.assessment.labels import EVERYBODY, Labels, is_age, key
 from pyaf.tables.assessment.parameters import Loadings
@@ -112,8 +112,7 @@ class Sheet:
     @classmethod
     def stacked(cls, parts: Sequence[Sheet], loadings: Loadings | None) -> Sheet:
         """One table from several, with the rows numbered through. Each keeps its own way of writing numbers."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # about the types of empty columns
+        with held_warnings():  # pandas warns about the types of empty columns
             sheet = cls(parts[0].kind, pd.concat([part.frame for part in parts]), loadings=loadings)
         for column in (name for name in COLUMNS[sheet.kind] if name in sheet and name not in _WORDS):
             sheet._figures[column] = np.hstack([part._read(column) for part in parts])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from pyaf.data.files import read
 from pyaf.data.files.source import EXCEL, OLD_EXCEL, load
 from pyaf.engine.study import Study
 from pyaf.errors import DataError, OptionError, check_choice, listing, note, suggest
+from pyaf.runner.held_warnings import held_warnings
 from pyaf.tables.assessment.estimated import Estimated, stacked
 from pyaf.tables.assessment.from_study import factors_in, study_risks
 from pyaf.tables.assessment.labels import key
@@ -46,10 +46,8 @@ class File:
         if source.format not in (EXCEL, OLD_EXCEL):
             return []
         contents = io.BytesIO(source.contents())
-        with warnings.catch_warnings(), suppress(Exception):
-            warnings.simplefilter("ignore")
-            with pd.ExcelFile(contents) as book:
-                return [str(title) for title in book.sheet_names]
+        with held_warnings(), suppress(Exception), pd.ExcelFile(contents) as book:
+            return [str(title) for title in book.sheet_names]
         return []
 
     def title(self, kind: str) -> str | None:
@@ -64,8 +62,7 @@ class File:
         own = Sheet(kind, frame).other_columns
         gaps = [name for name in frame if standard_name(name) in own and frame[name].isna().any()]
         if gaps and os.path.isfile(os.path.expanduser(self.path)):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # they were given by the first reading
+            with held_warnings():  # they were given by the first reading
                 frame = read(self.path, **reading, text=gaps)
         return Sheet(kind, frame, self.reading.get("decimal"))
 
