@@ -15,6 +15,8 @@ _LEVELS: dict[str, dict[str, list[object]]] = {
     "rotterdam": {"size": ["<=20", "20-50", ">50"]},
     "heart": {"transplant": [0, 1]},
     "veteran": {"celltype": ["squamous", "smallcell", "adeno", "large"]},
+    "nhanes": {"agecat": ["(0,19]", "(19,39]", "(39,59]", "(59,Inf]"]},
+    "infert": {"education": ["0-5yrs", "6-11yrs", "12+ yrs"]},
 }
 
 
@@ -28,8 +30,8 @@ def example(name: str = "rotterdam") -> pd.DataFrame:
     Parameters
     ----------
     name
-        "rotterdam", "flchain", "mgus2", "heart", "lung" or "veteran", which are cohorts from R's package survival, or
-        the simulated "frailtysim" or "ivsim".
+        "rotterdam", "flchain", "mgus2", "heart", "lung" or "veteran", which are cohorts from R's package survival; the
+        survey "nhanes"; the matched case-control study "infert"; or the simulated "frailtysim" or "ivsim".
 
     Returns
     -------
