@@ -64,6 +64,8 @@ if TYPE_CHECKING:
     from pyaf.methods.base import Rows as Rows
     from pyaf.methods.registry import register_method as register_method
     from pyaf.options import Option as Option
+    from pyaf.plans import check_plan as check_plan
+    from pyaf.plans import run_plan as run_plan
     from pyaf.report.comparison import Comparison as Comparison
     from pyaf.report.result import Result as Result
     from pyaf.tables.assessment.scenarios import reduce as reduce
@@ -83,6 +85,7 @@ _MODULES = {
     "pyaf.api.compare": "compare_scenarios compare_sizes",
     "pyaf.api.methods": "compare_methods",
     "pyaf.api.cox_model": "cox CoxModel",
+    "pyaf.plans": "run_plan check_plan",
     "pyaf.data.changes": "shift cap floor move_to where compute",
     "pyaf.data.examples": "example",
     "pyaf.data.files": "read",

@@ -31,7 +31,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     for language, code, output in BLOCK.findall(text):
         if language == "python":
             exec(compile(code, str(page), "exec"), scope)
-        elif language == "r" and (name := re.match(r"# file: (\S+)", code)):
+        elif language in ("r", "toml") and (name := re.match(r"# file: (\S+)", code)):
             Path(name[1]).write_text(code, encoding="utf-8")
         elif language == "sh":
             for line in code.replace("\\\n", " ").splitlines():

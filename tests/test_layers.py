@@ -14,7 +14,7 @@ import pyaf
 
 LAYERS = ["moved", "errors", "types", "options", "numerics", "runner", "data", "models", "inference", "designs"]
 LAYERS += ["methods", "checks", "engine", "report", "api", "exposure", "tables", "r", "sas", "simulation", "audit"]
-LAYERS += ["cli"]
+LAYERS += ["plans", "cli"]
 
 
 def imported(source, package):

@@ -1,0 +1,181 @@
+"""The kinds of analysis that a plan can hold. A kind is one entry of `KINDS`, and its keys are Python's keywords."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pyaf import exposure, tables
+from pyaf.api import compare, factors, fractions, hazards, methods, risks
+from pyaf.errors import OptionError
+from pyaf.exposure.averaging.fractions import OPTIONS as AVERAGING_OPTIONS
+from pyaf.exposure.histories.fractions import _OPTIONS as HISTORY_OPTIONS
+from pyaf.exposure.intermediate.fraction import OPTIONS as INTERMEDIATE_OPTIONS
+from pyaf.exposure.nested.fraction import OPTIONS as NESTED_OPTIONS
+from pyaf.options import KNOWN, read_numbers
+from pyaf.plans import burdens, histories, scenarios
+
+Keywords = dict[str, Any]
+Products = dict[str, Any]  # the result under "", and anything else that is to be kept under a word for its file
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One kind of analysis.
+
+    Attributes
+    ----------
+    run
+        Takes the plan's data, and the keys as keywords.
+    keys, needs
+        Those that it takes, and those that it cannot do without.
+    convert
+        For keys whose TOML is not yet the Python value: a function of the value and its key.
+    files
+        Keys that name further tables, which are read before the work starts.
+    paths
+        Keys that name files which the analysis reads for itself.
+    owned_by
+        For a further table whose rows belong to people: the key that names their column in both tables.
+    redefined
+        Keys that are called like one of the usual options, but mean something else here.
+    check
+        Refuses keywords that do not go together, before the work starts.
+    uses_data
+        False if it needs nothing of the plan's [data].
+    spreads_itself
+        Whether it takes `workers` and `scheduler`, to spread its own pieces.
+    formats, usual_formats
+        The files that it can write, and those that it writes unless the plan says otherwise.
+    """
+
+    run: Callable[[pd.DataFrame, Keywords], Products]
+    keys: Collection[str]
+    needs: tuple[str, ...] = ("formula", "scenario")
+    convert: Mapping[str, Callable[..., Any]] = field(default_factory=lambda: {"scenario": scenarios.scenario})
+    files: tuple[str, ...] = ("target",)
+    paths: tuple[str, ...] = ()
+    owned_by: Mapping[str, str] = field(default_factory=dict)
+    redefined: Collection[str] = ()
+    check: Callable[[Keywords], None] | None = None
+    uses_data: bool = True
+    spreads_itself: bool = False
+    formats: tuple[str, ...] = ("html", "xlsx", "csv", "json", "png", "svg", "pdf")
+    usual_formats: tuple[str, ...] = ("html", "xlsx", "csv", "json", "png")
+
+    @property
+    def options(self) -> list[str]:
+        """Its keys that mean what they mean in `pyaf.attributable_fraction`."""
+        return [name for name in self.keys if name in KNOWN and name not in self.redefined]
+
+
+def _keys(*functions: Callable[..., Any], more: Collection[str] = (), without: Collection[str] = ()) -> list[str]:
+    """The functions' own parameters, but for those that the plan's data fill."""
+    names = [name for function in functions for name in inspect.signature(function).parameters]
+    left_out = {"self", "data", "options", *without}
+    return [name for name in dict.fromkeys([*names, *sorted(more)]) if name not in left_out]
+
+
+def _call(function: Callable[..., Any], data: pd.DataFrame, keywords: Keywords) -> Products:
+    rest = dict(keywords)
+    return {"": function(rest.pop("formula"), data, **rest)}
+
+
+def _of_formula(function: Callable[..., Any], **settings: Any) -> Kind:
+    """For a function that starts with a formula and the data, and takes the usual options."""
+    keys = ["formula", *_keys(function, more=KNOWN, without=["model"])]
+    return Kind(settings.pop("run", partial(_call, function)), keys, **settings)
+
+
+def _sizes(data: pd.DataFrame, keywords: Keywords) -> Products:
+    return _call(compare.compare_sizes, data, keywords | {"scenario": partial(scenarios.of_size, keywords["scenario"])})
+
+
+def _check_sizes(keywords: Keywords) -> None:
+    read_numbers("sizes", keywords["sizes"])
+    if scenarios.of_size(keywords["scenario"], 1) == keywords["scenario"]:
+        raise OptionError('The scenario needs the word SIZE, as in { bmi = { compute = "shift(-SIZE)" } }.')
+
+
+def _history(data: pd.DataFrame, keywords: Keywords) -> Products:
+    fraction, model = histories.analyse(data, keywords)
+    return {"": fraction, "model": model}
+
+
+def _nested(data: pd.DataFrame, keywords: Keywords) -> Products:
+    of_model = {name: keywords[name] for name in ("firth", "level") if name in keywords}
+    model = exposure.nested_cox(keywords["formula"], data, **of_model)
+    return _call(exposure.nested_fraction, data, keywords) | {"model": model}
+
+
+def _averaged(data: pd.DataFrame, keywords: Keywords) -> Products:
+    of_model = _keys(exposure.average_cox_models)
+    model = exposure.average_cox_models(data=data, **{name: keywords[name] for name in of_model if name in keywords})
+    rest = {name: value for name, value in keywords.items() if name not in of_model or name == "level"}
+    return {"": model.fraction(**rest), "model": model}
+
+
+KINDS: dict[str, Kind] = {
+    "attributable_fraction": _of_formula(fractions.attributable_fraction),
+    "prevented_fraction": _of_formula(fractions.prevented_fraction),
+    "attributable_survival": _of_formula(fractions.attributable_survival),
+    "attributable_survival_time": _of_formula(fractions.attributable_survival_time),
+    "attributable_cases": _of_formula(risks.attributable_cases),
+    "attributable_hazard": _of_formula(hazards.attributable_hazard),
+    "prevented_hazard": _of_formula(hazards.prevented_hazard),
+    "risk_difference": _of_formula(risks.risk_difference),
+    "risk_ratio": _of_formula(risks.risk_ratio),
+    "number_needed": _of_formula(risks.number_needed),
+    "average_fractions": _of_formula(factors.average_fractions),
+    "sequential_fractions": _of_formula(factors.sequential_fractions),
+    "compare_methods": _of_formula(methods.compare_methods),
+    "compare_scenarios": _of_formula(
+        compare.compare_scenarios, needs=("formula", "scenarios"), convert={"scenarios": scenarios.scenarios}
+    ),
+    "compare_sizes": _of_formula(
+        compare.compare_sizes, run=_sizes, needs=("formula", "scenario", "sizes"), check=_check_sizes
+    ),
+    "history_fraction": Kind(
+        _history,
+        _keys(
+            exposure.exposure_history,
+            exposure.history_cox,
+            exposure.weighted_cumulative_exposure,
+            exposure.history_fraction,
+            more=[*HISTORY_OPTIONS, "times", "simultaneous"],
+            without=["people", "history", "model"],
+        ),
+        needs=("episodes", "id", "exit", "event", "start", "terms", "scenario"),
+        convert={"scenario": histories.scenario, "metrics": histories.metrics},
+        files=("episodes",),
+        owned_by={"episodes": "id"},
+        redefined=["origin"],
+        check=histories.check,
+    ),
+    "nested_fraction": Kind(
+        _nested, _keys(exposure.nested_fraction, more=["formula", *NESTED_OPTIONS], without=["model"])
+    ),
+    "intermediate_fraction": Kind(
+        partial(_call, exposure.intermediate_fraction),
+        _keys(exposure.intermediate_fraction, more=INTERMEDIATE_OPTIONS),
+        needs=("formula", "exposure"),
+    ),
+    "average_cox_models": Kind(
+        _averaged, _keys(exposure.average_cox_models, exposure.AveragedCox.fraction, more=AVERAGING_OPTIONS)
+    ),
+    "burden": Kind(
+        lambda _, keywords: {"": tables.burden(**keywords)},
+        _keys(tables.burden),
+        needs=("exposure",),
+        convert={"scenario": burdens.scenario},
+        files=(),
+        paths=burdens.TABLES,
+        redefined=["interval", "seed"],
+        uses_data=False,
+    ),
+}
