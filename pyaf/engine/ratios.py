@@ -83,6 +83,7 @@ def ratios_of(tables: Sequence[Rows], fits: Sequence[Fit], variances: Sequence[V
     names, term_of, to_reference = _against_reference(tables[0].frame, first.names)
     unknown = (to_reference != 0) @ np.isnan(values)
     log_ratios = np.where(unknown, np.nan, to_reference @ np.nan_to_num(values))
+    unknown |= (to_reference != 0) @ np.isnan(np.diag(covariance))  # as when replicate weights leave a level empty
     covariance = to_reference @ np.nan_to_num(covariance) @ to_reference.T
     covariance[unknown] = covariance[:, unknown] = np.nan
     df = np.where(to_reference != 0, df, np.inf).min(axis=1, initial=np.inf)

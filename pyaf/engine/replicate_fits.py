@@ -56,6 +56,13 @@ def replicate_covariance(rows: Rows, regression: Regression) -> Floats:
     key = "replicate covariance", id(regression)
     covariance = rows.once(key, lambda: (_refitted_covariance(rows, regression), regression))[0]
     aliased = np.isnan(regression.values)
+    if lacking := [regression.names[j] for j in np.flatnonzero(np.isnan(np.diag(covariance)) & ~aliased)]:
+        flag(
+            "resamples-failed",
+            f"Some replicate weights leave too few people or events to estimate {listing(lacking, 5)}, so these "
+            "coefficients have no standard error. Merge rare levels.",
+            serious=False,
+        )
     return np.where(aliased | aliased[:, None], 0, covariance)
 
 
@@ -74,9 +81,15 @@ def _refitted_covariance(rows: Rows, regression: Regression) -> Floats:
 
 
 def coefficients_like(full: Regression, refitted: Regression) -> Floats:
-    """A replicate's coefficients in the order of the full fit. Those that it lacks, or finds infinite, are NaN."""
-    values = refitted.values
-    if refitted.maximum is not None and len(refitted.maximum.diverging) == len(values):
-        values = np.where(refitted.maximum.diverging, np.nan, values)
+    """A replicate's coefficients in the order of the full fit. Those that it lacks, or finds infinite, are NaN.
+
+    So are those that change their meaning, as a factor's do in a replicate without anybody at the reference level.
+    """
+    values, maximum = refitted.values, refitted.maximum
+    if maximum is not None and len(maximum.diverging) == len(values):
+        aliased_in_full = [name for name, value in zip(full.names, full.values, strict=True) if np.isnan(value)]
+        is_new = ~np.isin(np.array(refitted.names)[maximum.aliased], aliased_in_full)
+        confounded = (np.abs(maximum.null_space[:, is_new]) > 1e-7).any(axis=1)
+        values = np.where(maximum.diverging | confounded, np.nan, values)
     found = dict(zip(refitted.names, values, strict=True))
     return np.array([found.get(name, np.nan) for name in full.names])

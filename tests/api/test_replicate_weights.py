@@ -153,6 +153,18 @@ def test_an_estimate_that_a_replicate_lacks_gets_no_standard_error():
     assert any("rep2" in finding.message and "no cases" in finding.message for finding in found.findings)
 
 
+@pytest.mark.parametrize("formula", [LOGISTIC, COX])
+@pytest.mark.parametrize(("rare", "lacking"), [("a", ["rb", "rc"]), ("z", ["rz"])])
+def test_a_level_that_a_replicate_lacks_gets_no_interval(formula, rare, lacking):
+    """Without the reference level "a", the other levels' coefficients mean something else."""
+    data = replicated(3, {"type": "BRR"})
+    data["r"] = np.where((data.stratum == 0) & (data.unit == 0), rare, np.where(data.z, "b", "c"))
+    study = pyaf.fit(f"{formula} + r", data, weights="w", replicate_weights="rep*", replicate_type="brr")
+    ratios = study.ratios().to_frame()
+    assert list(ratios.term[ratios.lower.isna()]) == list(ratios.term[ratios.p.isna()]) == lacking
+    assert ratios.ratio.notna().all() and "resamples-failed" in codes(study)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
