@@ -56,7 +56,7 @@ def replicate_covariance(rows: Rows, regression: Regression) -> Floats:
     key = "replicate covariance", id(regression)
     covariance = rows.once(key, lambda: (_refitted_covariance(rows, regression), regression))[0]
     aliased = np.isnan(regression.values)
-    if lacking := [regression.names[j] for j in np.flatnonzero(np.isnan(np.diag(covariance)) & ~aliased)]:
+    if lacking := [regression.names[j] for j in np.flatnonzero(np.isnan(np.diag(covariance)) & ~aliased).tolist()]:
         flag(
             "resamples-failed",
             f"Some replicate weights leave too few people or events to estimate {listing(lacking, 5)}, so these "
