@@ -64,6 +64,10 @@ if TYPE_CHECKING:
     from pyaf.methods.base import Rows as Rows
     from pyaf.methods.registry import register_method as register_method
     from pyaf.options import Option as Option
+    from pyaf.paper.baseline import BaselineTable as BaselineTable
+    from pyaf.paper.baseline import baseline_table as baseline_table
+    from pyaf.paper.results import results_table as results_table
+    from pyaf.paper.table import ResultsTable as ResultsTable
     from pyaf.plans import check_plan as check_plan
     from pyaf.plans import run_plan as run_plan
     from pyaf.report.comparison import Comparison as Comparison
@@ -86,6 +90,9 @@ _MODULES = {
     "pyaf.api.methods": "compare_methods",
     "pyaf.api.cox_model": "cox CoxModel",
     "pyaf.plans": "run_plan check_plan",
+    "pyaf.paper.results": "results_table",
+    "pyaf.paper.table": "ResultsTable",
+    "pyaf.paper.baseline": "baseline_table BaselineTable",
     "pyaf.data.changes": "shift cap floor move_to where compute",
     "pyaf.data.examples": "example",
     "pyaf.data.files": "read",

@@ -13,8 +13,8 @@ import pytest
 import pyaf
 
 LAYERS = ["moved", "errors", "types", "options", "numerics", "runner", "data", "models", "inference", "designs"]
-LAYERS += ["methods", "checks", "engine", "report", "api", "exposure", "tables", "r", "sas", "simulation", "audit"]
-LAYERS += ["plans", "cli"]
+LAYERS += ["methods", "checks", "engine", "report", "api", "paper", "exposure", "tables", "r", "sas", "simulation"]
+LAYERS += ["audit", "plans", "cli"]
 
 
 def imported(source, package):

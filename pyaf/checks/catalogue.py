@@ -314,6 +314,17 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "Report them as approximate.",
         ),
     },
+    "A paper's table": {
+        "cell-not-estimated": ("Some cells of the table have no estimate.", "See their footnotes."),
+        "codes-fitted-as-numbers": (
+            "An exposure has only a few whole numbers, and is fitted as a measurement.",
+            "If they are categories, name the exposure `factor(column)`.",
+        ),
+        "exclusion-unknown": (
+            "A condition of `exclude` is unknown in some rows, which stay in.",
+            "Say in the condition what a missing value means.",
+        ),
+    },
     "Reading a file": {
         "encoding-guessed": ("The file is not Unicode, and is read as Western Windows text.", "Give `encoding`."),
         "short-rows": ("Some lines have too few cells, and the last ones count as missing.", "Check those lines."),

@@ -26,6 +26,8 @@ READERS: dict[str, tuple[int, Callable[[Mapping[str, Any]], Any]]] = {
     stored.COMPARISON: (stored.VERSION, lambda content: comparison_of(stored.comparison_from_dict(content), _result)),
     "pyaf burden": (1, lambda content: import_module("pyaf.tables").Burden.from_dict(content)),
 }
+# The formats of later packages, each with the module that adds its reader when it is imported.
+_HOMES = {"pyaf results table": "pyaf.paper.table", "pyaf baseline table": "pyaf.paper.baseline"}
 
 
 def load_json(path: Path) -> Any:
@@ -43,6 +45,8 @@ def load_json(path: Path) -> Any:
             "data file use pyaf.read."
         ) from None
     kind = content.get("format") if isinstance(content, dict) else None
+    if isinstance(kind, str) and kind in _HOMES:
+        import_module(_HOMES[kind])
     if not isinstance(kind, str) or kind not in READERS:
         found = f"a {kind}" if isinstance(kind, str) and kind.startswith("pyaf ") else "no pyaf result"
         raise DataError(f"{name} holds {found}. pyaf.load opens what a result's save() or --format json wrote.")

@@ -1,0 +1,1 @@
+"""One writer for each format. A label is always written as text, whatever characters it holds."""

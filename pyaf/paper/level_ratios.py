@@ -1,0 +1,100 @@
+"""The ratio of each level of an exposure against its reference, in everybody or in a subgroup."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pyaf.checks.reach import data_columns
+from pyaf.data.formula.syntax import names_in
+from pyaf.data.frame import Frame
+from pyaf.data.scenario import edit_table
+from pyaf.engine.groups import subgroups
+from pyaf.engine.question import Question
+from pyaf.engine.ratios import Coefficients, coefficients_of
+from pyaf.engine.reference_levels import on_fitted
+from pyaf.engine.refit import Refit
+from pyaf.engine.study import Study, fitted
+from pyaf.errors import ModelError, listing
+from pyaf.methods.regression import Regression
+from pyaf.numerics.arrays import Floats, Ints, Mask
+
+
+def whole_model(study: Study) -> Coefficients:
+    fits = [fitted(rows, study.method) for rows in study.tables]
+    variances = [rows.variance(fit.units) for rows, fit in zip(study.tables, fits, strict=True)]
+    return coefficients_of(study.tables, fits, variances)
+
+
+def refitted_model(study: Study, group: str) -> Coefficients:
+    """A subgroup's own coefficients, with the variance of a domain of the whole design."""
+    tables, regressions, variances, options = [], [], [], study.options
+    column = next(name for name in study.tables[0].frame.design.columns if name in study.tables[0].frame.table)
+    for rows in study.tables:
+        question = Question.of(rows, study.method, options, None if options.times is None else np.unique(options.times))
+        members = subgroups(question.frame, options.group_columns)[group]
+        unchanged = question.under({column: lambda values: values}, must_change=False, check_range=False)
+        refit = Refit.of(question, unchanged, members)
+        tables.append(replace(refit.rows, sampling=rows.design))
+        regressions.append(_in_study(refit))
+        variances.append(replace(rows.variance(unchanged.fit.units), df=rows.design.df(members.people)))
+    return Coefficients.of(tables, regressions, variances)
+
+
+def _in_study(refit: Refit) -> Regression:
+    """Everybody outside the group has the influence 0."""
+    own = refit.fit.regressions[0]
+
+    def influence() -> Floats:
+        found = np.zeros((refit.size, len(own.names)))
+        found[refit.people] = own.influence()
+        return found
+
+    return replace(own, influence=influence, robust=None)
+
+
+def partners(frame: Frame, column: str) -> list[str]:
+    """The other columns that share a term with this one, and so change its ratio."""
+    terms = [{name for variable in term for name in names_in(variable)} for term in frame.formula.terms]
+    return sorted({name for read in terms if column in read for name in read if name in frame.table} - {column})
+
+
+def level_contrasts(frame: Frame, column: str, levels: Sequence[str], rows: Mask, fitted: Sequence[str]) -> Floats:
+    """For each level after the first, how the model's columns differ from those at the first, in the given rows."""
+    if any(column in names_in(variable) for variable in (*frame.formula.strata, *frame.formula.offsets)):
+        raise ModelError(f"{column} is in strata() or offset(), so it has no ratio.")
+    table = frame.table.take(_like_rows(frame, partners(frame, column), np.flatnonzero(rows), column)[:1])
+    at_level = [frame.design.replay(edit_table(table, {column: level}, np.ones(1))[0]).x[0] for level in levels]
+    return on_fitted(np.array(at_level[1:]).reshape(-1, len(at_level[0])) - at_level[0], frame.design.names, fitted)
+
+
+def unit_contrast(frame: Frame, column: str, rows: Mask, fitted: Sequence[str]) -> Floats:
+    """The slope of a measurement that has one term of its own, such as bmi or log(dose)."""
+    others = partners(frame, column)
+    reading = [read for read in data_columns(frame) if column in read]
+    alone = np.array([set(read) == {column} for read in data_columns(frame)])
+    if alone.sum() != 1:
+        raise ModelError(f"{column} has no single term of its own in the model, so it has no single ratio.")
+    contrast = alone * 1.0
+    if len(reading) > 1:  # the change in all its columns, for each unit of change in its own
+        values = np.asarray(frame.table.column(column))
+        table = frame.table.take(_like_rows(frame, others, np.flatnonzero(rows), column)[:1])
+        low, middle, high = (
+            frame.design.replay(edit_table(table, {column: value}, np.ones(1))[0]).x[0]
+            for value in (values.min(), values.mean(), values.max())
+        )
+        with np.errstate(all="ignore"):
+            contrast = (high - low) / ((high - low) @ alone)
+        if not np.allclose(middle - low, contrast * ((middle - low) @ alone)):
+            raise ModelError(f"{column} enters the model in several forms, so it has no single ratio.")
+    return on_fitted(contrast[None], frame.design.names, fitted)
+
+
+def _like_rows(frame: Frame, others: Sequence[str], rows: Ints, column: str) -> Ints:
+    """The rows, if they all have the same ratio."""
+    table = frame.table.take(rows, others)
+    if varying := [name for name in others if table.series(name).nunique() > 1]:
+        raise ModelError(f"The ratio of {column} depends on {listing(varying)}, so there is no single one.")
+    return rows
