@@ -131,6 +131,8 @@ class Coefficients:
         unknown = (contrasts != 0) @ np.isnan(self.values).any(axis=0)
         values = np.nan_to_num(self.values) @ contrasts.T
         covariances = contrasts @ np.nan_to_num(self.covariances) @ contrasts.T
+        used = contrasts != 0
+        covariances[used @ np.isnan(self.covariances) @ used.T] = np.nan  # as where a replicate has no estimate
         values[:, unknown] = covariances[:, unknown] = covariances[:, :, unknown] = np.nan
         return values, covariances
 
@@ -145,7 +147,11 @@ def _information(rows: Rows) -> float:
 def _has_full_rank(covariance: Floats) -> bool:
     """A sandwich of fewer independent units than terms has not."""
     scale = np.sqrt(np.abs(np.diag(covariance)))
-    return bool(scale.all() and np.linalg.eigvalsh(covariance / np.outer(scale, scale))[0] > 1e-10)
+    return bool(
+        (scale > 0).all()
+        and np.isfinite(covariance).all()
+        and np.linalg.eigvalsh(covariance / np.outer(scale, scale))[0] > 1e-10
+    )
 
 
 def _df_of_d1(increase: float, terms: int, imputations: int) -> float:

@@ -217,7 +217,7 @@ class _People:
     ) -> _People:
         count = np.ones(len(table)) if frequency is None else read_weights(table, frequency, "frequency")
         mass, notes = count if weights is None else count * read_weights(table, weights, "weights"), []
-        if unweighted := np.count_nonzero(keep & ~(mass > 0)):
+        if unweighted := int(np.count_nonzero(keep & ~(mass > 0))):
             notes.append(f"Left out because the weight is missing or 0: {counted(unweighted, 'row')}.")
         rows = np.flatnonzero(keep & (mass > 0))
         if id is not None:

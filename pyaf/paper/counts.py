@@ -40,16 +40,16 @@ class Counter:
         """
         sample = self.rows.frame.sample
         ever = chosen if sample.person is None else sample.person_sums(chosen * 1.0) > 0
-        found = {"n": sample.frequency @ ever, "cases": self._counted_cases @ chosen}
+        found = {"n": float(sample.frequency @ ever), "cases": float(self._counted_cases @ chosen)}
         found["prevalence_cases"] = _share(self._weighted_cases, chosen, among)
         if case_control:
             found["prevalence_controls"] = _share(self.mass - self._weighted_cases, chosen, among)
         else:
             found["prevalence"] = _share(sample.mass, sample.by_person(chosen), sample.by_person(among))
         if self.time is not None:
-            found["person_time"] = (self.count * self.time) @ chosen
-            if (time := (self.mass * self.time) @ chosen) > 0:
-                found["rate"] = self._weighted_cases @ chosen / time
+            found["person_time"] = float((self.count * self.time) @ chosen)
+            if (time := float((self.mass * self.time) @ chosen)) > 0:
+                found["rate"] = float(self._weighted_cases @ chosen) / time
                 if self.rows.design.is_simple:
                     found["rate_lower"], found["rate_upper"] = exact_rate_limits(found["cases"], time, level)
         return found

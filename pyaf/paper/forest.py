@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -171,10 +172,10 @@ class _Panel:
                 x = edges[0] + indent if j == 0 else edges[j + 1] - GAP
                 text.set_position((x, first - (row - 0.5) * ROW if row else first + 0.04))
         count = len(self.entries) - 1
-        inches = {"transform": figure.dpi_scale_trans}
+        inches: dict[str, Any] = {"transform": figure.dpi_scale_trans}
         figure.add_artist(Line2D([edges[0], edges[-1] - GAP], [first, first], color=_INK, lw=0.8, **inches))
         blocks = np.cumsum([entry.names_exposure or entry.is_bold for entry in self.entries[1:]])
-        for row in np.flatnonzero(blocks % 2 == 0):
+        for row in np.flatnonzero(blocks % 2 == 0).tolist():
             corner = edges[0], first - (row + 1) * ROW
             figure.add_artist(
                 Rectangle(corner, edges[-1] - GAP - edges[0], ROW, color=_BAND, lw=0, zorder=-1, **inches)
@@ -236,7 +237,7 @@ def _log_ticks(low: float, high: float) -> list[float]:
     """The most round values, among them 1, that stay clear of each other."""
     powers = 10.0 ** np.arange(-12, 13)
     fine = [0.9, 0.95, 1, 1.05, 1.1, 1.15], [0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3], [0.4, 0.6, 0.8, 1, 1.25, 1.5, 2]
-    ladders = [
+    ladders: list[Any] = [
         *fine,
         np.outer(powers, [1, 1.5, 2, 3, 5, 7]),
         np.outer(powers, [1, 2, 5]),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from pyaf.engine.question import Question
 from pyaf.engine.ratios import Coefficients, coefficients_of
 from pyaf.engine.reference_levels import on_fitted
 from pyaf.engine.refit import Refit
+from pyaf.engine.replicate_fits import coefficients_like, keep_covariance, replicate_deviations
 from pyaf.engine.study import Study, fitted
-from pyaf.errors import ModelError, listing
+from pyaf.errors import DataError, ModelError, listing
 from pyaf.methods.regression import Regression
 from pyaf.numerics.arrays import Floats, Ints, Mask
 
@@ -31,16 +33,33 @@ def whole_model(study: Study) -> Coefficients:
 def refitted_model(study: Study, group: str) -> Coefficients:
     """A subgroup's own coefficients, with the variance of a domain of the whole design."""
     tables, regressions, variances, options = [], [], [], study.options
-    column = next(name for name in study.tables[0].frame.design.columns if name in study.tables[0].frame.table)
     for rows in study.tables:
         question = Question.of(rows, study.method, options, None if options.times is None else np.unique(options.times))
-        members = subgroups(question.frame, options.group_columns)[group]
-        unchanged = question.under({column: lambda values: values}, must_change=False, check_range=False)
-        refit = Refit.of(question, unchanged, members)
-        tables.append(replace(refit.rows, sampling=rows.design))
-        regressions.append(_in_study(refit))
-        variances.append(replace(rows.variance(unchanged.fit.units), df=rows.design.df(members.people)))
+        refit, people = _refit(question, group)
+        own, regression = replace(refit.rows, sampling=rows.design), _in_study(refit)
+        variance = replace(rows.variance(fitted(rows, study.method).units), df=rows.design.df(people))
+        if variance.facts.source == "replicates":
+            again = partial(_in_replicate, question, group, regression)
+            keep_covariance(own, regression, replicate_deviations(rows, question.frame, again, regression.values))
+        tables.append(own)
+        regressions.append(regression)
+        variances.append(variance)
     return Coefficients.of(tables, regressions, variances)
+
+
+def _refit(question: Question, group: str) -> tuple[Refit, Mask]:
+    """The group's fit under a scenario that changes nothing, and its people."""
+    frame = question.frame
+    members = subgroups(frame, question.options.group_columns).get(group)
+    if members is None:
+        raise DataError(f"Nobody is in the subgroup {group!r}.")
+    column = next(name for name in frame.design.columns if name in frame.table)
+    unchanged = question.under({column: lambda values: values}, must_change=False, check_range=False)
+    return Refit.of(question, unchanged, members), members.people
+
+
+def _in_replicate(question: Question, group: str, full: Regression, frame: Frame) -> Floats:
+    return coefficients_like(full, _refit(question.of_resample(frame), group)[0].fit.regressions[0])
 
 
 def _in_study(refit: Refit) -> Regression:

@@ -61,17 +61,17 @@ def _sentences(rows: pd.DataFrame, fitted: Sequence[Fitted], style: Style, refer
         times = [style.duration(time) for time in rows["time"][rows["estimand"] == first.name].dropna().unique()]
         when = f" {'at' if first.name.endswith('hazard') else 'by'} {in_words(times)}" if times else ""
         each = [next((one for one in record.estimands if one.name == first.name), None) for record in fitted]
-        methods = [one and f"{_clauses(one.method)}{cite(one.references)}" for one in each]
+        methods = [f"{_clauses(one.method)}{cite(one.references)}" if one else None for one in each]
         sentences.append(
             f"We estimated the {first.name.lower()}{when} ({captions.definition(first)}); the estimator was "
             f"{'; '.join(captions.by_outcome(fitted, methods))}."
         )
-        periods = captions.by_outcome(fitted, [one and one.period for one in each])
+        periods = captions.by_outcome(fitted, [one.period if one else None for one in each])
         sentences += [f"We counted {period}." for period in periods]
         for key in dict.fromkeys(
             key for one in each if one for key in one.details if key not in ("Event", "Mean over")
         ):
-            texts = captions.by_outcome(fitted, [one and one.details.get(key) for one in each])
+            texts = captions.by_outcome(fitted, [one.details.get(key) if one else None for one in each])
             sentences.append(f"{key}: {'; '.join(texts)}.")
     sentences += [captions.scenario_sentence(rows, style), *captions.subgroup_sentences(rows, fitted, style)]
     sentences += captions.interval_sentences(fitted, set(rows["estimand"]))

@@ -61,7 +61,7 @@ def rows_kept(table: Table, selection: Selection) -> tuple[Mask, list[tuple[str,
     keep, steps = np.ones(len(table), bool), []
     for reason, condition in selection.exclude.items():
         meets = condition_of("exclude", condition, table)
-        if unknown := np.count_nonzero(np.isnan(meets) & keep):
+        if unknown := int(np.count_nonzero(np.isnan(meets) & keep)):
             flag(
                 "exclusion-unknown",
                 f"Whether {condition} is unknown in {counted(unknown, 'row')}. Such rows stay in; to leave them out "

@@ -209,7 +209,7 @@ def _add_cells(
             filled.errors.append(error)
             filled.remark(str(error), **place, column="estimate", estimand=name)
         for time in times:
-            row = place | described.rows[cell] | {"estimand": name, "time": time}
+            row: dict[str, Any] = place | described.rows[cell] | {"estimand": name, "time": time}
             if result is not None:
                 row |= _figures(result, time)
                 population = result.facts.population

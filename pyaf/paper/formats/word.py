@@ -14,12 +14,13 @@ _NO_BREAK = "\N{NO-BREAK SPACE}"
 
 def as_word(document: Document) -> bytes:
     import docx
+    from docx.enum.section import WD_ORIENT
     from docx.shared import Cm, Pt
 
     word, content = docx.Document(), io.BytesIO()
     landscape, section = any(map(needs_landscape, document.sheets)), word.sections[0]
     section.page_width, section.page_height = (Cm(29.7), Cm(21)) if landscape else (Cm(21), Cm(29.7))
-    section.orientation = docx.enum.section.WD_ORIENT.LANDSCAPE if landscape else docx.enum.section.WD_ORIENT.PORTRAIT
+    section.orientation = WD_ORIENT.LANDSCAPE if landscape else WD_ORIENT.PORTRAIT
     section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = Cm(2)
     normal = word.styles["Normal"]
     normal.font.name, normal.font.size = "Times New Roman", Pt(10)
