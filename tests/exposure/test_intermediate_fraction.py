@@ -57,7 +57,7 @@ def test_without_covariates_the_risks_are_near_kaplan_meier_however_coarse_the_t
 
 def test_what_must_not_matter():
     count = 1 + TIED.index.to_numpy() % 3
-    plain, repeated = fraction(TIED), fraction(TIED.loc[TIED.index.repeat(count)])
+    plain, repeated = fraction(TIED), fraction(TIED.loc[TIED.index.repeat(count)], acknowledge="repeated-people")
     incomplete = pd.concat([TIED.head(3).assign(u=np.nan), TIED])
     for expected, found in [
         (plain, fraction(TIED.sample(frac=1, random_state=1))),
