@@ -44,7 +44,7 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
         ),
         "no-id": ("A nested case-control sample has no `id`, although people can recur in it.", "Give `id`."),
         "stacked-imputations": (
-            "A column with a name like imp splits the data into equal parts.",
+            "A column with a name like imp splits the data into equal parts, or the outcomes repeat in their order.",
             "Give `imputation`. The names that R, SAS, SPSS and Stata write are recognised without it.",
         ),
         "not-the-whole-cohort": (
@@ -79,6 +79,25 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "The outcome's name, or an exact number of controls for each case, suggests a case-control study.",
             'Give `design="case-control"`, or `design="cohort"` if it is one.',
         ),
+        "probabilities-as-weights": (
+            "The `weights` are at most 1, and are named like chances of being sampled.",
+            "Give their inverses.",
+        ),
+        "weights-unused": ("A column is named like a survey's weights, but there are no `weights`.", "Give `weights`."),
+        "matching-ignored": (
+            "A column such as set or pair holds one case in each group. This is a warning if the model adjusts for "
+            "nothing, and otherwise a note.",
+            "Put the column in `strata()`.",
+        ),
+        "clusters-ignored": (
+            "The exposure is the same throughout each village, school or the like, and people count as independent.",
+            "Give `cluster`.",
+        ),
+        "level-dropped": (
+            "Everybody at one level of the exposure is dropped for a missing value.",
+            "Fill in a dose that is blank for the unexposed.",
+        ),
+        "totals-as-level": ('A level such as "Total" holds the sum of the others.', "Remove the rows of totals."),
         "target-rows-as-people": (
             "A target population has so few rows that they may be groups.",
             "Give `target_shares`.",
@@ -126,9 +145,12 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "Say which is a case, as in `ill == 2`.",
         ),
         "code-for-unknown": (
-            "A value such as 9, 999, -3 or the date 2099-12-31 lies apart from the rest of its column.",
+            "A value such as 9, 999, -3, an impossible 0 or the date 2099-12-31 lies far from the rest of its column.",
             "Set it to missing, with `missing=` in `pyaf.read` or with `--missing`.",
         ),
+        "mixed-units": ("A measurement falls into two groups, one many times the other.", "Convert it to one unit."),
+        "offset-not-logged": ("A Poisson model's offset looks like person-time.", "Write `offset(log(years))`."),
+        "identifier-as-covariate": ("The people's number is a term of the model.", "Take it out of the formula."),
         "no-status": ("`Surv()` has no status, so everybody has the event.", "Add the status."),
         "outcome-often-missing": (
             "The outcome is missing in over a fifth of the rows.",
@@ -162,6 +184,18 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
         "late-start": (
             "A stratum, cell or subgroup is not followed at first, when others have events.",
             "Count risk from a later `origin`.",
+        ),
+        "entry-ignored": (
+            "The time is never below a column that is named like the age at entry, but there is no entry.",
+            "Write `Surv(entry, exit, event)`.",
+        ),
+        "follow-up-ignored": (
+            "A model without times ignores a column of person-time, or one of follow-up that differs by exposure.",
+            "Use `Surv()`, or add `offset(log(years))` to a Poisson model.",
+        ),
+        "times-very-early": (
+            "All the `times` lie under a hundredth of the middle event time. With 30 events by then this is a note.",
+            "Check the unit of time.",
         ),
         "origin-before-entry": ("Nobody is followed at the `origin`.", "Choose a later one."),
         "thin-early-risk-set": (
@@ -319,10 +353,6 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
         "codes-fitted-as-numbers": (
             "An exposure has only a few whole numbers, and is fitted as a measurement.",
             "If they are categories, name the exposure `factor(column)`.",
-        ),
-        "exclusion-unknown": (
-            "A condition of `exclude` is unknown in some rows, which stay in.",
-            "Say in the condition what a missing value means.",
         ),
     },
     "Reading a file": {

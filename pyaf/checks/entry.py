@@ -7,7 +7,7 @@ import numpy as np
 from pyaf.data.frame import Frame
 from pyaf.errors import flag, listing, note
 from pyaf.methods.base import AppliedScenario, Fit, Rows
-from pyaf.methods.follow_up import THIN_RISK_SET, strata_columns, thin_starts
+from pyaf.methods.follow_up import THIN_RISK_SET, strata_columns, thin_starts, time_columns
 from pyaf.models.risk_sets import RiskSets
 from pyaf.numerics.arrays import Floats
 
@@ -54,6 +54,25 @@ def share_of_hazard_before(frame: Frame, scenario: AppliedScenario, starts: Floa
     until = scenario.times[0] if scenario.options.times is not None else np.median(scenario.times)
     cumulative = np.append(0, np.cumsum(jumps * (sets.times <= until)))
     return cumulative[np.searchsorted(sets.times, starts, "right")] / (cumulative[-1] or 1)
+
+
+def times_in_another_unit(rows: Rows, scenario: AppliedScenario, fit: Fit) -> None:
+    """Years asked for in data that count days. If there is no event at all by then, the result itself says so."""
+    if scenario.times is None or scenario.options.times is None or not fit.absolute:
+        return
+    frame, last = scenario.frame, scenario.times[-1]
+    events = frame.follow_up.event_times
+    middle = events[len(events) // 2]
+    if events[0] <= last < middle / 100:
+        early = frame.follow_up.event & (frame.follow_up.exit <= last)
+        cases = frame.sample.by_row(frame.sample.frequency) @ early
+        flag(
+            "times-very-early",
+            f"The last time asked for is {last:g}, with {cases:,.0f} of the events by then, while the middle event "
+            f"time is {middle:g}. Check that times= is in the unit of the data.",
+            time_columns(frame),
+            serious=cases < 30,
+        )
 
 
 def events_before_origin(rows: Rows, scenario: AppliedScenario, fit: Fit) -> None:

@@ -73,11 +73,11 @@ def flag_disagreement(ratio: tuple[float, float], exposed_cases: float, columns:
     )
 
 
-def flag_few_units(who: str, units: float, clustered: bool, columns: Sequence[str]) -> None:
+def flag_few_units(who: str, units: float, df: float, clustered: bool, columns: Sequence[str]) -> None:
     cause = "lie in so few clusters" if clustered else "have such uneven weights"
     message = (
         f"{who} {cause} that they count as only {units:.1f} independent units. The interval is widened for that, with "
-        f"{max(units - 1, 1):.1f} degrees of freedom"
+        f"{df:.1f} degrees of freedom"
     )
     if units < TOO_FEW_EFFECTIVE_UNITS:
         remedy = "more such clusters" if clustered else "trimming the largest weights, or more data,"

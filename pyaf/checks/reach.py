@@ -119,8 +119,11 @@ def _product_with(x: Floats, values: Floats, candidates: Mask) -> int | None:
     if len(few) < 30 or not len(measured) or not 2 <= len(partners) <= 100 or not x.any():
         return None
     z, wanted = values[partners], values[measured].T
-    left = [_unexplained([np.ones_like(z), z, *more], wanted) for more in ([], [x + 0 * z, x * z])]
-    is_product = ((left[1] < 1e-8) & (left[0] > 1e-4)).any(axis=0)
+    fits = _unexplained([np.ones_like(z), z, x + 0 * z, x * z], wanted) < 1e-8
+    fits &= partners[:, None] != measured
+    if not fits.any():
+        return None
+    is_product = (fits & (_unexplained([np.ones_like(z), z], wanted) > 1e-4)).any(axis=0)
     return int(measured[is_product][-1]) if is_product.any() else None
 
 
@@ -139,14 +142,18 @@ def _compare_with_targets(name: str, scenario: AppliedScenario, others: _Others)
     targets = np.unique(after[movers])
     for target in targets if len(targets) <= MOST_TARGETS else ():
         arriving, there = movers[after[movers] == target], _some(before == target)
-        if len(there) < 30 and not isinstance(frame.table.column(name), Factor):  # a measurement: take those beyond it
-            sides = np.unique(np.sign(before[arriving] - target))
+        column = frame.table.column(name)
+        value = column.levels[int(target)] if isinstance(column, Factor) else label(target)
+        if len(there) < 30 and not isinstance(column, Factor) and not _has_few_values(before):
+            sides = np.unique(np.sign(before[arriving] - target))  # a measurement: take those beyond it too
+            value += " or less" if sides[0] > 0 else " or more"
             there = _some((before - target) * sides[0] <= 0) if len(sides) == 1 else there[:0]
-        if len(there):
-            column = frame.table.column(name)
-            value = column.levels[int(target)] if isinstance(column, Factor) else label(target)
-            if _flag_unmatched(name, value, arriving, there, others):
-                return
+        if len(there) and _flag_unmatched(name, value, arriving, there, others):
+            return
+
+
+def _has_few_values(values: Floats) -> bool:
+    return len(np.unique(values[spread_out(len(values), MOST_ROWS)])) <= 2
 
 
 def _some(rows: Mask) -> Ints:

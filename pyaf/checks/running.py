@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from pyaf.checks import entry, people, reach, sampling, values
+from pyaf.checks import entry, people, reach, sampling, terms, unused, values
+from pyaf.errors import collect_notes, repeat
 from pyaf.methods.base import AppliedScenario, Fit, Rows
 
 STUDY_CHECKS = (
@@ -10,16 +11,27 @@ STUDY_CHECKS = (
     values.censoring_flag,
     values.codes_for_unknown,
     values.far_times,
-    people.stacked_copies,
-    people.repeated_people,
+    values.measurements_apart,
+    terms.offset_without_logarithm,
+    terms.identifier_as_covariate,
+    people.several_rows,
     sampling.counts_as_weights,
     sampling.weights_as_counts,
+    sampling.probabilities_as_weights,
     sampling.case_control_as_cohort,
+    unused.survey_weights,
+    unused.matched_sets,
+    unused.entry_ages,
 )
 SCENARIO_CHECKS = (
     people.split_follow_up,
     values.unknown_level_moved,
+    terms.totals_as_level,
+    terms.levels_dropped,
     reach.columns_left_behind,
+    unused.unequal_follow_up,
+    unused.exposure_by_cluster,
+    entry.times_in_another_unit,
     entry.late_strata,
     entry.events_before_origin,
 )
@@ -27,8 +39,10 @@ SCENARIO_CHECKS = (
 
 def check_study(rows: Rows) -> None:
     """These look at the rows alone, and so run before anything is fitted."""
-    for check in STUDY_CHECKS:
-        check(rows)
+    with collect_notes(rows.options.acknowledge) as notes:  # a fitted model brings its own acknowledgements
+        for check in STUDY_CHECKS:
+            check(rows)
+    repeat(notes)
 
 
 def check_scenario(rows: Rows, scenario: AppliedScenario, fit: Fit) -> None:

@@ -20,6 +20,7 @@ from pyaf.methods.cells import column_values, number_cells
 
 _COUNT = re.compile(r"n|counts?|freq|frequency|number|people|persons")
 _WEIGHT = re.compile(r"w|.*(weight|wgt|wght).*|_?wt.*|.*wt|pw")
+_PROBABILITY = re.compile(r"pi|(.*[._ ])?(prob|probability|fraction)|(samp|sel|incl?)prob")
 _CASE = re.compile(r"(is[._ ]?)?case|case[._ /-]?(control|ctrl|con)([._ ]?status)?|caco|cc|cc[._ ]?status")
 
 
@@ -60,6 +61,17 @@ def weights_as_counts(rows: Rows) -> None:
         used = rows.whole.take(np.searchsorted(rows.whole.positions, frame.table.positions))
         what = f"The counts in {name}" if isinstance(name, str) else "The counts"
         flag_survey_weights(frame.sample.by_row(counts), used, what, "give them as weights= instead")
+
+
+def probabilities_as_weights(rows: Rows) -> None:
+    name, weight = rows.frame.sampling.weights, rows.frame.sample.weight
+    if name is not None and _PROBABILITY.fullmatch(name.casefold()) and weight.min() < weight.max() <= 1:
+        flag(
+            "probabilities-as-weights",
+            f"The weights in {name} look like chances of being sampled, so those who were oversampled count for even "
+            f"more. Give 1 / {name} as the weights.",
+            [name],
+        )
 
 
 def case_control_as_cohort(rows: Rows) -> None:

@@ -7,13 +7,14 @@ import re
 import numpy as np
 
 from pyaf.data.columns import Factor, holds_dates, label
+from pyaf.data.formula.design import FormulaDesign
 from pyaf.data.formula.syntax import function_of, names_in
 from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import DataError, counted, flag, listing
 from pyaf.methods.base import AppliedScenario, Fit, Rows
 from pyaf.methods.follow_up import time_columns
-from pyaf.numerics.arrays import Floats
+from pyaf.numerics.arrays import Floats, spread_out
 
 # Names under which 1 means censored. "cens" and "censor" are not among them: they as often mean the reverse.
 _CENSORING = re.compile(r"cnsr|(is[._ ]?)?censored|(is[._ ]?)?alive|surviv(ed|or)|event[._ ]?free")
@@ -51,10 +52,16 @@ def censoring_flag(rows: Rows) -> None:
     frame, follow_up, coding = rows.frame, rows.frame.outcome, rows.frame.event
     if not isinstance(follow_up, FollowUp) or coding is None or coding.competing:
         return
-    name = coding.status.strip("`")
+    status, event, censored = coding.status, coding.code, next(iter(coding.censored), None)
+    is_foreign = not isinstance(frame.design, FormulaDesign)
+    if is_foreign:  # pyaf wrote this comparison itself, since to lifelines every status but 0 is an event
+        status, event, censored = status.removesuffix(" != 0"), "1", "0"
+    name = status.strip("`")
     if name not in frame.table or rows.options.cause is not None:  # the user has said which code it is
         return
-    other = f"{coding.status} == {coding.censored[0]}"
+    fix = f"write {status} == {censored} in Surv(); if not, write {status} == {event}"
+    if is_foreign:
+        fix = f"fit the model to 1 - {name}"
     if _CENSORING.fullmatch(name.casefold()):
         reason = "its name says that this means no event"
     elif _ends_in_events(follow_up, frame.sample.by_row(frame.sample.frequency)):
@@ -63,8 +70,7 @@ def censoring_flag(rows: Rows) -> None:
         return
     flag(
         "censoring-flag-as-status",
-        f"{name} = {coding.code} is taken as the event, but {reason}. If it marks censoring, write {other} in Surv(); "
-        f"if not, write {coding.status} == {coding.code}.",
+        f"{name} = {event} is taken as the event, but {reason}. If it marks censoring, {fix}.",
         [name],
     )
 
@@ -136,6 +142,38 @@ def _high_codes(distinct: Floats, counts: Floats) -> list[float]:
         if gap >= 2 * span or is_heap:
             return distinct[first:].tolist()
     return []
+
+
+def measurements_apart(rows: Rows) -> None:
+    """A positive measurement with a heap at 0 far below the rest, or in two groups that lie a unit apart."""
+    frame, some = rows.frame, spread_out(len(rows.frame.table), 600)
+    numeric = [v for v in frame.formula.variables if function_of(v) not in (*_AS_CATEGORIES, "offset")]
+    for name in dict.fromkeys(name for variable in numeric for name in names_in(variable)):
+        column = frame.table.column(name) if name in frame.table else None
+        if not isinstance(column, np.ndarray):
+            continue
+        values = np.sort(column[some])
+        if not values[0] >= 0 or np.isnan(values[-1]) or np.count_nonzero(np.diff(values)) < 20:
+            continue
+        positive = values[np.searchsorted(values, 0, "right") :]
+        # The dose of the exposed also lies apart from 0, but it is skewed, and does not thin out towards 0.
+        if 3 <= len(values) - len(positive) <= 0.3 * len(values) and _is_far_from_0(positive):
+            _flag_codes(name, column, [0])
+            continue
+        jumps = positive[1:] / positive[:-1]
+        low, high = np.split(positive, [jumps.argmax() + 1]) if jumps.max() > 5 else (positive, positive[:0])
+        if min(len(low), len(high)) >= 10 and _is_far_from_0(low) and _is_far_from_0(high):
+            flag(
+                "mixed-units",
+                f"{name} lies near {np.median(low):.3g} in {len(low) / len(values):.0%} of the rows and near "
+                f"{np.median(high):.3g} in the others, with nothing between. If these are two units, convert one.",
+                [name],
+            )
+
+
+def _is_far_from_0(values: Floats) -> bool:
+    """Whether sorted values vary, but so little that 0 is over four standard deviations away."""
+    return bool(np.count_nonzero(np.diff(values)) >= 5 and values.mean() > 4 * values.std())
 
 
 def far_times(rows: Rows) -> None:

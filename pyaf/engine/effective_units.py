@@ -2,10 +2,13 @@
 
 A fraction contrasts the cases whom the scenario changes with the other cases. If unit g holds the weight c_g of either
 kind, that kind counts as n = (sum of c_g)^2 / sum of c_g^2 equal units (Kish 1965). Where the design makes n small, the
-interval takes n - 1 degrees of freedom, and its variance the factor n / (n - 1), as a mean of n values would.
+estimated variance, a sum of squares, rests on fewer units still: (sum of c_g^2)^2 / sum of c_g^4. The interval takes
+that many degrees of freedom. validation/whole_studies measures its coverage.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +20,13 @@ from pyaf.engine.lines import Line
 from pyaf.errors import flag
 from pyaf.inference.intervals import quantile
 from pyaf.numerics.arrays import Floats
+
+
+class Effective(NamedTuple):
+    """The number of equal units behind a total, and behind the estimate of its variance."""
+
+    units: float = np.inf
+    df: float = np.inf
 
 
 def multiplier(answer: Answer, line: Line, df: Floats) -> tuple[Floats, Floats]:
@@ -32,26 +42,24 @@ def multiplier(answer: Answer, line: Line, df: Floats) -> tuple[Floats, Floats]:
             return df, np.full(len(df), np.nan)
     if design.is_simple or not answer.checked:
         return df, quantile(level, df)
-    units, who = _fewest_units(answer, line)
+    (units, own_df), who = _fewest_units(answer, line)
     # A survey's own degrees of freedom allow for its number of units, so only a clearly smaller number counts.
     if units >= FEW_EFFECTIVE_UNITS or units - 1 >= df.min() / 2:
         return df, quantile(level, df)
     sampling = question.frame.sampling
     clustered = question.frame.sample.cluster is not None
-    flag_few_units(
-        who, units, clustered, [name for name in [sampling.cluster if clustered else sampling.weights] if name]
-    )
-    units = max(units, 2)
-    df = np.minimum(df, units - 1)
-    return df, quantile(level, df) * np.sqrt(units / (units - 1))
+    column = sampling.cluster if clustered else sampling.weights
+    flag_few_units(who, units, own_df, clustered, [column] if column else [])
+    df = np.minimum(df, own_df)
+    return df, quantile(level, df)
 
 
-def _fewest_units(answer: Answer, line: Line) -> tuple[float, str]:
+def _fewest_units(answer: Answer, line: Line) -> tuple[Effective, str]:
     """The smallest effective number, and whose it is."""
     scenario = (line.estimator or answer.lines.estimators[0]).scenario
     sample, events = scenario.frame.sample, outcome_by_row(scenario)
 
-    def of_cases() -> dict[str, float]:
+    def of_cases() -> dict[str, Effective]:
         changed, others = (sample.person_sums(events * 1.0 * side) for side in (scenario.moved, ~scenario.moved))
         return {"The exposed cases": _kish(sample, changed), "The unexposed cases": _kish(sample, others)}
 
@@ -64,16 +72,18 @@ def _fewest_units(answer: Answer, line: Line) -> tuple[float, str]:
     return found[who], who
 
 
-def _kish(sample: Sample, amount: Floats) -> float:
+def _kish(sample: Sample, amount: Floats) -> Effective:
     """Infinite unless it is under half of what these people would give with equal weights, scattered at random."""
     people = np.flatnonzero(amount)
     if not len(people):
-        return np.inf
-    weight, copies = sample.weight[people], sample.frequency[people]
-    if sample.cluster is None:
-        squares = copies @ weight**2
-    else:
-        squares = np.sum(np.bincount(sample.cluster[people], weight * copies) ** 2)
-    units = (weight @ copies) ** 2 / squares
+        return Effective()
+    held, copies = sample.weight[people], sample.frequency[people]
     expected = 1 / (1 / copies.sum() + 1 / (sample.clusters or np.inf))
-    return float(units) if units < expected / 2 else np.inf
+    if sample.cluster is not None:
+        held = np.bincount(sample.cluster[people], held * copies)
+        copies = np.ones(len(held))
+    squares = (held / held.max()) ** 2
+    units = (copies @ held / held.max()) ** 2 / (copies @ squares)
+    if units >= expected / 2:
+        return Effective()
+    return Effective(float(units), float((copies @ squares) ** 2 / (copies @ squares**2)))

@@ -275,6 +275,7 @@ def test_the_bootstrap_agrees(formula, options):
     np.testing.assert_allclose(resampled, figures(formula, data, {"x": 0}, **options), rtol=0.25)
 
 
+@pytest.mark.filterwarnings("ignore:Each set holds one case")
 def test_what_a_bootstrap_resamples():
     data = matched(5)
 
@@ -311,6 +312,7 @@ def test_what_a_bootstrap_resamples():
         ("y ~ age + strata(site, x)", CASE_CONTROL, ScenarioError, "matched sets"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Each set holds one case")
 def test_refusals(formula, options, error, message):
     with pytest.raises(error, match=message):
         figures(formula, matched(6), {"x": 0}, **options)

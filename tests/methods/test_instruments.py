@@ -108,6 +108,7 @@ def test_influence(formula, scenario, options):
 
 
 @each_analysis
+@pytest.mark.filterwarnings("ignore:.* rows repeat another row")
 def test_what_must_not_matter(formula, scenario, options):
     data = study(1200)
     other = data.loc[data.index.repeat(data["count"])].sample(frac=1, random_state=0)

@@ -152,6 +152,7 @@ def test_survival_time_integrates_the_curve(options):
 
 
 @each_outcome
+@pytest.mark.filterwarnings("ignore:.* rows repeat another row")
 def test_what_must_not_matter(outcome, monkeypatch):
     plain = partial(run, outcome=outcome, terms="x + age + strata(sex)")
     expected = plain()
@@ -212,6 +213,7 @@ def test_a_scenario_that_nobody_survives():
         pyaf.attributable_fraction(model(), DATA, {"age": 3000}, **SETTINGS, death="Surv(end, died)")
 
 
+@pytest.mark.filterwarnings("ignore:.* rows repeat another row")
 def test_default_breaks_and_times():
     result = run(breaks=None, times=None)
     breaks = np.array(result.details["Breaks"].split(", "), float)
