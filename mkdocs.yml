@@ -12,6 +12,7 @@ nav:
   - Start:
       - first-analysis.md
       - choosing.md
+      - plans.md
       - data-files.md
       - formulas.md
       - findings.md

@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from pyaf.paper.results import results_table as results_table
     from pyaf.paper.table import ResultsTable as ResultsTable
     from pyaf.plans import check_plan as check_plan
+    from pyaf.plans import draft_plan as draft_plan
     from pyaf.plans import run_plan as run_plan
     from pyaf.report.comparison import Comparison as Comparison
     from pyaf.report.result import Result as Result
@@ -89,7 +90,7 @@ _MODULES = {
     "pyaf.api.compare": "compare_scenarios compare_sizes",
     "pyaf.api.methods": "compare_methods",
     "pyaf.api.cox_model": "cox CoxModel",
-    "pyaf.plans": "run_plan check_plan",
+    "pyaf.plans": "run_plan check_plan draft_plan",
     "pyaf.paper.results": "results_table",
     "pyaf.paper.table": "ResultsTable",
     "pyaf.paper.baseline": "baseline_table BaselineTable",

@@ -38,10 +38,6 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "The rows look like pieces of follow-up. A risk would be a mean over pieces, and survivors have the most.",
             "Give `id`. `cluster` mends only the variance.",
         ),
-        "exclusion-unknown": (
-            "A missing value leaves it open whether some rows meet an exclusion, and they stay in.",
-            "Say what is to happen to them, with `is.na()` in the condition.",
-        ),
         "no-id": ("A nested case-control sample has no `id`, although people can recur in it.", "Give `id`."),
         "stacked-imputations": (
             "A column with a name like imp splits the data into equal parts, or the outcomes repeat in their order.",

@@ -16,7 +16,7 @@ from pyaf.data.formula.values import Basis, Value
 from pyaf.data.table import FILE_COLUMNS, LABELS, PARTIAL_LABELS, Shared, Table
 from pyaf.errors import FormulaError, suggest
 from pyaf.plans.keys import at, leaves, refusal
-from pyaf.plans.plan import Plan
+from pyaf.plans.plan import WORDING, Analysis, Plan
 
 TIME = "time"  # in [units], the unit of follow-up
 
@@ -34,8 +34,23 @@ def read_data(plan: Plan) -> pd.DataFrame:
     if FILE_COLUMNS in data.attrs:  # a misspelt name may be meant for a derived column
         data.attrs[FILE_COLUMNS] = Shared({name: k for k, name in enumerate(all_columns(data))})
     _check_described(plan, data)
-    data.attrs[LABELS] = Shared({**data.attrs.get(LABELS, {}), **plan.labels})
+    labels = {**data.attrs.get(LABELS, {}), **plan.labels}
+    for name, unit in plan.units.items():
+        if name != TIME:
+            labels[name] = f"{labels.get(name) or name} ({unit})"
+    data.attrs[LABELS] = Shared(labels)
     return data
+
+
+def wording(analysis: Analysis, plan: Plan, data: pd.DataFrame) -> dict[str, Any]:
+    """The keywords for the plan's level labels and time unit, if the analysis takes them. The data carry the rest."""
+    found: dict[str, Any] = {}
+    if "level_labels" in analysis.kind.keys:
+        shared = {name: levels for name, levels in plan.level_labels.items() if name in data}
+        found["level_labels"] = shared | analysis.keywords.get("level_labels", {})
+    if "time_unit" in analysis.kind.keys:
+        found["time_unit"] = analysis.keywords.get("time_unit", plan.units.get(TIME))
+    return found
 
 
 def all_columns(data: pd.DataFrame) -> list[str]:
@@ -71,7 +86,8 @@ def _as_series(value: Value, index: pd.Index) -> pd.Series:
 
 def _check_described(plan: Plan, data: pd.DataFrame) -> None:
     columns = all_columns(data)
-    for section, known in (("labels", columns), ("units", [TIME, *columns])):
+    for section in WORDING:
+        known = [TIME, *columns] if section == "units" else columns
         for name in getattr(plan, section):
             if name not in known:
                 raise refusal((section, name), f"The data have no column {name!r}. {suggest(name, known, 'columns')}")

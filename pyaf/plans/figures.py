@@ -19,7 +19,7 @@ Figures = dict[str, dict[str, dict[str, Figure]]]  # by table, row and column
 _FURTHER_TABLES = ("tests", "differences", "by_outcome")
 _COUNTS = ("subjects", "events")
 _NAMING_NUMBERS = ("time",)
-_REMARKS = ("note", "notes", "failure")
+_NOT_NAMING = ("scenario", "reference")  # they follow from the other labels of a row
 
 
 def figures_of(products: Mapping[str, Any]) -> Figures:
@@ -35,7 +35,7 @@ def figures_of(products: Mapping[str, Any]) -> Figures:
 
 def frame_of(product: Any) -> pd.DataFrame:
     """Its table, with the names of the rows as a column."""
-    frame = product.to_frame()
+    frame = product if isinstance(product, pd.DataFrame) else product.to_frame()
     return frame if frame.index.name is None and frame.index.dtype.kind == "i" else frame.reset_index()
 
 
@@ -58,7 +58,7 @@ def rows_of(frame: pd.DataFrame) -> dict[str, dict[str, Figure]]:
     """A row is named by its labels and its time, so that a row more or less does not shift all the others."""
     frame = frame.infer_objects()
     numbers = [name for name in frame.select_dtypes("number") if name not in _NAMING_NUMBERS]
-    labels = [name for name in frame if name not in numbers and name not in _REMARKS]
+    labels = [name for name in frame if name not in numbers and name not in _NOT_NAMING]
     rows: dict[str, dict[str, Figure]] = {}
     seen: Counter[str] = Counter()
     for row in frame.to_dict("records"):

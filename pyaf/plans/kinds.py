@@ -18,7 +18,9 @@ from pyaf.exposure.histories.fractions import _OPTIONS as HISTORY_OPTIONS
 from pyaf.exposure.intermediate.fraction import OPTIONS as INTERMEDIATE_OPTIONS
 from pyaf.exposure.nested.fraction import OPTIONS as NESTED_OPTIONS
 from pyaf.options import KNOWN, read_numbers
-from pyaf.plans import burdens, histories, scenarios
+from pyaf.paper.baseline import baseline_table
+from pyaf.paper.results import results_table
+from pyaf.plans import burdens, histories, papers, scenarios
 
 Keywords = dict[str, Any]
 Products = dict[str, Any]  # the result under "", and anything else that is to be kept under a word for its file
@@ -46,6 +48,12 @@ class Kind:
         Keys that are called like one of the usual options, but mean something else here.
     check
         Refuses keywords that do not go together, before the work starts.
+    rehearse
+        The same, for what it can refuse once it has the data.
+    passes_over
+        Keys of the plan's [options] that have no bearing on it. Any other that it does not take is refused.
+    counts_exclusions
+        Whether it is given the exclusions as `exclude`, in place of the rows that they leave.
     uses_data
         False if it needs nothing of the plan's [data].
     spreads_itself
@@ -63,6 +71,9 @@ class Kind:
     owned_by: Mapping[str, str] = field(default_factory=dict)
     redefined: Collection[str] = ()
     check: Callable[[Keywords], None] | None = None
+    rehearse: Callable[[pd.DataFrame, Keywords], None] | None = None
+    passes_over: Collection[str] = ()
+    counts_exclusions: bool = False
     uses_data: bool = True
     spreads_itself: bool = False
     formats: tuple[str, ...] = ("html", "xlsx", "csv", "json", "png", "svg", "pdf")
@@ -121,6 +132,26 @@ def _averaged(data: pd.DataFrame, keywords: Keywords) -> Products:
 
 
 KINDS: dict[str, Kind] = {
+    "results_table": Kind(
+        papers.results,
+        _keys(results_table, more=KNOWN),
+        needs=("outcomes", "exposures"),
+        convert={"exposures": scenarios.scenario, "outcomes": papers.outcomes, "analyses": papers.analyses},
+        rehearse=papers.try_results,
+        counts_exclusions=True,
+        spreads_itself=True,
+        formats=(*papers.TEXT_FORMATS, "png", "svg", "pdf"),
+        usual_formats=("docx", "xlsx", "html", "tex", "md", "csv", "json", "png", "pdf"),
+    ),
+    "baseline_table": Kind(
+        papers.baseline,
+        _keys(baseline_table, more=["subpopulation"]),
+        needs=("variables",),
+        passes_over=KNOWN.keys() - {"subpopulation", "subcohort", *_keys(baseline_table)},
+        counts_exclusions=True,
+        formats=papers.TEXT_FORMATS,
+        usual_formats=("docx", "xlsx", "html", "tex", "md", "csv"),
+    ),
     "attributable_fraction": _of_formula(fractions.attributable_fraction),
     "prevented_fraction": _of_formula(fractions.prevented_fraction),
     "attributable_survival": _of_formula(fractions.attributable_survival),
@@ -176,6 +207,7 @@ KINDS: dict[str, Kind] = {
         files=(),
         paths=burdens.TABLES,
         redefined=["interval", "seed"],
+        passes_over=KNOWN.keys() - {"level", "acknowledge"},
         uses_data=False,
     ),
 }

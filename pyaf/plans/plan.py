@@ -21,9 +21,9 @@ from pyaf.plans.sources import EXAMPLE, DataFile
 from pyaf.plans.text import parse_toml, read_text
 
 FORMAT_VERSION = 1
-SECTIONS = ("format_version", "title", "data", "derive", "exclude", "labels", "units", "options", "analysis")
+WORDING = ("labels", "level_labels", "units")
+SECTIONS = ("format_version", "title", "data", "derive", "exclude", *WORDING, "options", "analysis")
 OWN_KEYS = ("kind", "like", "without", "exclude", "formats")  # of an analysis, beside the keywords of its kind
-_ALSO_WITHOUT_DATA = ("level", "acknowledge")  # the other [options] describe the plan's data
 _OF_THE_RUN = ("workers", "scheduler")
 # The run's own files, and the names that Windows keeps for devices.
 _TAKEN_NAMES = re.compile(r"plan|record|summary|exclusions|con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
@@ -71,6 +71,7 @@ class Plan:
     derive: Mapping[str, str]
     exclude: Mapping[str, Setting]
     labels: Mapping[str, str]
+    level_labels: Mapping[str, Mapping[str, str]]
     units: Mapping[str, str]
     analyses: tuple[Analysis, ...]
 
@@ -98,6 +99,7 @@ def read_plan(file: str | os.PathLike[str]) -> Plan:
     analyses = _analyses(content, path.parent)
     if "data" not in content and any(analysis.kind.uses_data for analysis in analyses):
         raise OptionError('The plan names no data. Add [data], and below it a line such as file = "cohort.csv".')
+    levels = as_table(content.get("level_labels", {}), "level_labels")
     return Plan(
         path=path,
         text=text,
@@ -107,6 +109,7 @@ def read_plan(file: str | os.PathLike[str]) -> Plan:
         derive=as_named_texts(content.get("derive", {}), "derive"),
         exclude=_exclusions(content.get("exclude", {}), "exclude"),
         labels=as_named_texts(content.get("labels", {}), "labels"),
+        level_labels={name: as_named_texts(one, "level_labels", name) for name, one in levels.items()},
         units=as_named_texts(content.get("units", {}), "units"),
         analyses=analyses,
     )
@@ -167,12 +170,13 @@ def _analysis(
     kind = KINDS[kind_name]
     check_keys(table, [*OWN_KEYS, *kind.keys], *key)
 
-    settings = dict(shared if like is None else like.settings)
-    if not kind.uses_data:
-        if "exclude" in table:
-            raise refusal((*key, "exclude"), f"{kind_name} does not use the plan's data. Leave it out.")
-        if like is None:
-            settings = {word: shared[word] for word in _ALSO_WITHOUT_DATA if word in shared}
+    if "exclude" in table and not kind.uses_data:
+        raise refusal((*key, "exclude"), f"{kind_name} does not use the plan's data. Leave it out.")
+    settings = {word: setting for word, setting in shared.items() if word not in kind.passes_over}
+    if like is not None:
+        if like.kind.passes_over != kind.passes_over:  # or an option that the other passes over would be lost here
+            raise refusal((*key, "like"), f"A {kind_name} cannot be like a {like.kind_name}. Write out its keys.")
+        settings = dict(like.settings)
     for dropped in as_texts(table.get("without", []), *key, "without"):
         if settings.pop(dropped, None) is None:
             raise refusal((*key, "without"), f"It takes over no key {dropped!r} from [options] or through like.")
@@ -227,6 +231,8 @@ def _keyword(word: str, setting: Setting, kind: Kind, folder: Path) -> Any:
         return _with_files(setting.value, folder, setting.key)
     if word in kind.convert:
         return kind.convert[word](setting.value, *setting.key)
+    if word in ("labels", "level_labels"):
+        as_table(setting.value, *setting.key)
     if word in kind.options:
         _check_option(word, setting)
     return setting.value

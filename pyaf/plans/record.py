@@ -47,7 +47,7 @@ def all_figures(tasks: Sequence[Task], done: Mapping[str, Done]) -> dict[str, Fi
     found = {}
     for task in tasks:
         name, steps = task.analysis.name, pd.DataFrame([asdict(step) for step in task.steps])
-        counts = {"exclusions": rows_of(steps.drop(columns="condition"))} if task.steps else {}
+        counts = {"rows": rows_of(steps.drop(columns="condition"))} if task.steps else {}
         found[name] = done[name].figures | counts
     return found
 

@@ -31,7 +31,7 @@ class PlanRun:
     tables
         Each analysis's estimates as a data frame, by its name.
     exclusions
-        For each analysis and reason: the rows excluded, those kept although the condition is unknown, and those left.
+        For each analysis and reason: its condition, the rows that it excluded, and those that remained.
     summary
         The text of summary.txt.
     """
@@ -137,7 +137,7 @@ def _summary(plan: Plan, tasks: Sequence[Task], done: Mapping[str, Done], notes:
     for task in tasks:
         name = task.analysis.name
         parts.append(_heading(name, "-"))
-        if len(task.steps) > 1:
+        if len(task.steps) > 1 and not task.analysis.kind.counts_exclusions:
             parts.append(_flow(task.steps))
         parts.append(done[name].summary)
     return "\n\n".join(parts)

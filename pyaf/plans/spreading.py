@@ -67,7 +67,9 @@ def _as_they_finish(tasks: Sequence[Task], data: pd.DataFrame, where: Where, wri
                 assert isinstance(outcome, _Finished)
                 assert outcome.done is not None
                 yield outcome.index, outcome.done
-    given = {name: value for name in ("workers", "scheduler") if (value := getattr(where, name)) is not None}
+    given: dict[str, object] = {"workers": where.workers, "scheduler": where.scheduler}
+    if where.workers is None and where.scheduler is None and len(data) >= ROWS_WORTH_PROCESSES:
+        given["workers"] = cpu_count()
     for index, task in enumerate(tasks):
         if not _can_travel(task):
             where.say(f"working on {task.analysis.name}")

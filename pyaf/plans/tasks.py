@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from pyaf.errors import collect_notes
-from pyaf.plans.columns import read_data
+from pyaf.plans.columns import read_data, wording
 from pyaf.plans.exclusions import Remaining, Step
 from pyaf.plans.figures import Figures, csv_of, figures_of, frame_of
 from pyaf.plans.keys import at
@@ -23,11 +24,11 @@ from pyaf.runner.held_warnings import held_warnings
 
 @dataclass(frozen=True)
 class Task:
-    """`tables` are the further files, read or located. `remaining` is None if the analysis does not use the data."""
+    """`keywords` are complete, with further files read or located. Without the data, `remaining` is None."""
 
     analysis: Analysis
     remaining: Remaining | None
-    tables: Mapping[str, Any]
+    keywords: Mapping[str, Any]
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -55,18 +56,23 @@ def prepare(plan: Plan) -> tuple[pd.DataFrame, list[Task], list[str]]:
 
 
 def _task(analysis: Analysis, plan: Plan, data: pd.DataFrame) -> Task:
-    kind, keywords = analysis.kind, analysis.keywords
-    tables = {word: keywords[word].read() for word in kind.files if word in keywords}
-    tables |= {word: _as_paths(keywords[word]) for word in kind.paths if word in keywords}
+    kind, keywords = analysis.kind, dict(analysis.keywords)
+    keywords |= {word: keywords[word].read() for word in kind.files if word in keywords}
+    keywords |= {word: _as_paths(keywords[word]) for word in kind.paths if word in keywords}
     if not kind.uses_data:
-        return Task(analysis, None, tables)
+        return Task(analysis, None, keywords)
     rehearse(analysis, plan, data)
-    with at("analysis", analysis.name):
-        everybody = Remaining.everybody(data, keywords.get("imputation"))
-    remaining = everybody.after(plan.exclude, data).after(analysis.exclude, data)
+    keywords |= wording(analysis, plan, data)
+    with collect_notes(quiet=True) if kind.counts_exclusions else nullcontext():  # which then warns for itself
+        remaining = Remaining.of(analysis, plan, data)
+    if kind.counts_exclusions:
+        keywords["exclude"] = remaining.conditions
     for word, owner in kind.owned_by.items():
-        tables[word] = _of_those_remaining(tables[word], keywords[owner], data, remaining)
-    return Task(analysis, remaining, tables)
+        keywords[word] = _of_those_remaining(keywords[word], keywords[owner], data, remaining)
+    if kind.rehearse is not None:
+        with at("analysis", analysis.name), collect_notes(quiet=True):
+            kind.rehearse(data, keywords)
+    return Task(analysis, remaining, keywords)
 
 
 def _as_paths(value: Any) -> Any:
@@ -87,16 +93,20 @@ def perform(task: Task, data: pd.DataFrame, *, write: bool, where: Mapping[str, 
     """`where` has the workers or the scheduler, for an analysis that spreads its own work."""
     analysis = task.analysis
     with at("analysis", analysis.name), held_warnings() as heard:
-        keywords = {**analysis.keywords, **task.tables, **where}
-        if task.remaining is not None:
+        keywords = {**task.keywords, **where}
+        if task.remaining is not None and not analysis.kind.counts_exclusions:
             data, keywords = task.remaining.applied(data, keywords)
         products = analysis.kind.run(data, keywords)
         files = _files(analysis, products) if write else {}
     result = products[""]
     codes = {finding.message: finding.code for finding in getattr(result, "findings", ())}
     warnings = {message: codes.get(message) for message in heard}
-    summary = "\n\n".join(str(product) for product in products.values())
+    summary = "\n\n".join(_printed(product) for product in products.values())
     return Done(summary, figures_of(products), warnings, result.to_frame(), files)
+
+
+def _printed(product: Any) -> str:
+    return product.to_string(index=False) if isinstance(product, pd.DataFrame) else str(product)
 
 
 def _files(analysis: Analysis, products: Mapping[str, Any]) -> dict[str, bytes]:

@@ -45,7 +45,7 @@ def test_a_run_writes_its_results_and_a_record(plan, command):
     assert sorted([*record["files"], "record.json"]) == sorted(os.listdir(FOLDER))
     expected = pyaf.attributable_fraction("death ~ nodes + age", pyaf.example().query("age <= 80"), {"nodes": 0})
     assert record["figures"]["main"]["estimates"]["all"]["se"] == pytest.approx(expected.se[0], rel=1e-12)
-    assert {"tests", "differences", "counts", "exclusions"} < set(record["figures"]["groups"])
+    assert {"tests", "differences", "counts", "rows"} < set(record["figures"]["groups"])
 
 
 def test_an_earlier_run_is_replaced_only_on_request(plan, write, command):
