@@ -16,6 +16,7 @@ from pyaf.models.partial_likelihood import Covariates, PartialLikelihood, ScoreR
 from pyaf.models.risk_sets import RiskSets
 from pyaf.models.shortcut import maximise_quickly
 from pyaf.numerics.arrays import Floats, Ints, blocks
+from pyaf.numerics.matrix import check_cells
 from pyaf.numerics.newton import Control, Maximum, maximise
 
 TIES = ("efron", "breslow")
@@ -106,6 +107,7 @@ class CoxFit:
         if sample.person is None and sample.cluster is None:
             middle = self.residuals.sum_of_squares(sample.loading**2)
         else:
+            check_cells(columns, sample.clusters or sample.size, "people or clusters")
             sums = np.empty((columns, sample.clusters or sample.size))
             for some in blocks(columns, max(2_000_000 // rows, 1)):  # a few columns at a time, to bound the memory
                 chosen = np.zeros(columns, bool)
@@ -168,6 +170,7 @@ def fit_cox(
     covariates = Covariates.of(predictors, mass)
     if sets is None:
         sets = RiskSets.of(follow_up, None if predictors.strata is None else predictors.strata.codes)
+    check_cells(p, sets.size, "event times")
     model = PartialLikelihood(covariates, sets, mass, frequency, ties == "efron")
     start = np.zeros(p) if start is None else start
     found = maximise_quickly(model, covariates, start) if control is None else None

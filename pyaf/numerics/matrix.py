@@ -13,7 +13,19 @@ from typing import Any
 
 import numpy as np
 
+from pyaf.errors import ModelError
 from pyaf.numerics.arrays import Floats, Ints, Mask, gram, weighted_group_sums
+
+MAX_CELLS = 500_000_000  # of any one array that has a row for each of the model's columns
+
+
+def check_cells(columns: int, length: int, unit: str = "rows") -> None:
+    """Refuse, rather than run out of memory, where an analysis has to write a large factor out."""
+    if columns * length > MAX_CELLS:
+        raise ModelError(
+            f"This analysis needs {columns:,} columns for each of {length:,} {unit}; the limit is "
+            f"{MAX_CELLS // length:,}. Merge the levels of the largest factor, or put it in strata()."
+        )
 
 
 @dataclass(frozen=True)
@@ -117,6 +129,7 @@ class ModelMatrix:
         """Every column, shaped (columns, rows); not always a copy."""
         if self._whole is not None:
             return self._whole.values
+        check_cells(self.width, self.rows)
         out = np.empty((self.width, self.rows))
         for block in self.blocks:
             block.write(out)
@@ -137,7 +150,9 @@ class ModelMatrix:
 
     def columns(self, chosen: Mask) -> Floats:
         """A copy of the chosen columns, shaped (chosen, rows)."""
-        out = np.empty((np.count_nonzero(chosen), self.rows))
+        count = int(np.count_nonzero(chosen))
+        check_cells(count, self.rows)
+        out = np.empty((count, self.rows))
         for row, position in zip(out, np.flatnonzero(chosen).tolist(), strict=True):
             row[:] = self.column(position)
         return out
@@ -158,6 +173,7 @@ class ModelMatrix:
             return self._whole.combine(coefficients)
         if not self.blocks:
             return np.zeros((*coefficients.shape[:-1], self.rows))
+        check_cells(coefficients.size // self.width, self.rows)
         first, *others = self.blocks
         total = first.combine(coefficients[..., first.positions])
         for block in others:

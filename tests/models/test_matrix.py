@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pyaf.data.formula import design
 from pyaf.data.frame import build_frame
+from pyaf.errors import FormulaError, ModelError
+from pyaf.numerics import matrix
 
 FORMULAS = [
     "y ~ x + site + age + kind",
@@ -84,3 +86,15 @@ def test_predictors_do_not_follow_the_table(monkeypatch):
     before = predictors.matrix.dense()
     data.loc[:, "age"], data.loc[:, "site"] = 0.0, "a"
     assert_array_equal(predictors.x.T, before)
+
+
+def test_a_factor_counts_against_the_limit_only_where_it_is_written_out(monkeypatch):
+    monkeypatch.setattr(design, "FEWEST_INDICATOR_CELLS", 0)
+    for module in (design, matrix):
+        monkeypatch.setattr(module, "MAX_CELLS", 4 * 300)
+    predictors = build_frame("y ~ x + site", people()).predictors
+    assert predictors.combine(np.ones(7)).shape == (300,)
+    with pytest.raises(ModelError, match="7 columns for each of 300 rows; the limit is 4"):
+        predictors.x.sum()
+    with pytest.raises(FormulaError, match="the limit is 4 for 300 rows"):
+        build_frame("y ~ age:site", people())

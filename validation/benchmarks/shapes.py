@@ -1,13 +1,20 @@
-"""Shapes of data that could make the work grow too fast, each beside an easy one, and at ten times the people."""
+"""Shapes of data that could make the work grow too fast, each beside an easy one, and at ten times the people.
 
+The largest, 20 million start-stop rows, needs about 10 GiB.
+"""
+
+import gc
+import statistics
+import time
 import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import pyaf
-from validation.benchmarks import Report, in_new_process, seconds
+from validation.benchmarks import Report, in_new_process
 from validation.benchmarks.biobank_cohort import FACTORS, FORMULA, cohort
 
 PEOPLE = 100_000
@@ -49,29 +56,37 @@ def with_weighting(n, method, strata):
     return partial(fraction, "Surv(time, status) ~ f0 + age + sex + strata(practice)", data, method=method)
 
 
-def timed(shape, *arguments):
-    return seconds(shape(*arguments), 3)
+def timed(shape, n, *arguments):
+    """The median processor time on one thread. A large run is timed once, and a small one after one to warm up."""
+    run, times = shape(n, *arguments), []
+    with threadpool_limits(1):
+        for _ in range(4 if n <= PEOPLE else 1):
+            gc.collect()  # so that the peak memory is that of one analysis
+            start = time.process_time()
+            run()
+            times.append(time.process_time() - start)
+    return statistics.median(times[1:] or times)
 
 
 def strata(report, n, first):
-    alone = report.figure(f"264 strata, {n:,} (s)", seconds(with_strata(n), 3))
+    alone = report.figure(f"264 strata, {n:,} (s)", timed(with_strata, n))
     designs = {"clusters": {"cluster": "family"}, "survey units": {"cluster": "family", "survey_strata": "region"}}
     for name, options in designs.items():
-        ratio = seconds(with_strata(n, **options), 3) / alone
+        ratio = timed(partial(with_strata, **options), n) / alone
         report.figure(f"264 strata with {name} across them / without, {n:,}", ratio, at_most=3 if first else np.inf)
 
 
 def levels(report, n, first):
     few = report.figure(f"20 levels, {n:,} (s)", timed(with_levels, n, 20))
     for count, most in ((500, 5), (1500, 25)):
-        time, peak = in_new_process(timed, with_levels, n, count)
-        report.figure(f"{count:,} levels / 20 levels, {n:,}", time / few, at_most=most if first else np.inf)
+        seconds, peak = in_new_process(timed, with_levels, n, count)
+        report.figure(f"{count:,} levels / 20 levels, {n:,}", seconds / few, at_most=most if first else np.inf)
         report.figure(f"{count:,} levels, {n:,} (GiB)", peak, at_most=0.6 if first and count == 500 else np.inf)
 
 
 def start_stop(report, n, first):
-    time, peak = in_new_process(timed, with_rows, n)
-    report.figure(f"20 start-stop rows each, {n:,} (s)", time, at_most=START_STOP_SECONDS if first else np.inf)
+    seconds, peak = in_new_process(timed, with_rows, n)
+    report.figure(f"20 start-stop rows each, {n:,} (s)", seconds, at_most=START_STOP_SECONDS if first else np.inf)
     report.figure(f"20 start-stop rows each, {n:,} (GiB)", peak, at_most=START_STOP_GIBIBYTES if first else np.inf)
 
 

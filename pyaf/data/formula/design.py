@@ -22,10 +22,9 @@ from pyaf.data.formula.values import Basis, Value, numeric
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, flag, listing, suggest
 from pyaf.numerics.arrays import Floats, Ints, Mask
-from pyaf.numerics.matrix import Block, Dense, Indicators, ModelMatrix
+from pyaf.numerics.matrix import MAX_CELLS, Block, Dense, Indicators, ModelMatrix
 
 MAX_COLUMNS = 2000
-MAX_CELLS = 500_000_000
 # A term of factors is kept as codes if it has this many columns and cells; a smaller one is quicker dense.
 FEWEST_INDICATORS = 3
 FEWEST_INDICATOR_CELLS = 50_000
@@ -214,17 +213,23 @@ class FormulaDesign:
     def _check_width(self, values: Mapping[Node, Value]) -> None:
         rows = max(map(len, values.values()), default=0)
         widths = {term: prod(len(c.suffixes) for c in codings) for term, codings in self._codings.items()}
-        limit = min(MAX_COLUMNS, MAX_CELLS // max(rows, 1))
-        if sum(widths.values()) > limit:
-            widest = max(widths, key=widths.__getitem__)
-            raise FormulaError(
-                f"The model would have {sum(widths.values()):,} columns, {widths[widest]:,} of them for "
-                f"{term_label(widest)}; the limit is {limit:,} for {rows:,} rows. {_IDENTIFIER}"
-            )
+        dense = {term: width for term, width in widths.items() if not self._is_kept_as_codes(term, width, rows)}
+        for counted, limit in ((widths, MAX_COLUMNS), (dense, MAX_CELLS // max(rows, 1))):
+            if sum(counted.values()) > limit:
+                widest = max(counted, key=counted.__getitem__)
+                raise FormulaError(
+                    f"The model would have {sum(counted.values()):,} columns, {counted[widest]:,} of them for "
+                    f"{term_label(widest)}; the limit is {limit:,} for {rows:,} rows. {_IDENTIFIER}"
+                )
         for variable in (variable for term in self._codings for variable in term if variable in self.levels):
             most = max(100, 0.9 * rows)  # past which the fit would take long, and then fail for another reason
             if len(self.levels[variable]) > most and (used := len(categories(values[variable]).used_levels())) > most:
                 raise FormulaError(f"{deparse(variable)} has {used:,} categories in {rows:,} rows. {_IDENTIFIER}")
+
+    def _is_kept_as_codes(self, term: Term, width: int, rows: int) -> bool:
+        if width < FEWEST_INDICATORS or width * rows < FEWEST_INDICATOR_CELLS:
+            return False
+        return all(coding.variable in self.levels and coding.contrasts is None for coding in self._codings[term])
 
     def _strata(self, values: Mapping[Node, Value]) -> Factor:
         return cross([categories(values[variable]) for variable in self.formula.strata])
@@ -283,8 +288,7 @@ class FormulaDesign:
             end += width
             if term not in terms:
                 continue
-            indicates = all(coding.variable in self.levels and coding.contrasts is None for coding in codings)
-            if indicates and width >= FEWEST_INDICATORS and width * rows >= FEWEST_INDICATOR_CELLS:
+            if self._is_kept_as_codes(term, width, rows):
                 factors.append(Indicators(np.arange(end - width, end), _cell_codes(codings, coded)))
             else:
                 positions += range(end - width, end)
