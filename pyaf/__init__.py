@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from pyaf.api.hazards import attributable_hazard as attributable_hazard
     from pyaf.api.hazards import prevented_hazard as prevented_hazard
     from pyaf.api.methods import compare_methods as compare_methods
+    from pyaf.api.pathways import pathway_fractions as pathway_fractions
     from pyaf.api.risks import attributable_cases as attributable_cases
     from pyaf.api.risks import estimate as estimate
     from pyaf.api.risks import number_needed as number_needed
@@ -87,6 +88,7 @@ _MODULES = {
     "pyaf.api.risks": "attributable_cases risk_difference risk_ratio number_needed estimate",
     "pyaf.api.hazards": "attributable_hazard prevented_hazard",
     "pyaf.api.factors": "average_fractions sequential_fractions",
+    "pyaf.api.pathways": "pathway_fractions",
     "pyaf.api.compare": "compare_scenarios compare_sizes",
     "pyaf.api.methods": "compare_methods",
     "pyaf.api.cox_model": "cox CoxModel",

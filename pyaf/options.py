@@ -42,7 +42,9 @@ REPLICATE_OPTIONS = (
 )
 _COLUMN_OR_VALUES = ("weights", "frequency", "cluster", "id")
 
-Kind = Literal["text", "texts", "formula", "column", "number", "whole", "numbers", "switch"] | tuple[str, ...]
+Kind = (
+    Literal["text", "texts", "formula", "formulas", "column", "number", "whole", "numbers", "switch"] | tuple[str, ...]
+)
 Role = Literal["study", "question", "either"]
 
 
@@ -53,8 +55,8 @@ class Option:
     Parameters
     ----------
     kind
-        What it takes: a tuple of choices, or "text", "texts", "formula", "column", "number", "whole", "numbers" or
-        "switch".
+        What it takes: a tuple of choices, or "text", "texts", "formula", "formulas", "column", "number", "whole",
+        "numbers" or "switch".
     help
         Its meaning in one line.
     role
@@ -107,6 +109,9 @@ class Options:
     cohort_size: int | None = _study("whole", "case-cohort: the size of the whole cohort, unless the data hold it")
     cause: Any = _study("text", "the event of interest, where the status has competing causes")
     censored: Any = _study("text", 'with cause: the status codes that mean censored (default: 0 or "censored")')
+    graph: tuple[str, ...] | None = _study(
+        "formulas", 'logistic, cox: a formula for each column that others cause, such as "hbp ~ exercise + age"'
+    )
     ties: str | None = _study(("efron", "breslow"), 'the rule for tied event times (default: "efron", as in R)')
     fixed_covariates: bool | None = _study("switch", "treat the covariates as fixed in a model-based variance")
     small_sample: bool | None = _study(
@@ -201,7 +206,7 @@ class Options:
         """The formulas of the side models. A row that is incomplete in one is dropped from all."""
         declared = {**KNOWN, **getattr(self.method, "options", {})}
         found = [text for name, text in self.own.items() if text is not None and declared[name].kind == "formula"]
-        return [text if "~" in text else f"{text} ~ 1" for text in found]
+        return [*(text if "~" in text else f"{text} ~ 1" for text in found), *(self.graph or ())]
 
     @property
     def group_columns(self) -> tuple[str, ...]:
@@ -251,6 +256,8 @@ def _checked(name: str, kind: Kind, value: Any) -> Any:
         raise OptionError(f"{name} must be the name of one column.")
     elif kind == "texts":
         return _texts(name, value)
+    elif kind == "formulas":
+        return _formulas(name, value)
     return value
 
 
@@ -265,6 +272,13 @@ def _texts(name: str, value: Any) -> str | tuple[str, ...]:
     if name == "by" and not texts:
         raise OptionError("by is an empty list. Name a column, or leave it out.")
     return texts[0] if name == "by" and len(texts) == 1 else texts
+
+
+def _formulas(name: str, value: Any) -> tuple[str, ...]:
+    texts = [value] if isinstance(value, str) else value
+    if not isinstance(texts, list | tuple) or not texts or not all(isinstance(one, str) for one in texts):
+        raise OptionError(f'{name} must be a list of formulas, as in ["hbp ~ exercise + age"].')
+    return tuple(texts)
 
 
 def read_numbers(name: str, value: Any) -> tuple[float, ...]:

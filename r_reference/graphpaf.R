@@ -49,3 +49,31 @@ run_shares <- function(data, factors) {
     average = table$estimate[table$position == "Average"][match(factors, table$`risk factor`[table$position == "Average"])]
   )
 }
+
+# Each model has the weights that make a case-control sample stand for the population.
+pathway_models <- function(data, formula, mediators, prevalence) {
+  y <- data[[all.vars(as.formula(formula))[1]]]
+  data$weights <- if (is.null(prevalence)) 1 else ifelse(y == 1, prevalence / mean(y), (1 - prevalence) / mean(1 - y))
+  fit <- function(text) {
+    arguments <- list(as.formula(text), data = quote(data), weights = quote(weights))
+    if (length(unique(data[[all.vars(arguments[[1]])[1]]])) > 2) return(do.call("lm", arguments))
+    quietly(do.call("glm", c(arguments, family = "binomial", list(control = list(epsilon = 1e-13)))))
+  }
+  list(response_model = fit(formula), mediator_models = lapply(mediators, fit), data = data, prev = prevalence)
+}
+
+run_pathways <- function(data, formula, mediators, prevalence = NULL, exposure = "a") {
+  arguments <- c(pathway_models(data, formula, mediators, prevalence), riskfactor = exposure, refval = 0)
+  list(pathway = as.numeric(unlist(quietly(do.call(ps_paf, arguments))$PS_PAF)))
+}
+
+stroke_columns <- function() {
+  lapply(graphPAF::stroke_reduced, function(column) if (is.factor(column)) as.character(column) else column)
+}
+
+time_pathways <- function(formula, mediators, prevalence) {
+  arguments <- pathway_models(graphPAF::stroke_reduced, formula, mediators, prevalence)
+  arguments <- c(arguments, riskfactor = "exercise", refval = 0, ci = TRUE, boot_rep = 50, ci_type = "norm")
+  options(boot.parallel = "no", boot.ncpus = 1)
+  system.time(quietly(do.call(ps_paf, arguments)))[["elapsed"]]
+}

@@ -57,6 +57,7 @@ class StudyKeywords(
     cohort_size: int | None
     cause: Level | None
     censored: Level | Sequence[Level] | None
+    graph: str | Sequence[str] | None
     ties: Ties | None
     fixed_covariates: bool | None
     small_sample: bool | None

@@ -257,6 +257,17 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
         ),
         "resamples-failed": ("Some resamples of a bootstrap have no estimate.", "Merge rare levels."),
     },
+    "Graphs and mediators": {
+        "graph-link-missing": (
+            "Given its causes, a node is still associated with a column that the graph does not link it to. So a "
+            "confounder is missing from its formula, or one mediator causes another.",
+            "Add the column to the node's formula, or link the two.",
+        ),
+        "node-taken-as-measurement": (
+            "A node with a few whole numbers gets a linear model.",
+            "For categories, write `factor(column)` on the left of its formula.",
+        ),
+    },
     "Tables of counts": {
         "sparse-table": ("A table, or a stratum of it, has too few people for its interval.", "See its message."),
         "cases-not-counted": (

@@ -96,12 +96,16 @@ def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) 
             how["action"] = Switch
         elif kind == "texts":
             how = {"action": "append", "metavar": "CODE" if name == "acknowledge" else "COLUMN"}
+        elif kind == "formulas":
+            how = {"action": "append", "metavar": "FORMULA"}
         elif kind == "column":
             how["metavar"] = "COLUMN"
         elif kind not in ("text", "formula"):
             how["type"] = {"number": number, "numbers": numbers, "whole": int}[kind]
         group.add_argument(
-            "--" + name.replace("_", "-"), help=option.help + ("; can be repeated" if kind == "texts" else ""), **how
+            "--" + name.replace("_", "-"),
+            help=option.help + ("; can be repeated" if how["action"] == "append" else ""),
+            **how,
         )
 
 

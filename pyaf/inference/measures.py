@@ -74,7 +74,7 @@ class Measure:
     ...                        scales=("log",), neutral=1)
     >>> result = pyaf.estimate(measure, "death ~ nodes + age", pyaf.example("rotterdam"), {"nodes": 0})
     >>> print(result.estimate.round(2))
-    [1.58]
+    [1.57]
     """
 
     name: str
@@ -267,6 +267,32 @@ AVERAGE_FRACTION = replace(
     definition="the rise in the joint attributable fraction when the factor is removed, averaged over the orders",
     meaning="This factor ({scenario}) is allotted an estimated {share} of the {events}{when}.",
     reversed_meaning="This factor ({scenario}) is allotted a negative share, {share}: it is protective.",
+)
+TOTAL_FRACTION = replace(ATTRIBUTABLE_FRACTION, name="Total fraction", scales=("wald",), topic="pathway")
+DIRECT_FRACTION = replace(
+    TOTAL_FRACTION,
+    name="Direct fraction",
+    definition="1 - risk under the scenario, with the mediators as observed / observed risk",
+    meaning="An estimated {share} of the {events}{when} would not have happened with {scenario}, had the mediators "
+    "stayed as they were" + _IF,
+    reversed_meaning="The direct fraction is negative, {share}: apart from the mediators, the exposure is protective.",
+)
+PATHWAY_FRACTION = replace(
+    TOTAL_FRACTION,
+    name="Pathway fraction",
+    definition="1 - risk with only this mediator following the scenario / observed risk",
+    meaning="An estimated {share} of the {events}{when} would not have happened had only this mediator been as with "
+    "{scenario}" + _IF,
+    reversed_meaning="The fraction is negative, {share}: through this mediator the exposure is protective.",
+)
+INDIRECT_FRACTION = replace(
+    TOTAL_FRACTION,
+    name="Indirect fraction",
+    definition="the total fraction - the direct fraction",
+    meaning="With {scenario}, the mediators together add an estimated {share} of the {events}{when} to the direct "
+    "part.",
+    reversed_meaning="The indirect fraction is negative, {share}: through the mediators the exposure is protective.",
+    additive=True,
 )
 
 BUILT_IN = {name.lower(): value for name, value in list(globals().items()) if isinstance(value, Measure)}

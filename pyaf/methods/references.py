@@ -23,3 +23,6 @@ DAHLQWIST_INSTRUMENTS = (
     "Dahlqwist E, Kutalik Z, Sjölander A. Using instrumental variables to estimate the attributable fraction. Stat "
     "Methods Med Res 2020;29:2063-2073."
 )
+FERGUSON_GRAPHS = (
+    "Ferguson J, O'Connell M, O'Donnell M. Revisiting sequential attributable fractions. Arch Public Health 2020;78:67."
+)

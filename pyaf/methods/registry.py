@@ -14,7 +14,18 @@ from pyaf.options import SHARED, Options, declare
 
 # The shared keywords that only work if the method itself honours them.
 OPTIONAL = frozenset(
-    {"design", "ties", "cause", "censored", "origin", "delay", "fixed_covariates", "standardise_to", "check_hazards"}
+    {
+        "graph",
+        "design",
+        "ties",
+        "cause",
+        "censored",
+        "origin",
+        "delay",
+        "fixed_covariates",
+        "standardise_to",
+        "check_hazards",
+    }
 )
 FOLLOW_UP_OPTIONS = frozenset({"times", "since", "extend", "simultaneous", "subcohort", "cohort_size"})
 
@@ -81,7 +92,12 @@ def choose_method(frame: Frame, options: Options) -> Method:
     if method.follow_up != timed:
         needed = "Surv(time, event) or Surv(entry, exit, event)" if method.follow_up else "a column, without Surv()"
         raise FormulaError(f"For method={method.name!r} the outcome in {frame.formula.text!r} must be {needed}.")
-    return method
+    if options.graph is None or "graph" in method.accepts:
+        return method
+    with_graph: dict[str, Method] = import_module("pyaf.methods.graph.method").WITH_GRAPH
+    if method.name not in with_graph:
+        raise OptionError(f"A graph or a mediator needs method='logistic' or 'cox', not {method.name!r}.")
+    return with_graph[method.name]
 
 
 def check_options(method: Method, options: Options) -> None:
@@ -92,6 +108,8 @@ def check_options(method: Method, options: Options) -> None:
             continue
         if method.name.startswith("cox, "):
             raise OptionError(f"This hazard fraction does not use {option}. Leave it out.")
+        if options.graph is not None and option in understood(methods().get(method.name, method)):
+            raise OptionError(f"A graph or a mediator does not go with {option}. Leave one of them out.")
         if (option, method.follow_up) == ("standardise_to", True):
             raise OptionError(
                 f"method={method.name!r} does not use standardise_to. To describe those at risk at the origin, select "

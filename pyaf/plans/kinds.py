@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pyaf import exposure, tables
-from pyaf.api import compare, factors, fractions, hazards, methods, risks
+from pyaf.api import compare, factors, fractions, hazards, methods, pathways, risks
 from pyaf.errors import OptionError
 from pyaf.exposure.averaging.fractions import OPTIONS as AVERAGING_OPTIONS
 from pyaf.exposure.histories.fractions import _OPTIONS as HISTORY_OPTIONS
@@ -164,6 +164,7 @@ KINDS: dict[str, Kind] = {
     "number_needed": _of_formula(risks.number_needed),
     "average_fractions": _of_formula(factors.average_fractions),
     "sequential_fractions": _of_formula(factors.sequential_fractions),
+    "pathway_fractions": _of_formula(pathways.pathway_fractions, needs=("formula", "scenario", "mediators")),
     "compare_methods": _of_formula(methods.compare_methods),
     "compare_scenarios": _of_formula(
         compare.compare_scenarios, needs=("formula", "scenarios"), convert={"scenarios": scenarios.scenarios}

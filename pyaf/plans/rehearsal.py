@@ -23,7 +23,7 @@ from pyaf.plans.keys import Key, as_text, at, leaves
 from pyaf.plans.kinds import Kind
 from pyaf.plans.plan import Analysis, Plan
 
-_FORMULAS = ("formula", "terms", "exposure", "outcome", "subpopulation", "subset")
+_FORMULAS = ("formula", "terms", "exposure", "outcome", "subpopulation", "subset", "mediators")
 _LABELLED_FORMULAS = ("outcomes", "models", "exclude")
 _COLUMNS = ("by", "exit", "event", "entry", "variables")
 
@@ -62,7 +62,7 @@ def _check_columns(variant: _Variant, kind: Kind, data: pd.DataFrame) -> None:
         if word in _COLUMNS or (holds == "column" and not word.startswith("target")):
             for _, name in leaves(value):
                 _check_column(as_text(name, *key), data, key)
-        elif word in _FORMULAS or word in _LABELLED_FORMULAS or holds == "formula":
+        elif word in _FORMULAS or word in _LABELLED_FORMULAS or holds in ("formula", "formulas"):
             for inner, text in _formulas(word, value, key):
                 with at(*inner):
                     names = [text] if text in data else list(names_in(parse(text)))

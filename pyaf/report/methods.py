@@ -31,6 +31,9 @@ REFERENCES = {
     "Epidemiol 1974;99:325-332.": "cases",
     "Eide GE, Gefeller O. Sequential and average attributable fractions as aids in the selection of preventive "
     "strategies. J Clin Epidemiol 1995;48:645-655.": "part",
+    "O'Connell MM, Ferguson JP. Pathway-specific population attributable fractions. Int J Epidemiol "
+    "2022;51:1957-1969.": "pathway",
+    "Sjölander A. Mediation analysis with attributable fractions. Epidemiologic Methods 2018;7(1).": "pathway",
     "Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.": "intermediate",
     "Benichou J. A review of adjusted estimators of attributable risk. Stat Methods Med Res 2001;10:195-216.": "table",
 }

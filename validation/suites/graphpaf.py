@@ -1,9 +1,12 @@
-"""Discrete, continuous, joint and average fractions against graphPAF's point estimates."""
+"""Discrete, continuous, joint, average and pathway fractions against graphPAF's point estimates."""
 
 from functools import partial
 
+import numpy as np
+
 import pyaf
 from validation.cohorts import cohort
+from validation.coverage import graphs as chain
 from validation.harness import Case, Suite, Tolerance
 
 
@@ -40,7 +43,24 @@ def shares(data, factors):
     return {"average": table.estimate[:-1], "joint": table.estimate[-1:]}
 
 
+def mediated(seed, prevalence):
+    data = chain.draw(np.random.default_rng(seed), 700, linked=False)
+    return data[["y", "a", "b", "m", "c"]] if prevalence is None else chain.cases_and_controls(data, 120, 120)
+
+
+def pathways(data, formula, mediators, prevalence):
+    design = {} if prevalence is None else {"design": "case-control", "prevalence": prevalence}
+    table = pyaf.pathway_fractions(formula, data, {"a": 0}, mediators=mediators, **design).to_frame()
+    return {"pathway": table.estimate[:-2]}
+
+
 def cases():
+    for name, prevalence in {"cohort": None, "case-control": 0.05}.items():
+        for terms, formula in {"plain": "y ~ a + b + m + c", "curved": "y ~ a * b + ns(m, df = 2) + c"}.items():
+            arguments = {"formula": formula, "mediators": ["b ~ a * c", "m ~ a + c"], "prevalence": prevalence}
+            yield Case(
+                f"pathways-{name}-{terms}", partial(mediated, 3, prevalence), "run_pathways", pathways, arguments
+            )
     for name, data in {"rotterdam": rotterdam, "simulated": partial(simulated, 1)}.items():
         for method in "BD":
             arguments = {"formula": "y ~ x * a + age", "factor": "x", "reference": 0, "method": method}
@@ -56,6 +76,7 @@ SUITE = Suite(
     "graphpaf",
     ("graphPAF",),
     # Both find the same quantile, but graphPAF's figure can be 2e-6 from that of capping there.
-    dict.fromkeys(["estimate", "joint", "average"], Tolerance(1e-8)) | {"quantile_estimate": Tolerance(1e-5)},
+    dict.fromkeys(["estimate", "joint", "average", "pathway"], Tolerance(1e-8))
+    | {"quantile_estimate": Tolerance(1e-5)},
     list(cases()),
 )

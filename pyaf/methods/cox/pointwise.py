@@ -127,8 +127,6 @@ class CoxAtTimes:
         mean = -(work @ weight)
         by_eta *= np.subtract(-1, work, out=work)  # q_i
         by_eta *= weight
-        by_columns = people.sums(by_eta)
-        slope = [self._slope(k, by_eta[k : k + 1], by_columns[[k]], stratum)[0] for k in range(len(mean))]
 
         def own() -> Floats:
             terms = self.minus_hazards(stratum, score)
@@ -137,7 +135,12 @@ class CoxAtTimes:
             terms *= -share
             return terms
 
-        return Means(mean, chosen, own, self, np.array(slope))
+        return Means(mean, chosen, own, self, self.slopes(people, by_eta))
+
+    def slopes(self, people: People, by_eta: Floats) -> Floats:
+        """The slopes (times, parameters) of a weighted sum of risks, from its derivatives in each log H_i."""
+        by_columns, times = people.sums(by_eta), range(len(self.times))
+        return np.array([self._slope(k, by_eta[k : k + 1], by_columns[[k]], people.stratum)[0] for k in times])
 
     @cached_property
     def _mean_weights(self) -> Floats:
