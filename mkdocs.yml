@@ -31,6 +31,7 @@ nav:
       - studies.md
       - measures.md
       - factors.md
+      - pathways.md
       - designs.md
       - combinations.md
   - Exposures that change:

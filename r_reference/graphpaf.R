@@ -62,9 +62,10 @@ pathway_models <- function(data, formula, mediators, prevalence) {
   list(response_model = fit(formula), mediator_models = lapply(mediators, fit), data = data, prev = prevalence)
 }
 
-run_pathways <- function(data, formula, mediators, prevalence = NULL, exposure = "a") {
-  arguments <- c(pathway_models(data, formula, mediators, prevalence), riskfactor = exposure, refval = 0)
-  list(pathway = as.numeric(unlist(quietly(do.call(ps_paf, arguments))$PS_PAF)))
+run_pathways <- function(data, formula, mediators, prevalence = NULL) {
+  data[] <- lapply(data, as.double)
+  arguments <- c(pathway_models(data, formula, mediators, prevalence), riskfactor = "a", refval = 0)
+  list(pathway = as.numeric(quietly(do.call(ps_paf, arguments))))
 }
 
 stroke_columns <- function() {

@@ -248,6 +248,8 @@ class Results:
             band=band,
             refitted=bool(options.refit),
             risks_are_counts=fit.counts,
+            graph=fit.graph_facts
+            and replace(fit.graph_facts, changed=self.answer.lines.estimators[0].scenario.columns),
         )
 
     def _band(self, k: int, se: Floats, df: Floats) -> tuple[Floats, Band]:

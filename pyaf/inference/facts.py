@@ -75,6 +75,15 @@ class Population:
 
 
 @dataclass(frozen=True)
+class GraphFacts:
+    """A causal graph: the `causes` of each node and of the `outcome`, and the columns that the scenario `changed`."""
+
+    causes: Mapping[str, list[str]]
+    outcome: str
+    changed: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Facts:
     """The facts behind a result. `method` is the name by which it is chosen, and `references` are those it declares."""
 
@@ -89,12 +98,14 @@ class Facts:
     band: Band | None = None
     refitted: bool = False
     risks_are_counts: bool = False
+    graph: GraphFacts | None = None
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Facts:
         """The inverse of `dataclasses.asdict`, after a passage through JSON."""
         values = _tuples(stored)
-        for name, kind in (("event", Event), ("population", Population), ("variance", VarianceFacts), ("band", Band)):
+        kinds = {"event": Event, "population": Population, "variance": VarianceFacts, "band": Band, "graph": GraphFacts}
+        for name, kind in kinds.items():
             if values.get(name) is not None:
                 values[name] = kind(**_tuples(values[name]))
         values["hazard_tests"] = tuple(HazardTest(**_tuples(test)) for test in values.get("hazard_tests", ()))

@@ -268,10 +268,9 @@ AVERAGE_FRACTION = replace(
     meaning="This factor ({scenario}) is allotted an estimated {share} of the {events}{when}.",
     reversed_meaning="This factor ({scenario}) is allotted a negative share, {share}: it is protective.",
 )
-TOTAL_FRACTION = replace(ATTRIBUTABLE_FRACTION, name="Total fraction", scales=("wald",), topic="pathway")
+TOTAL_FRACTION = replace(ATTRIBUTABLE_FRACTION, name="Pathway fraction", scales=("wald",), topic="pathway")
 DIRECT_FRACTION = replace(
     TOTAL_FRACTION,
-    name="Direct fraction",
     definition="1 - risk under the scenario, with the mediators as observed / observed risk",
     meaning="An estimated {share} of the {events}{when} would not have happened with {scenario}, had the mediators "
     "stayed as they were" + _IF,
@@ -279,7 +278,6 @@ DIRECT_FRACTION = replace(
 )
 PATHWAY_FRACTION = replace(
     TOTAL_FRACTION,
-    name="Pathway fraction",
     definition="1 - risk with only this mediator following the scenario / observed risk",
     meaning="An estimated {share} of the {events}{when} would not have happened had only this mediator been as with "
     "{scenario}" + _IF,
@@ -287,7 +285,6 @@ PATHWAY_FRACTION = replace(
 )
 INDIRECT_FRACTION = replace(
     TOTAL_FRACTION,
-    name="Indirect fraction",
     definition="the total fraction - the direct fraction",
     meaning="With {scenario}, the mediators together add an estimated {share} of the {events}{when} to the direct "
     "part.",

@@ -16,6 +16,7 @@ from pyaf.data.scenario import Counterfactual, rows_moved
 from pyaf.data.table import Table
 from pyaf.designs.base import Design, Independent, Units
 from pyaf.errors import DataError, collect_notes, listing, repeat
+from pyaf.inference.facts import GraphFacts
 from pyaf.inference.risks import Risks
 from pyaf.inference.variance import Variance
 from pyaf.methods.personal import PersonalRisks
@@ -162,6 +163,8 @@ class Fit:
         The options that the method chose from the data, and that a bootstrap keeps.
     topic
         Chooses the references of a report, if the method's own are not the right ones.
+    graph_facts
+        The causal graph that a scenario follows, if there is one.
     """
 
     description: str = ""
@@ -180,6 +183,7 @@ class Fit:
     end: float | None = None
     settled: Mapping[str, Any] = {}
     topic: str | None = None
+    graph_facts: GraphFacts | None = None
 
     def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
         """The observed risk and that under the scenario at increasing `times`, with their influence values.

@@ -88,6 +88,13 @@ class Comparison(summary.Summarised, ComparisonData[Result]):
 
         return plot_comparison(self, ax, band)
 
+    def plot_graph(self, ax: Axes | None = None, *, time: float | None = None) -> Axes:
+        """Draw the causal graph, with the share of each factor or pathway at a `time`: by default the last."""
+        from pyaf.report.graph_plot import draw_graph
+        from pyaf.report.plot import new_axes
+
+        return draw_graph(self, new_axes(ax), time)
+
 
 def comparison_of(data: ComparisonData[ResultData], convert: Callable[[ResultData], Result] = worded) -> Comparison:
     """The engine's comparison, with the words for each result's facts."""

@@ -37,6 +37,10 @@ REFERENCES = {
     "Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.": "intermediate",
     "Benichou J. A review of adjusted estimators of attributable risk. Stat Methods Med Res 2001;10:195-216.": "table",
 }
+_PATHWAYS = (
+    "The direct fraction changes the exposure and keeps the mediators as observed. That through a mediator lets only "
+    "this mediator follow the change. The total fraction lets all follow, and the indirect one is total minus direct."
+)
 _SCALES = {
     "log-complement": "on the scale of log(1 - estimate)",
     "wald": "as the estimate plus and minus a multiple of its standard error",
@@ -67,6 +71,8 @@ def methods_section(found: ResultData | ComparisonData[Any]) -> tuple[str, list[
         f"We estimated the {first.measure.name.lower()} ({first.measure.definition}) {under}.",
         f"The estimator{' was' if len(methods) == 1 else 's were'} {'; '.join(map(_clauses, methods))}{cited}{model}.",
     ]
+    if key == "pathway":
+        sentences[0] = f"We split the attributable fraction {under} by pathway. {_PATHWAYS}"
     if key == "group":
         grouping = getattr(found, "title", "").removeprefix(f"{first.measure.name} ")
         how = "The model was fitted anew in" if first.facts.refitted else "The same fit gave an estimate for"

@@ -116,9 +116,26 @@ def test_the_command_and_a_plan_give_the_same(tmp_path):
     cohort(linked=False).to_csv(tmp_path / "data.csv", index=False)
     flags = [part for text in chain.MEDIATORS for part in ("--mediator", text)]
     output = tmp_path / "found.csv"
-    main(["pathways", str(tmp_path / "data.csv"), "--formula", FORMULA, "--set", "a=0", *flags, "--out", str(output)])
+    main(
+        ["pathways", str(tmp_path / "data.csv"), "--formula", FORMULA, "--set", "a=0", *flags, "--output", str(output)]
+    )
     expected = pathways(FORMULA, cohort(linked=False))
     assert_allclose(pd.read_csv(output).se, expected.se)
+    keys = f'kind = "pathway_fractions"\nformula = "{FORMULA}"\nmediators = {chain.MEDIATORS}\nscenario.a = 0'
+    (tmp_path / "plan.toml").write_text(f'data.file = "data.csv"\n[analysis.parts]\n{keys}\nformats = ["csv"]')
+    pyaf.run_plan(tmp_path / "plan.toml")
+    assert_allclose(pd.read_csv(next(tmp_path.rglob("parts.csv"))).se, expected.se)
+
+
+def test_the_drawing_has_each_factor_s_share_also_after_saving(tmp_path):
+    found = pyaf.average_fractions(FORMULA, cohort(), chain.SCENARIO, graph=chain.GRAPH)
+    found.save(tmp_path / "found.json")
+    texts = [text.get_text() for text in pyaf.load(tmp_path / "found.json").plot_graph().texts]
+    for name in chain.SCENARIO:
+        assert any(text.startswith(f"{name}\n{100 * found[name].estimate[0]:.1f}%") for text in texts)
+    assert "k" in texts
+    with pytest.raises(pyaf.PyafError, match="no causal graph"):
+        pyaf.average_fractions(FORMULA, cohort(), chain.SCENARIO).plot_graph()
 
 
 @pytest.mark.parametrize(

@@ -19,8 +19,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyaf.data.formula.design import Predictors
-from pyaf.data.responses import read_binary
+from pyaf.data.responses import outcome_name, read_binary
 from pyaf.errors import DataError, FormulaError, OptionError, ScenarioError
+from pyaf.inference.facts import GraphFacts
 from pyaf.inference.risks import Risks, risks_from
 from pyaf.inference.stacking import stacked_influence
 from pyaf.methods import references
@@ -69,6 +70,9 @@ class AlongGraph(Fit):
         self.regressions, self.events, self.units = plain.regressions, plain.events, plain.units
         self.description = f"{plain.description}, along a causal graph"
         self.details = {"Graph": "; ".join(formula.text for formula in self.graph.formulas.values())}
+        outcome = outcome_name(frame) if frame.event is None else frame.event.status
+        causes = {**self.graph.parents, outcome: [name for name in frame.design.columns if name in frame.table]}
+        self.graph_facts = GraphFacts({name: list(parents) for name, parents in causes.items()}, outcome)
         for node in self.nodes.values():
             node.check()
         check_links(self.graph, self.nodes, frame, self.scale)

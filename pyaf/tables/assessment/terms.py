@@ -129,7 +129,7 @@ class TermMaker:
         if half_range.any() and not self.draw_minimum:
             problem = "has a range for its minimum-risk dose, which this interval ignores. Use interval='monte-carlo'."
             flag("minimum-range-ignored", table.sheet.sentence(half_range > 0, problem, risks.sets), ["minimum"])
-        off_centre = (half_range > 0) & ~np.isclose(minimum, middle, atol=0.05 * half_range)
+        off_centre = (half_range > 0) & ~(np.abs(minimum - middle) <= 0.05 * half_range)
         problem = "has a minimum that is not the middle of its range, from which it is drawn evenly. Leave it blank."
         table.sheet.refuse(off_centre, problem, risks.sets)
         distinct, which = np.unique([minimum, half_range * self.draw_minimum], axis=1, return_inverse=True)
