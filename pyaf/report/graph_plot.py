@@ -72,7 +72,8 @@ def _places(links: Links) -> dict[str, tuple[int, float]]:
     depth: dict[str, int] = {}
     for name in TopologicalSorter(links).static_order():
         depth[name] = max((depth[cause] + 1 for cause in links[name]), default=0)
-    places, last = {}, max(depth.values())
+    places: dict[str, tuple[int, float]] = {}
+    last = max(depth.values())
     for column in range(last + 1):
         names = [name for name in links if depth[name] == column]
         slots = len(names) + (len(names) % 2 if 0 < column < last else 0)  # arrows pass the inner columns in the middle
