@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from pyaf.data.formula.design import INTERCEPT, Design, FormulaDesign, _Coding, _combinations
 from pyaf.data.formula.syntax import Node, deparse
 from pyaf.data.formula.terms import term_label
+from pyaf.errors import ModelError, listing
 from pyaf.numerics.arrays import Floats
 
 ModelColumn = Mapping[Node, tuple[_Coding, int]]  # a product of one column of each of its variables
@@ -38,7 +40,10 @@ def on_fitted(contrasts: Floats, names: Sequence[str], fitted: Sequence[str]) ->
     """Contrasts of the design's columns, as contrasts of a fit's coefficients, which may be more."""
     if tuple(names) == tuple(fitted):
         return contrasts
-    return contrasts @ (np.array(names, object)[:, None] == np.array(fitted, object)).astype(float)
+    places = np.array(names, object)[:, None] == np.array(fitted, object)
+    if lacking := list(compress(names, contrasts.any(axis=0) & ~places.any(axis=1))):
+        raise ModelError(f"This method has no coefficient for {listing(lacking)}, so there is no ratio.")
+    return contrasts @ places.astype(float)
 
 
 def _recode_ordered(design: FormulaDesign, names: list[str], terms: list[str], matrix: Floats) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyaf.data.formula.syntax import Name, deparse
 from pyaf.data.formula.terms import parse_formula
-from pyaf.paper.records import ALL, JOINT, Estimand, Fitted
+from pyaf.paper.records import ALL, JOINT, SHARES, Estimand, Fitted
 from pyaf.paper.style import Style, in_words
 from pyaf.report.methods import _SCALES
 
@@ -124,7 +124,7 @@ def subgroup_sentences(rows: pd.DataFrame, fitted: Sequence[Fitted], style: Styl
         if refit:
             sentences.append(f"The models were fitted anew in each subgroup of {groups}.")
         else:
-            sentences.append(f"The subgroups of {groups} share the models of everybody, and so their ratios.")
+            sentences.append(f"The subgroups of {groups} share the models of everybody, whose ratios are not repeated.")
     if rows["p_interaction"].notna().any():
         sentences.append("P for interaction is from a joint Wald test of the products of exposure and subgroup.")
     if rows["p_trend"].notna().any():
@@ -159,7 +159,7 @@ def _sums(rows: pd.DataFrame, fitted: Sequence[Fitted]) -> list[str]:
     levels = rows[(rows["level"] != ALL) & rows["scenario"].notna()].groupby("exposure")["level"].nunique()
     if (levels > 1).any():
         sentences.append("A level's estimate is that of moving only its people to the reference.")
-    is_share = rows["estimand"].isin(["Average fraction", "Sequential fraction"])
+    is_share = rows["estimand"].isin(SHARES)
     if rows["exposure"][~is_share].nunique() > 1:
         sentences.append("The estimates of different exposures overlap, and do not add up.")
     if is_share.any():

@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from pyaf.paper.captions import Estimate, estimate_heading, interval_heading, ratio_heading, table_notes
+from pyaf.paper.footnotes import general_footnotes, is_printed
 from pyaf.paper.outline import Entry, Figures, outline
-from pyaf.paper.records import ALL, Estimand, Fitted, Remark
+from pyaf.paper.records import ALL, SHARES, Estimand, Fitted, Remark
 from pyaf.paper.sheet import Line, Sheet, Text
-from pyaf.paper.style import DASH, Style, number, p_text, with_limits
+from pyaf.paper.style import DASH, Style, in_words, number, p_text, with_limits
 
+MOST_COLUMNS = 13  # which a page still holds in readable type
 MOST_ESTIMATES = 4  # side by side; with more, each estimand and time gets a table of its own
 
 
@@ -34,7 +36,7 @@ def sheets(rows: pd.DataFrame, fitted: Sequence[Fitted], remarks: Sequence[Remar
     found = []
     for k, (analysis, own) in enumerate(rows.groupby("analysis", sort=False)):
         records = [one for one in fitted if one.analysis == analysis]
-        said = [one for one in remarks if one.analysis in (None, analysis) and one.code != "cell-not-estimated"]
+        said = [one for one in remarks if one.analysis in (None, analysis) and is_printed(one)]
         estimates = estimates_in(own)
         is_wide = len(estimates) * own["model"].nunique() > MOST_ESTIMATES and len(estimates) > 1
         title = style.title or f"{estimates[0][0]}s"
@@ -42,7 +44,24 @@ def sheets(rows: pd.DataFrame, fitted: Sequence[Fitted], remarks: Sequence[Remar
         for chosen in [[one] for one in estimates] if is_wide else [estimates]:
             part = own[[(name, _time(time)) in chosen for name, time in zip(own["estimand"], own["time"], strict=True)]]
             heading = f"{title} ({estimate_heading(chosen[0], style)})" if is_wide else title
-            found.append(_sheet(heading, part, records, said, style))
+            found += _by_models(heading, part, records, said, style)
+    return found
+
+
+def _by_models(
+    title: str, rows: pd.DataFrame, fitted: Sequence[Fitted], remarks: Sequence[Remark], style: Style
+) -> list[Sheet]:
+    """One table, or several that each hold some of the models if no page is wide enough."""
+    models = list(dict.fromkeys(rows["model"]))
+    whole = _sheet(title, rows, [one for one in fitted if one.model in models], remarks, style)
+    if whole.width <= MOST_COLUMNS or len(models) == 1:
+        return [whole]
+    counts, *spans = (cell.span for cell in whole.head[0])
+    most = max((MOST_COLUMNS - counts) // max(spans), 1)
+    found = []
+    for chosen in (models[k : k + most] for k in range(0, len(models), most)):
+        own = [one for one in fitted if one.model in chosen]
+        found.append(_sheet(f"{title}: {in_words(chosen)}", rows[rows["model"].isin(chosen)], own, remarks, style))
     return found
 
 
@@ -66,38 +85,22 @@ def _sheet(title: str, rows: pd.DataFrame, fitted: Sequence[Fitted], remarks: Se
     columns = [*_count_columns(rows, fitted, style), *_model_columns(rows, fitted, remarks, style)]
     models = list(dict.fromkeys(rows["model"]))
     shown = {(one.outcome, one.group, one.exposure) for one in entries}
-    general = _general(remarks, fitted, models, shown)
+    general = general_footnotes(remarks, fitted, shown)
     if len(models) > 1:
         sheet.head.append([Text(span=1 + sum(column.model is None for column in columns))])
         spans = {model: sum(column.model == model for column in columns) for model in models}
         sheet.head[0] += [Text(model, span=span) for model, span in spans.items() if span]
     sheet.head.append([Text(), *(Text(column.heading) for column in columns)])
+    by_place: dict[Any, list[Remark]] = {}
+    for remark in remarks:
+        by_place.setdefault((remark.outcome, remark.exposure, remark.column), []).append(remark)
     for entry in entries:
         first = sheet.cell(entry.label, _of_label(entry, general), 1 if entry.level else len(columns) + 1)
-        cells = [_cell(sheet, entry, column, figures, remarks) for column in columns] if entry.level else []
+        cells = [_cell(sheet, entry, column, figures, by_place) for column in columns] if entry.level else []
         sheet.lines.append(Line([first, *cells], entry.indent, entry.is_bold))
     sheet.notes = table_notes(rows, fitted, estimates_in(rows), {column.name for column in columns}, style)
     sheet.notes += [text for (outcome, _), texts in general.items() if outcome is None for text in texts]
     return sheet
-
-
-def _general(
-    remarks: Sequence[Remark], fitted: Sequence[Fitted], models: Sequence[str], shown: set[Any]
-) -> dict[tuple[str | None, str | None], list[str]]:
-    """The remarks on no single cell, by outcome and exposure. One that holds for only some models names them."""
-    whose: dict[tuple[str | None, str | None, str], list[str | None]] = {}
-    for remark in remarks:
-        if remark.column is None and remark.model in (None, *models):
-            has_row = (remark.outcome, ALL, remark.exposure) in shown
-            whose.setdefault((remark.outcome, remark.exposure if has_row else None, remark.text), []).append(
-                remark.model
-            )
-    found: dict[tuple[str | None, str | None], list[str]] = {}
-    for (outcome, exposure, text), own in whose.items():
-        having = [one.model for one in fitted if one.outcome == outcome and one.model in models]
-        named = "" if set(having) <= set(own) else f"{', '.join(dict.fromkeys(map(str, own)))}: "
-        found.setdefault((outcome, exposure), []).append(named + text)
-    return found
 
 
 def _of_label(entry: Entry, general: Mapping[tuple[str | None, str | None], list[str]]) -> list[str]:
@@ -107,7 +110,7 @@ def _of_label(entry: Entry, general: Mapping[tuple[str | None, str | None], list
 
 
 def _cell(
-    sheet: Sheet, entry: Entry, column: _Column, figures: Mapping[Any, Figures], remarks: Sequence[Remark]
+    sheet: Sheet, entry: Entry, column: _Column, figures: Mapping[Any, Figures], remarks: Mapping[Any, Sequence[Remark]]
 ) -> Text:
     place = entry.outcome, entry.group, entry.exposure, entry.level
     if column.name.startswith("p_") and entry.closes:  # a test stands in its exposure's last row
@@ -118,7 +121,11 @@ def _cell(
     text = "" if row is None else column.shown(row)
     if row is not None and row["reference"] and (column.name == "estimate" or not text):
         return Text()
-    notes = [one.text for one in remarks if one.column == column.name and _concerns(one, entry, column)]
+    notes = [
+        one.text
+        for one in remarks.get((entry.outcome, entry.exposure, column.name), ())
+        if _concerns(one, entry, column)
+    ]
     if notes and not text and row is not None and column.name == "ratio" and not entry.has_ratio:
         return Text()
     return sheet.cell(text or (DASH if notes else ""), notes)
@@ -126,7 +133,7 @@ def _cell(
 
 def _concerns(remark: Remark, entry: Entry, column: _Column) -> bool:
     """The only level of an exposure stands for its total too."""
-    if (remark.outcome, remark.model, remark.exposure) != (entry.outcome, column.model, entry.exposure):
+    if remark.model != column.model:
         return False
     levels = (None, entry.level, ALL) if entry.closes else (None, entry.level)
     is_estimand = remark.estimand is None or (column.estimate is not None and remark.estimand == column.estimate[0])
@@ -187,11 +194,12 @@ def _model_columns(
     limits = interval_heading(fitted)
     for model, own in rows.groupby("model", sort=False):
         columns, records = [], [one for one in fitted if one.model == model]
-        if "ratio" in style.columns and any(one.ratio for one in records):
+        are_shares = own["estimand"].isin(SHARES).all()
+        if "ratio" in style.columns and any(one.ratio for one in records) and not are_shares:
             columns.append(_Column(f"{ratio_heading(records)} {limits}", "ratio", partial(ratio_text, style)))
         if "p" in style.columns and own["ratio_p"].notna().any():
             columns.append(_Column("P", "ratio_p", partial(_p, "ratio_p")))
-        for name in ("p_trend", "p_interaction"):
+        for name in () if are_shares else ("p_trend", "p_interaction"):
             if own[name].notna().any() or any(one.column == name and one.model == model for one in remarks):
                 columns.append(_Column(f"P for {name[2:]}", name, partial(_p, name)))
         for estimate in estimates_in(own):

@@ -28,13 +28,15 @@ from pyaf.paper.described import Described
 from pyaf.paper.exposures import Exposure
 from pyaf.paper.formulas import on_same_people
 from pyaf.paper.people import People, select
-from pyaf.paper.records import ALL, JOINT, Estimand, Fitted, Remark
+from pyaf.paper.records import ALL, JOINT, SHARES, Estimand, Fitted, Remark
 from pyaf.paper.request import Piece, naming
 from pyaf.report import wording
 from pyaf.report.methods import methods_section
 
 CASE_BASED = {"Attributable hazard": "Case-based fraction", "Prevented hazard": "Case-based prevented fraction"}
-_SHARES_OF_CASES = ("Attributable fraction", "Case-based fraction", "Average fraction", "Sequential fraction")
+_SHARES_OF_CASES = ("Attributable fraction", "Case-based fraction", *SHARES)
+# The exclusions count the subpopulation, and the table shows whether its rows are people.
+_EVIDENT = ("The subpopulation", "Each row counts as one person")
 
 
 @dataclass
@@ -59,7 +61,7 @@ class Filled:
                 facts = {"code": finding.code, "severity": finding.severity, "columns": finding.columns}
                 self.remark(finding.message, **facts, **place, **where)
         for text in notes:
-            if not notes.has(text) and not text.startswith("The subpopulation"):  # the exclusions count that
+            if not notes.has(text) and not text.startswith(_EVIDENT):
                 self.remark(text, **where)
 
 
@@ -210,6 +212,8 @@ def _add_cells(
             filled.remark(str(error), **place, column="estimate", estimand=name)
         for time in times:
             row: dict[str, Any] = place | described.rows[cell] | {"estimand": name, "time": time}
+            if name in SHARES:
+                row = {key: value for key, value in row.items() if not key.startswith(("ratio", "p_"))}
             if result is not None:
                 row |= _figures(result, time)
                 population = result.facts.population

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 ALL, JOINT = "(all)", "(joint)"
 
+SHARES = ("Average fraction", "Sequential fraction")
+
 KEYS = ("analysis", "outcome", "model", "group", "exposure", "level")
 COUNTS = ("n", "cases", "person_time")
 RATIOS = ("ratio", "ratio_lower", "ratio_upper")

@@ -80,10 +80,12 @@ class ResultsTable:
         return forest_plot(self.rows, self.fitted, self.style, analysis, model, estimand)
 
     def document(self) -> Document:
-        """The tables as they are printed, then the exclusions, and the methods."""
+        """The tables as they are printed, then any exclusions, and the methods."""
         sheets = layout.sheets(self.rows, self.fitted, self.remarks, self.style)
         paragraph, references = methods_of(self.rows, self.fitted, self.style, self.version)
-        return Document([*sheets, exclusions_sheet(self.fitted)], paragraph, references)
+        if any(one.excluded or one.dropped for one in self.fitted):
+            sheets.append(exclusions_sheet(self.fitted))
+        return Document(sheets, paragraph, references)
 
     def save(self, path: Path, *, overwrite: bool = False) -> None:
         """Write .docx, .xlsx, .tex, .html, .md or .txt to read, .csv or .json to compute with, or the forest plot as

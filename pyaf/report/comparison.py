@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -82,11 +82,21 @@ class Comparison(summary.Summarised, ComparisonData[Result]):
         """Write a .csv, .json or .xlsx table, a .png, .svg or .pdf plot, or an .html report."""
         saving.save(self, path, overwrite)
 
-    def plot(self, ax: Axes | None = None, *, band: bool = True) -> Axes:
-        """Curves over time; or, with one value each, a row for each label."""
-        from pyaf.report.plot import plot_comparison
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        band: bool = True,
+        labels: Mapping[Any, str] | None = None,
+        time_unit: str | None = None,
+    ) -> Axes:
+        """Curves over time; or, with one value each, a row for each label.
 
-        return plot_comparison(self, ax, band)
+        `labels` maps columns, groups or factors to the words shown for them, and `time_unit` is such as "years".
+        """
+        from pyaf.report.plot import Words, plot_comparison
+
+        return plot_comparison(self, ax, band, Words.of(labels, time_unit))
 
     def plot_graph(self, ax: Axes | None = None, *, time: float | None = None) -> Axes:
         """Draw the causal graph, with the share of each factor or pathway at a `time`: by default the last."""

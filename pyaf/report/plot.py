@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
 from pyaf.data.at_risk import AtRisk, round_times
+from pyaf.data.columns import label
 from pyaf.errors import OptionError
 from pyaf.inference.results import ComparisonData, ResultData
 from pyaf.numerics.arrays import Floats, Ints
@@ -37,14 +41,52 @@ def plain(text: str, width: int = 70) -> str:
     return textwrap.fill(text, width).replace("$", r"\$")
 
 
-def plot_result(result: ResultData, ax: Axes | None, band: bool, at_risk: bool, line: dict[str, Any]) -> Axes:
+@dataclass(frozen=True)
+class Words:
+    """What a plot shows for the names of columns, groups and factors, and the unit of its times."""
+
+    labels: Mapping[str, str] = field(default_factory=dict)
+    time_unit: str | None = None
+
+    @classmethod
+    def of(cls, labels: Any, time_unit: Any) -> Words:
+        labels = {} if labels is None else labels
+        if not isinstance(labels, Mapping) or not all(isinstance(text, str) for text in labels.values()):
+            raise OptionError("labels must map names to the texts that are shown, as in {'bmi': 'Body mass index'}.")
+        if not isinstance(time_unit, str | None):
+            raise OptionError(f"time_unit must be a word such as 'years', not {time_unit!r}.")
+        return cls({label(name): text for name, text in labels.items()}, time_unit)
+
+    def within(self, text: str) -> str:
+        """With labels for the names in a phrase. A number there is a value, and stays."""
+        names = sorted(
+            (name for name in self.labels if name and not re.match(r"[-\d.]+$", name)), key=len, reverse=True
+        )
+        pattern = rf"(?<![\w.])({'|'.join(map(re.escape, names))})(?![\w.])"
+        return re.sub(pattern, lambda found: self.labels[found[0]], text) if names else text
+
+    def of_result(self, result: ResultData) -> ResultData:
+        details = {name: self.within(text) for name, text in result.details.items()}
+        return replace(result, scenario=self.within(result.scenario), details=details)
+
+    @property
+    def time(self) -> str:
+        return "Time" if self.time_unit is None else plain(f"Time ({self.time_unit})")
+
+    def duration(self, time: float) -> str:
+        return f"time {time:g}" if self.time_unit is None else f"{time:g} {self.time_unit}"
+
+
+def plot_result(
+    result: ResultData, ax: Axes | None, band: bool, at_risk: bool, line: dict[str, Any], words: Words
+) -> Axes:
     """Steps with a band for a whole curve; otherwise points with bars. A second call adds to the same axes."""
     for name in (name for name in line if not hasattr(Line2D, f"set_{name}")):
         raise OptionError(
             f"plot() has no option {name!r}. It takes a line's properties, such as color, linestyle and label. Set "
             "the rest on the axes that it returns, as in ax.set_xlabel('Years')."
         )
-    ax = new_axes(ax)
+    ax, result = new_axes(ax), words.of_result(result)
     fresh = not ax.has_data()
     line = {"label": plain(result.scenario), **line}
     x = np.arange(len(result.estimate), dtype=float) if result.times is None else result.times
@@ -69,7 +111,7 @@ def plot_result(result: ResultData, ax: Axes | None, band: bool, at_risk: bool, 
         ax.set_xticks([])
         ax.annotate(figure(result, 0), (0, result.estimate[0]), (8, 0), textcoords="offset points", va="center")
         return with_fonts(ax)
-    ax.set_xlabel("Time")
+    ax.set_xlabel(words.time)
     if result.at_risk is not None:
         start, end = result.at_risk.start, x.max()
         if start < end:
@@ -106,11 +148,13 @@ def _label(axis: Axis, result: ResultData, band: bool) -> None:
     axis.set_label_text(result.measure.name + (f" ({100 * result.level:g}% {kind})" if band else ""))
 
 
-def plot_comparison(comparison: ComparisonData[Any], ax: Axes | None, band: bool) -> Axes:
-    ax, results = new_axes(ax), list(comparison.results.values())
-    labels, first = [plain(label, 30) for label in comparison.results], results[0]
+def plot_comparison(comparison: ComparisonData[Any], ax: Axes | None, band: bool, words: Words) -> Axes:
+    labelled = {name: words.of_result(result) for name, result in comparison.results.items()}
+    comparison = replace(comparison, title=words.within(comparison.title), results=labelled)
+    ax, results = new_axes(ax), list(labelled.values())
+    labels, first = [plain(words.labels.get(name, name), 30) for name in labelled], results[0]
     if comparison.positions is not None:
-        return _plot_sizes(comparison, np.array(comparison.positions), ax, band)
+        return _plot_sizes(comparison, np.array(comparison.positions), ax, band, words)
     if len({result.times is None for result in results}) > 1:
         raise OptionError("Results with and without times cannot share a plot. Plot them one by one.")
     if all(len(result.estimate) == 1 for result in results):
@@ -123,7 +167,7 @@ def plot_comparison(comparison: ComparisonData[Any], ax: Axes | None, band: bool
         ax.axvline(first.measure.neutral, color="0.6", linewidth=0.7, zorder=0)
         ax.spines[["top", "right"]].set_visible(False)
         _label(ax.xaxis, first, band)
-        when = "" if first.times is None else f", time {first.times[0]:g}"
+        when = "" if first.times is None else f", {words.duration(first.times[0])}"
         ax.set_title(_title(comparison, when), loc="left", fontsize="medium")
         return with_fonts(ax)
     drawn = []
@@ -133,7 +177,7 @@ def plot_comparison(comparison: ComparisonData[Any], ax: Axes | None, band: bool
             0 if result.whole_curve else (k - (len(results) - 1) / 2) / 14, 0, ax.figure.dpi_scale_trans
         )
         lines, bars = len(ax.lines), len(ax.collections)
-        plot_result(result, ax, band, comparison.key != "group", {"label": "result"})
+        plot_result(result, ax, band, comparison.key != "group", {"label": "result"}, Words(time_unit=words.time_unit))
         drawn.append((ax.lines[lines], [ax.lines[lines], *ax.collections[bars:]], aside))
     ax.autoscale_view()
     for _, artists, aside in drawn:
@@ -166,7 +210,7 @@ def _scope(result: ResultData) -> str:
     return "".join("\n" + plain(f"{name}: {text}") for name, text in facts.items() if text)
 
 
-def _plot_sizes(comparison: ComparisonData[Any], sizes: Floats, ax: Axes, band: bool) -> Axes:
+def _plot_sizes(comparison: ComparisonData[Any], sizes: Floats, ax: Axes, band: bool, words: Words) -> Axes:
     """One line for each time, against the size of the intervention."""
     results = list(comparison.results.values())
     times = results[0].times
@@ -176,7 +220,7 @@ def _plot_sizes(comparison: ComparisonData[Any], sizes: Floats, ax: Axes, band: 
         if band:
             ax.fill_between(sizes, lower, upper, color=drawn.get_color(), alpha=0.15, linewidth=0)
     if times is not None:
-        ax.legend(frameon=False, title="Time")
+        ax.legend(frameon=False, title=words.time)
     _style(ax, results[0], band, f"From {results[0].scenario} to {results[-1].scenario}")
     ax.set_xlabel("Size of the intervention")
     return with_fonts(ax)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -46,11 +47,23 @@ class Result(summary.Summarised, ResultData):
         """Write a .csv, .json or .xlsx table, a .png, .svg or .pdf plot, or an .html report."""
         saving.save(self, path, overwrite)
 
-    def plot(self, ax: Axes | None = None, *, band: bool = True, at_risk: bool = True, **line: object) -> Axes:
-        """Draw the estimates, with their interval and the numbers at risk. `line` goes to matplotlib."""
-        from pyaf.report.plot import plot_result
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        band: bool = True,
+        at_risk: bool = True,
+        labels: Mapping[Any, str] | None = None,
+        time_unit: str | None = None,
+        **line: object,
+    ) -> Axes:
+        """Draw the estimates, with their interval and the numbers at risk. `line` goes to matplotlib.
 
-        return plot_result(self, ax, band, at_risk, line)
+        `labels` maps columns to the words shown for them, and `time_unit` is such as "years".
+        """
+        from pyaf.report.plot import Words, plot_result
+
+        return plot_result(self, ax, band, at_risk, line, Words.of(labels, time_unit))
 
 
 def worded(data: ResultData) -> Result:

@@ -50,5 +50,10 @@ def _widths(sheet: Sheet, size: float, tight: bool) -> list[float]:
         parts = [(part, c.marks) for c in cells for part in (c.text.split(" ", 1) if tight else [c.text])]
         # Points, spaces and brackets are about half as wide as digits, and headings are bold.
         own = [len(text) - 0.4 * sum(map(text.count, " .,()t")) + 0.7 * len(marks) + 0.5 for text, marks in parts]
-        lengths.append(max([*own, *(1.1 * min(len(word), 14) for word in sheet.head[-1][j].text.split())], default=1))
+        lengths.append(
+            max(
+                [*own, *(1.1 * min(len(word), 14) for word in sheet.head[-1][j].text.replace("-", "- ").split())],
+                default=1,
+            )
+        )
     return [_CHARACTER * size * length + 2 * PADDING for length in lengths]

@@ -28,7 +28,7 @@ def as_word(document: Document) -> bytes:
     about = word.core_properties
     about.author, about.comments, about.title = "", "", one_line(document.sheets[0].title)[:255]
     for sheet in document.sheets:
-        _heading(word, sheet.title)
+        _heading(word, sheet.title, on_new_page=sheet is not document.sheets[0] and len(sheet.lines) > 15)
         _table(word, sheet, page_for(sheet, landscape))
         for k, (text, mark) in enumerate([*((text, "") for text in sheet.notes), *sheet.footnotes.items()]):
             paragraph = word.add_paragraph()
@@ -44,13 +44,14 @@ def as_word(document: Document) -> bytes:
     return content.getvalue()
 
 
-def _heading(word: Any, text: str) -> None:
+def _heading(word: Any, text: str, on_new_page: bool = False) -> None:
     from docx.shared import Pt
 
     paragraph = word.add_paragraph()
     _run(paragraph, text, 11).bold = True
     look = paragraph.paragraph_format
     look.keep_with_next, look.space_before, look.space_after = True, Pt(14), Pt(5)
+    look.page_break_before = on_new_page
 
 
 def _run(paragraph: Any, text: str, size: float) -> Any:
@@ -71,9 +72,17 @@ def _child(parent: Any, name: str, **attributes: object) -> Any:
     return element
 
 
+def _style_id(size: float) -> str:
+    return f"Cell{size:g}"
+
+
 def _table(word: Any, sheet: Sheet, page: Page) -> None:
+    from docx.enum.style import WD_STYLE_TYPE
     from docx.shared import Pt
 
+    if (name := _style_id(page.size)) not in word.styles:
+        style = word.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+        style.base_style, style.font.size = word.styles["Normal"], Pt(page.size)
     table = word.add_table(0, sheet.width)
     table.autofit = False
     margins = _child(table._tbl.tblPr, "tblCellMar")
@@ -129,8 +138,9 @@ def _row(table: Any, texts: Sequence[Text], page: Page, bold: bool, is_head: boo
                 if is_head
                 else shown.replace(" to ", f"{_NO_BREAK}to{_NO_BREAK}")
             )
-        _run(paragraph, shown, page.size).bold = bold
+        paragraph._p.style = _style_id(page.size)  # by name, python-docx searches all the styles for each cell
+        paragraph.add_run(shown).bold = bold
         if text.marks:
-            _run(paragraph, text.marks, page.size).font.superscript = True
+            paragraph.add_run(text.marks).font.superscript = True
         position += text.span
     return row
