@@ -1,4 +1,4 @@
-# Ratios, their limits and Wald tests, from survival, survey, sandwich and mice.
+# Ratios, their limits and Wald tests, from survival, survey, sandwich, mice and mitml.
 suppressPackageStartupMessages({
   library(survey)
   library(survival)
@@ -69,6 +69,9 @@ run_survey <- function(data, formula, tested, term, subpopulation = NULL) {
   } else {
     svyglm(as.formula(formula), design, family = quasibinomial(), epsilon = 1e-14, maxit = 100)
   }
+  if (startsWith(formula, "Surv")) { # where regTermTest() takes the coefficients one place too early
+    return(described(coef(fit), vcov(fit), tested, degf(design)))
+  }
   test <- regTermTest(fit, as.formula(paste("~", term)))
   own <- list(f = drop(test$Ftest), residual_df = test$ddf, residual_p = drop(test$p))
   c(described(coef(fit), vcov(fit), tested, degf(design)), own)
@@ -98,7 +101,8 @@ run_imputed <- function(data, formula, term) {
     return(found)
   }
   smaller <- fitted(update(as.formula(formula), paste(". ~ . -", term)))
-  c(found, f = drop(suppressWarnings(mice::pool.compare(fitted(as.formula(formula)), smaller, method = "wald"))$Dm))
+  test <- mitml::testModels(fitted(as.formula(formula))$analyses, smaller$analyses, method = "D1")$test
+  c(found, f = test[1, "F.value"], large_sample_df = test[1, "df2"])
 }
 
 # The cells of a survey's results table for `grade` against "mid": in everybody, and refitted in each domain of `z`.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyaf.data.columns import as_factor, format_number
+from pyaf.data.columns import format_number
 from pyaf.engine.groups import EVERYBODY, subgroups
 from pyaf.engine.ratios import Coefficients
 from pyaf.engine.study import Study, fitted
@@ -17,8 +17,8 @@ from pyaf.errors import ModelError, PyafError, collect_notes
 from pyaf.methods.base import Rows
 from pyaf.numerics.arrays import Mask
 from pyaf.paper.cells import Cell
-from pyaf.paper.counts import Counter
-from pyaf.paper.exposures import Exposure, Levels
+from pyaf.paper.counts import Counter, Sums
+from pyaf.paper.exposures import Exposure, Levels, categories_of
 from pyaf.paper.level_ratios import level_contrasts, partners, refitted_model, unit_contrast, whole_model
 from pyaf.paper.people import People
 from pyaf.paper.records import ALL, JOINT, Fitted
@@ -40,7 +40,7 @@ class Described:
 
     @classmethod
     def of(cls, study: Study, exposures: Sequence[Exposure]) -> Described:
-        levels = {one.column: Levels.of(one, study.tables[0].frame) for one in exposures}
+        levels = {one.column: Levels.of(one, study.tables[0]) for one in exposures}
         members = [group_rows(rows, study.options.group_columns) for rows in study.tables]
         described = cls(study, levels, [Counter.of(rows) for rows in study.tables], members)
         for group in described.groups:
@@ -56,33 +56,30 @@ class Described:
         return float(np.mean([counter.weighted_cases(members[group], after, until) for counter, members in each]))
 
     def _add_counts(self, group: str) -> None:
-        total = self._counts(group)
+        among = [members.get(group, np.zeros(len(members[EVERYBODY]), bool)) for members in self.members]
+        whole = [counter.sums(rows) for counter, rows in zip(self.counters, among, strict=True)]
+        total = {name: value for name, value in self._figures(whole, whole).items() if "prevalence" not in name}
         for column, levels in self.levels.items():
-            for level in () if levels is None else levels.names:
-                assert levels is not None
-                self.rows[column, level, group] = self._counts(group, column, level)
-                self.rows[column, level, group]["reference"] = level == levels.names[0]
+            for k, level in enumerate(() if levels is None else levels.names):
+                each = zip(self.counters, among, strict=True)
+                own = [counter.sums(rows & _at_level(counter.rows, column, level)) for counter, rows in each]
+                self.rows[column, level, group] = self._figures(own, whole) | {"reference": k == 0}
+                if len(own) > 1:  # exact limits do not hold for an imputed count
+                    self.rows[column, level, group] |= {"rate_lower": np.nan, "rate_upper": np.nan}
             self.rows[column, ALL, group] = dict(total)
         if len(self.levels) > 1:
             self.rows[JOINT, ALL, group] = dict(total)
 
-    def _counts(self, group: str, column: str | None = None, level: str = ALL) -> dict[str, Any]:
+    def _figures(self, own: Sequence[Sums], whole: Sequence[Sums]) -> dict[str, Any]:
         """After imputation, the means over the tables."""
-        study, each = self.study, []
-        is_matched = bool(study.tables[0].frame.formula.strata) and not study.method.follow_up
-        for counter, members in zip(self.counters, self.members, strict=True):
-            chosen = among = members.get(group, np.zeros(len(counter.count), bool))
-            if column is not None:
-                table = counter.rows.frame.table
-                factor = counter.rows.once(("levels", column), lambda: as_factor(table.column(column)))  # noqa: B023
-                chosen = among & (factor.codes == (factor.levels.index(level) if level in factor.levels else -2))
-            each.append(
-                counter.counts(chosen, among, study.options.level, is_matched or study.options.design == "case-control")
-            )
-        means = {name: float(np.mean([one.get(name, np.nan) for one in each])) for name in each[0]}
-        if len(each) > 1 and column is not None:  # exact limits do not hold for an imputed count
-            means |= {"rate_lower": np.nan, "rate_upper": np.nan}
-        return {name: value for name, value in means.items() if column is not None or "prevalence" not in name}
+        level, parts = self.study.options.level, zip(self.counters, own, whole, strict=True)
+        each = [counter.figures(part, total, level, self.is_case_control) for counter, part, total in parts]
+        return {name: float(np.mean([one.get(name, np.nan) for one in each])) for name in each[0]}
+
+    @property
+    def is_case_control(self) -> bool:
+        is_matched = bool(self.study.tables[0].frame.formula.strata) and not self.study.method.follow_up
+        return is_matched or self.study.options.design == "case-control"
 
     def add_ratios(self, record: Fitted) -> None:
         """Subgroups that share a ratio with everybody do not repeat it."""
@@ -175,3 +172,8 @@ def group_rows(rows: Rows, by: Sequence[str]) -> dict[str, Mask]:
     for label, group in subgroups(frame, by).items():
         members[label] = frame.sample.by_row(group.people) if group.rows is None else group.rows
     return members
+
+
+def _at_level(rows: Rows, column: str, level: str) -> Mask:
+    factor = categories_of(rows, column)
+    return factor.codes == factor.levels.index(level) if level in factor.levels else np.zeros(len(factor), bool)

@@ -15,6 +15,7 @@ from pyaf.data.frame import Frame
 from pyaf.data.scenario import edit_table
 from pyaf.data.table import Table
 from pyaf.errors import OptionError, PyafError, flag, listing
+from pyaf.methods.base import Rows
 
 MOST_CODES = 6  # a column with more whole numbers than this is taken for a measurement without a word
 _MAKE_FACTORS = ("factor", "as.factor", "ordered", "strata")
@@ -69,12 +70,13 @@ class Levels:
     moves: Mapping[str, str]
 
     @classmethod
-    def of(cls, exposure: Exposure, frame: Frame) -> Levels | None:
+    def of(cls, exposure: Exposure, rows: Rows) -> Levels | None:
         """None for a measurement."""
+        frame = rows.frame
         column = frame.table.column(exposure.column)
         if not isinstance(column, Factor) and not _is_categorical(exposure, frame):
             return None
-        factor = as_factor(column)
+        factor = categories_of(rows, exposure.column)
         used, moves = factor.used_levels(), {}
         if exposure.has_reference:
             moves = dict.fromkeys(used, level_named(exposure.target, factor))
@@ -84,6 +86,10 @@ class Levels:
         reference = min(targets) if len(targets) == 1 and targets <= set(used) else used[0]
         names = (reference, *(level for level in used if level != reference))
         return cls(names, {old: new for old, new in moves.items() if old != new and old in used})
+
+
+def categories_of(rows: Rows, name: str) -> Factor:
+    return rows.once(("categories", name), lambda: as_factor(rows.frame.table.column(name)))
 
 
 def level_named(value: Any, factor: Factor) -> str:

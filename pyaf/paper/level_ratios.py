@@ -12,6 +12,7 @@ from pyaf.checks.reach import data_columns
 from pyaf.data.formula.syntax import names_in
 from pyaf.data.frame import Frame
 from pyaf.data.scenario import edit_table
+from pyaf.data.table import Table
 from pyaf.engine.groups import subgroups
 from pyaf.engine.question import Question
 from pyaf.engine.ratios import Coefficients, coefficients_of
@@ -21,7 +22,7 @@ from pyaf.engine.replicate_fits import coefficients_like, keep_covariance, repli
 from pyaf.engine.study import Study, fitted
 from pyaf.errors import DataError, ModelError, listing
 from pyaf.methods.regression import Regression
-from pyaf.numerics.arrays import Floats, Ints, Mask
+from pyaf.numerics.arrays import Floats, Mask
 
 
 def whole_model(study: Study) -> Coefficients:
@@ -84,14 +85,13 @@ def level_contrasts(frame: Frame, column: str, levels: Sequence[str], rows: Mask
     """For each level after the first, how the model's columns differ from those at the first, in the given rows."""
     if any(column in names_in(variable) for variable in (*frame.formula.strata, *frame.formula.offsets)):
         raise ModelError(f"{column} is in strata() or offset(), so it has no ratio.")
-    table = frame.table.take(_like_rows(frame, partners(frame, column), np.flatnonzero(rows), column)[:1])
+    table = _typical_row(frame, column, rows)
     at_level = [frame.design.replay(edit_table(table, {column: level}, np.ones(1))[0]).x[0] for level in levels]
     return on_fitted(np.array(at_level[1:]).reshape(-1, len(at_level[0])) - at_level[0], frame.design.names, fitted)
 
 
 def unit_contrast(frame: Frame, column: str, rows: Mask, fitted: Sequence[str]) -> Floats:
     """The slope of a measurement that has one term of its own, such as bmi or log(dose)."""
-    others = partners(frame, column)
     reading = [read for read in data_columns(frame) if column in read]
     alone = np.array([set(read) == {column} for read in data_columns(frame)])
     if alone.sum() != 1:
@@ -99,7 +99,7 @@ def unit_contrast(frame: Frame, column: str, rows: Mask, fitted: Sequence[str]) 
     contrast = alone * 1.0
     if len(reading) > 1:  # the change in all its columns, for each unit of change in its own
         values = np.asarray(frame.table.column(column))
-        table = frame.table.take(_like_rows(frame, others, np.flatnonzero(rows), column)[:1])
+        table = _typical_row(frame, column, rows)
         low, middle, high = (
             frame.design.replay(edit_table(table, {column: value}, np.ones(1))[0]).x[0]
             for value in (values.min(), values.mean(), values.max())
@@ -111,9 +111,9 @@ def unit_contrast(frame: Frame, column: str, rows: Mask, fitted: Sequence[str]) 
     return on_fitted(contrast[None], frame.design.names, fitted)
 
 
-def _like_rows(frame: Frame, others: Sequence[str], rows: Ints, column: str) -> Ints:
-    """The rows, if they all have the same ratio."""
-    table = frame.table.take(rows, others)
-    if varying := [name for name in others if table.series(name).nunique() > 1]:
+def _typical_row(frame: Frame, column: str, rows: Mask) -> Table:
+    """One of the rows, if they all have the same ratio."""
+    if varying := [name for name in partners(frame, column) if frame.table.series(name)[rows].nunique() > 1]:
         raise ModelError(f"The ratio of {column} depends on {listing(varying)}, so there is no single one.")
-    return rows
+    first = int(rows.argmax())
+    return frame.table.take(slice(first, first + 1))

@@ -124,7 +124,7 @@ def _times(options: Options, population: str | None) -> Sequence[float | None]:
 
 
 def _fill_study(filled: Filled, piece: Piece, study: Study, people: People, exposures: Sequence[Exposure]) -> None:
-    options, record, frame = study.options, filled.fitted, study.tables[0].frame
+    options, record = study.options, filled.fitted
     record.dropped, record.reasons = study.dropped.rows, dict(study.dropped.reasons)
     record.weighted = options.weights is not None
     with _noting(filled, exposures, options):
@@ -141,8 +141,8 @@ def _fill_study(filled: Filled, piece: Piece, study: Study, people: People, expo
     for text, where in described.remarks:
         filled.remark(text, **where)
     scenarios = _scenarios(described, exposures, with_joint=len(exposures) > 1)
-    is_case_control = options.design == "case-control" or (frame.formula.strata and not study.method.follow_up)
-    record.design = "case-control" if is_case_control else "case-cohort" if options.subcohort else None
+    if described.is_case_control or options.subcohort:
+        record.design = "case-control" if described.is_case_control else "case-cohort"
     for given, population in piece.measures:
         measure, variant = named_measure(given, population)
         own = options if population != "cases" else replace(options, times=None, extend=None)

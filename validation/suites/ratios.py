@@ -18,13 +18,17 @@ def described(data, formula, term, tested=None, **options):
     table, test = ratios.to_frame(), ratios.test(term)
     found = {name: table[name].tolist() for name in ("term", "lower", "upper", "p")}
     found |= {"log_ratio": ratios.log_ratios, "se": np.sqrt(np.diag(ratios.covariance)), "df": ratios.df}
+    with np.errstate(divide="ignore"):  # mitml takes the complete data to have infinite degrees of freedom
+        found["large_sample_df"] = 1 / (
+            1 / np.float64(test.denominator_df) - 1 / (ratios.model.complete_df - test.df + 1)
+        )
     return found | {"chi_square": test.chi_square, "f": test.f, "ratios": ratios}
 
 
 def in_survey(data, formula, term, tested, subpopulation=None):
-    """The survey package takes a degree of freedom off for each coefficient but an intercept, or but one."""
+    """The survey package takes a degree of freedom off for each coefficient but the intercept."""
     found = described(data, formula, term, subpopulation=subpopulation, **SURVEY)
-    df = found["df"][0] - len(found["term"]) + formula.startswith("Surv")
+    df = found["df"][0] - len(found["term"])
     test = found["ratios"].test(term, df=df)
     return found | {"f": test.f, "residual_df": df, "residual_p": test.p}
 
@@ -144,10 +148,10 @@ CASES = [
     Case("baseline table", PEOPLE, "run_baseline", baseline),
 ]
 _QUANTITIES = "log_ratio se df p lower upper chi_square f residual_p ratio p_trend p_interaction prevalence"
-_QUANTITIES += " prevalence_cases mean sd share quartiles"
+_QUANTITIES += " prevalence_cases large_sample_df mean sd share quartiles"
 SUITE = Suite(
     "ratios",
-    ("survival", "survey", "sandwich", "mice"),
+    ("survival", "survey", "sandwich", "mice", "mitml"),
     dict.fromkeys(_QUANTITIES.split(), Tolerance(1e-8, 1e-6)),
     CASES,
 )
