@@ -29,6 +29,7 @@ nav:
       - burden.md
   - Questions and designs:
       - studies.md
+      - results-table.md
       - measures.md
       - factors.md
       - pathways.md

@@ -102,7 +102,7 @@ run_imputed <- function(data, formula, term) {
   }
   smaller <- fitted(update(as.formula(formula), paste(". ~ . -", term)))
   test <- mitml::testModels(fitted(as.formula(formula))$analyses, smaller$analyses, method = "D1")$test
-  c(found, f = test[1, "F.value"], large_sample_df = test[1, "df2"])
+  c(found, f = test[[1, "F.value"]], large_sample_df = test[[1, "df2"]])
 }
 
 # The cells of a survey's results table for `grade` against "mid": in everybody, and refitted in each domain of `z`.

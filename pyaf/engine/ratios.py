@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from pyaf.data.outcomes import FollowUp
+from pyaf.data.scenario import apply_scenario, columns_read
 from pyaf.engine.reference_levels import against_reference
 from pyaf.engine.replicate_fits import replicate_covariance
 from pyaf.errors import DataError, ModelError, OptionError, is_number, suggest
 from pyaf.inference.estimates import rubin
 from pyaf.inference.intervals import p_value, quantile
 from pyaf.inference.variance import Variance
-from pyaf.methods.base import Fit, Rows
+from pyaf.methods.base import AppliedScenario, Fit, Rows
 from pyaf.methods.regression import Regression
 from pyaf.numerics.arrays import Floats, Mask
 
@@ -292,11 +294,20 @@ def design_covariance(rows: Rows, regression: Regression, variance: Variance) ->
     return sum((factor * regression.robust_covariance(sample) for factor, sample in terms), np.zeros(1))
 
 
+def under_scenario(rows: Rows, fit: Fit, scenario: Any) -> Fit:
+    """The fit that has the model. That of instrumental variables depends on which columns are the exposures."""
+    if scenario is None or fit.regressions or isinstance(rows.frame.outcome, FollowUp):
+        return fit
+    frame = rows.frame_with([*rows.options.group_columns, *columns_read(scenario)])
+    return fit.prepare(AppliedScenario(frame, apply_scenario(frame, scenario, check_range=False), rows.options, None))
+
+
 def coefficients_of(tables: Sequence[Rows], fits: Sequence[Fit], variances: Sequence[Variance]) -> Coefficients:
     if not fits[0].regressions:
         raise ModelError(
             f"This method ({fits[0].description}) has no model of the outcome, or one that depends on the scenario, so "
-            "the study has no ratios. Fit it with method='cox' or 'logistic' for those, or see a result's coefficients."
+            "the study has no ratios. With instruments, name the exposure as in ratios(scenario={'x': 0}). Otherwise "
+            "fit it with method='cox' or 'logistic'."
         )
     return Coefficients.of(tables, [fit.regressions[0] for fit in fits], variances)
 

@@ -27,13 +27,19 @@ def against_reference(design: Design, fitted: Sequence[str]) -> tuple[tuple[str,
     The intercept and a baseline's parameters are left out.
     """
     names, terms = list(design.names), list(getattr(design, "term_of", design.names))
-    matrix = np.eye(len(names))
+    matrix, baselines = np.eye(len(names)), []
     if isinstance(design, FormulaDesign):
         _recode_ordered(design, names, terms, matrix)
+        # Without an intercept, one factor has a column for every level. Those are odds or risks, and no ratios.
+        baselines = [term_label(term) for term, codings in design._codings.items() if _is_baseline(codings, design)]
     is_fitted = np.isin(design.names, fitted)
-    kept = is_fitted & ~np.isin(names, [INTERCEPT, "Intercept", "const"])
+    kept = is_fitted & ~np.isin(names, [INTERCEPT, "Intercept", "const"]) & ~np.isin(terms, baselines)
     rows = np.flatnonzero(kept)
     return tuple(names[j] for j in rows), tuple(terms[j] for j in rows), on_fitted(matrix[rows], design.names, fitted)
+
+
+def _is_baseline(codings: Sequence[_Coding], design: FormulaDesign) -> bool:
+    return len(codings) == 1 and codings[0].variable in design.levels and not codings[0].reference
 
 
 def on_fitted(contrasts: Floats, names: Sequence[str], fitted: Sequence[str]) -> Floats:

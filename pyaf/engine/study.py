@@ -13,12 +13,13 @@ from pyaf.checks.people import split_follow_up
 from pyaf.checks.running import check_study
 from pyaf.data.frame import Dropped
 from pyaf.data.table import Table
-from pyaf.engine.ratios import Ratios, pooled_coefficients, ratios_of
+from pyaf.engine.ratios import Ratios, pooled_coefficients, ratios_of, under_scenario
 from pyaf.engine.sources import check_same_fit, open_tables, same_study_data
 from pyaf.errors import Finding, Notes, OptionError, collect_notes, counted, repeat
 from pyaf.methods.base import Fit, Method, Rows
 from pyaf.methods.registry import check_options, choose_method
 from pyaf.options import KNOWN, Options
+from pyaf.types import Scenario
 
 FORMAT_VERSION = 1
 
@@ -69,8 +70,10 @@ class Study:
     def coefficients(self) -> pd.DataFrame | None:
         return pooled_coefficients(self.tables, [fitted(rows, self.method) for rows in self.tables])
 
-    def ratios(self, level: float | None = None) -> Ratios:
+    def ratios(self, level: float | None = None, *, scenario: Scenario | None = None) -> Ratios:
         """The model's hazard, odds or risk ratios against the reference levels, with the design's intervals.
+
+        Only instrumental variables need the `scenario`, which tells their model what the exposures are.
 
         Examples
         --------
@@ -83,7 +86,7 @@ class Study:
         """
         level = self.options.level if level is None else Options.of({"level": level}).level
         with collect_notes(self.options.acknowledge):
-            fits = [fitted(rows, self.method) for rows in self.tables]
+            fits = [under_scenario(rows, fitted(rows, self.method), scenario) for rows in self.tables]
             variances = [rows.variance(fit.units) for rows, fit in zip(self.tables, fits, strict=True)]
         return ratios_of(self.tables, fits, variances, level)
 

@@ -46,7 +46,7 @@ class Counter:
         return cls(rows, sample.by_row(sample.frequency), sample.by_row(sample.mass), cases, time)
 
     def sums(self, chosen: Mask) -> Sums:
-        """Somebody whose exposure changes counts among the people of each of their levels, and weighs in their first."""
+        """Somebody whose exposure changes is among the people of each of their levels, and weighs in their first."""
         sums = Sums(*(self._amounts @ chosen.astype(float)).tolist())
         if (sample := self.rows.frame.sample).person is None:
             return sums

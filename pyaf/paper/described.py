@@ -11,7 +11,7 @@ import numpy as np
 
 from pyaf.data.columns import format_number
 from pyaf.engine.groups import EVERYBODY, subgroups
-from pyaf.engine.ratios import Coefficients
+from pyaf.engine.ratios import Coefficients, under_scenario
 from pyaf.engine.study import Study, fitted
 from pyaf.errors import ModelError, PyafError, collect_notes
 from pyaf.methods.base import Rows
@@ -23,6 +23,7 @@ from pyaf.paper.level_ratios import level_contrasts, partners, refitted_model, u
 from pyaf.paper.people import People
 from pyaf.paper.records import ALL, JOINT, Fitted
 from pyaf.paper.wald_tests import interaction_test, score_contrast, scored_study, trend_scores
+from pyaf.types import Scenario
 
 _NO_RATIO = "The ratio is 0, infinite or not identified: a level has no cases or nobody, or follows from other terms."
 
@@ -81,13 +82,17 @@ class Described:
         is_matched = bool(self.study.tables[0].frame.formula.strata) and not self.study.method.follow_up
         return is_matched or self.study.options.design == "case-control"
 
-    def add_ratios(self, record: Fitted) -> None:
+    def add_ratios(self, record: Fitted, scenario: Scenario) -> None:
         """Subgroups that share a ratio with everybody do not repeat it."""
         study, frame = self.study, self.study.tables[0].frame
-        regressions = fitted(study.tables[0], study.method).regressions
-        if not regressions or regressions[0].ratio is None:
+        try:
+            regressions = under_scenario(study.tables[0], fitted(study.tables[0], study.method), scenario).regressions
+            if not regressions or regressions[0].ratio is None:
+                return
+            whole = whole_model(study, scenario)
+        except PyafError as error:
+            self.remarks.append((f"There are no ratios. {error}", {}))
             return
-        whole = whole_model(study)
         record.ratio, record.robust = whole.kind, whole.robust
         record.df = whole.design_df if np.isfinite(whole.design_df) else None
         for group in self.groups:

@@ -15,7 +15,7 @@ from pyaf.data.scenario import edit_table
 from pyaf.data.table import Table
 from pyaf.engine.groups import subgroups
 from pyaf.engine.question import Question
-from pyaf.engine.ratios import Coefficients, coefficients_of
+from pyaf.engine.ratios import Coefficients, coefficients_of, under_scenario
 from pyaf.engine.reference_levels import on_fitted
 from pyaf.engine.refit import Refit
 from pyaf.engine.replicate_fits import coefficients_like, keep_covariance, replicate_deviations
@@ -23,16 +23,19 @@ from pyaf.engine.study import Study, fitted
 from pyaf.errors import DataError, ModelError, listing
 from pyaf.methods.regression import Regression
 from pyaf.numerics.arrays import Floats, Mask
+from pyaf.types import Scenario
 
 
-def whole_model(study: Study) -> Coefficients:
-    fits = [fitted(rows, study.method) for rows in study.tables]
+def whole_model(study: Study, scenario: Scenario | None = None) -> Coefficients:
+    fits = [under_scenario(rows, fitted(rows, study.method), scenario) for rows in study.tables]
     variances = [rows.variance(fit.units) for rows, fit in zip(study.tables, fits, strict=True)]
     return coefficients_of(study.tables, fits, variances)
 
 
 def refitted_model(study: Study, group: str) -> Coefficients:
     """A subgroup's own coefficients, with the variance of a domain of the whole design."""
+    if not fitted(study.tables[0], study.method).regressions:
+        raise ModelError("This method has no ratios for refitted subgroups. Analyse each as a subset.")
     tables, regressions, variances, options = [], [], [], study.options
     for rows in study.tables:
         question = Question.of(rows, study.method, options, None if options.times is None else np.unique(options.times))

@@ -133,7 +133,7 @@ def _fill_study(filled: Filled, piece: Piece, study: Study, people: People, expo
         with _noting(filled, exposures, options):
             for rows in study.tables:
                 fitted(rows, study.method)
-            described.add_ratios(record)
+            described.add_ratios(record, {one.column: one.target for one in exposures})
         described.add_tests(people, piece.trend, piece.interaction)
         failure = None
     except PyafError as error:  # the counts stand without a fit

@@ -87,6 +87,8 @@ def _changed(settings: Mapping[str, Any], changed: Any) -> dict[str, Any]:
     if not isinstance(changed, Mapping):
         raise OptionError(f"Give the keywords that differ, as in {{'lag': 2}}, not {changed!r}.")
     for name in changed:
+        if name in ("imputation", "workers", "scheduler"):
+            raise OptionError(f"{name} is the same for the whole table. Give it to results_table itself.")
         if name not in OWN and name not in KNOWN and name not in settings:
             raise OptionError(f"There is no keyword {name!r} here. {suggest(name, [*OWN, *KNOWN], 'keywords')}")
     merged = {**settings, **changed}

@@ -149,11 +149,11 @@ def results_table(
     with collect_notes(quiet=True) as opening:
         tables = tables_of(data, keywords)
         pieces = read_pieces(tables[0].replace({}), keywords, analyses)
-    for name in [*(labels if isinstance(labels, Mapping) else ()), *(level_labels or ())]:
-        tables[0].series(name)
     words = {"title": title, "labels": labels, "level_labels": level_labels, "time_unit": time_unit}
     rounding = {"digits": digits, "ratio_digits": ratio_digits, "rate_per": rate_per}
     style = Style.of(data, tables[0].names, columns=columns, **words, **rounding)
+    for name in [*(labels or ()), *(level_labels or ())]:
+        tables[0].series(name)  # which refuses a misspelt column
     found = run_pieces(pieces, tables, workers, scheduler)
     return _assembled(found, [text for text in opening if not opening.has(text)], style, options.get("acknowledge"))
 

@@ -71,7 +71,18 @@ def test_an_ordered_factor_is_pooled_level_by_level(imputed):
 )
 def test_the_other_methods_show_their_coefficients_with_robust_errors(formula, example, options):
     study = pyaf.fit(formula, pyaf.example(example), **options)
-    ratios, own = study.ratios(), study.coefficients.loc["x"]
+    ratios = study.ratios(scenario={"x": 0})
+    own = pyaf.attributable_fraction(study, {"x": 0}).coefficients.loc["x"]
+    times = 1 if formula.startswith("Surv") else None
+    table = pyaf.results_table(
+        pyaf.example(example),
+        outcomes=formula.partition(" ~")[0],
+        exposures={"x": 0},
+        models=formula.partition("~")[2],
+        times=times,
+        **options,
+    )
+    assert table.to_frame().ratio[1] == approx(np.exp(own.coefficient))
     assert ratios.robust and ratios.log_ratios["x"] == own.coefficient
     assert np.sqrt(ratios.covariance.loc["x", "x"]) == approx(own.robust_se)
 

@@ -20,7 +20,7 @@ SURVEY = {"weights": "w", "cluster": "unit", "survey_strata": "stratum"}
 
 
 def log_ratio(data, formula=COX, **options):
-    ratios = pyaf.fit(formula, data, **options).ratios()
+    ratios = pyaf.fit(formula, data, **options).ratios(scenario={"x": 0})
     limits = np.log(ratios.to_frame().set_index("term").loc[["x"], ["lower", "upper"]])
     return limits.assign(estimate=ratios.log_ratios["x"], se=np.sqrt(ratios.covariance.loc["x", "x"]))
 

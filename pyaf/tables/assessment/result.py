@@ -149,7 +149,7 @@ class Burden(Comparison):
         """A methods paragraph for a paper, and the references that it numbers."""
         return self.settings.methods()
 
-    def plot(self, ax: Axes | None = None, *, band: bool = True) -> Axes:
+    def plot(self, ax: Axes | None = None, *, band: bool = True) -> Axes:  # type: ignore[override]
         """A bar for each factor, divided by outcome, with the interval of its whole length."""
         from pyaf.tables.assessment.chart import plot_burden
 
