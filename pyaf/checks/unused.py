@@ -48,7 +48,7 @@ def _numbers(rows: Rows, name: str) -> Floats | None:
     def read() -> Floats | None:
         values = values_of(rows, name, _some_rows(rows))
         numbers = values.to_numpy(float, na_value=np.nan) if values.dtype.kind in "iuf" else np.empty(0)
-        return numbers if len(numbers) and not np.isnan(numbers).any() else None
+        return numbers if len(numbers) and np.isfinite(numbers).all() else None
 
     return rows.once(("some numbers", name), read)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import pyaf
 from tests.checks.tools import BINARY, fraction, people, warned
 from validation.figures import stored
 from validation.whole_studies.mistakes import MISTAKES
@@ -23,6 +24,17 @@ def test_copies_in_any_order_are_found_by_a_measurement():
     data = people().drop(columns="id")
     shuffled = pd.concat([data, data]).sample(frac=1, random_state=1)
     assert warned(fraction("Surv(time, event) ~ x + z", shuffled, times=[5])) == {"repeated-people": ()}
+
+
+@pytest.mark.parametrize(
+    "value", ["a", [[1]] * 300, np.nan, np.inf, pd.Timestamp("2020-01-01"), True], ids=lambda v: str(v)[:4]
+)
+def test_an_unused_column_with_a_usual_name_may_hold_anything(value):
+    odd = people(300).assign(**dict.fromkeys(["pid", "imp", "sampweight", "pair", "site", "age_in", "pyears"], value))
+    assert pyaf.check(BINARY, odd, {"x": 0}, design="case-control") == pyaf.check(
+        BINARY, people(300), {"x": 0}, design="case-control"
+    )
+    assert not warned(pyaf.check("Surv(time, event) ~ x + z", odd, {"x": 0}))
 
 
 def sets_of_four():
