@@ -89,6 +89,10 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "The exposure is the same throughout each village, school or the like, and people count as independent.",
             "Give `cluster`.",
         ),
+        "exclusion-unknown": (
+            "A missing value leaves it open whether some rows meet an exclusion, and they stay in.",
+            "Say what is to happen to them, with `is.na()` in the condition.",
+        ),
         "level-dropped": (
             "Everybody at one level of the exposure is dropped for a missing value.",
             "Fill in a dose that is blank for the unexposed.",
