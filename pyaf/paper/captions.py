@@ -137,7 +137,9 @@ def table_notes(
 ) -> list[str]:
     names = [name for name, _ in estimates]
     short = ["CI, confidence interval"]
-    short += dict.fromkeys(f"{_RATIOS[one.ratio]}, {one.ratio}" for one in fitted if one.ratio in _RATIOS)
+    short += by_outcome(
+        fitted, [f"{_RATIOS[one.ratio]}, {one.ratio}" if one.ratio in _RATIOS else None for one in fitted]
+    )
     meanings = [f"{'; '.join(short)}."]
     for estimand in estimands_of(fitted):
         if estimand.name in names:
@@ -170,7 +172,7 @@ def _sums(rows: pd.DataFrame, fitted: Sequence[Fitted]) -> list[str]:
 def _counting(fitted: Sequence[Fitted], columns: Collection[str], style: Style) -> list[str]:
     sentences = []
     if any(one.weighted or one.design == "case-cohort" for one in fitted):
-        sentences.append("N, cases and person-time are those of the sample; all other figures are weighted.")
+        sentences.append("Counts are those of the sample; all other figures are weighted.")
     if any(one.imputations > 1 for one in fitted):
         sentences.append(f"Counts are means over the {fitted[0].imputations} imputations.")
     if "rate" in columns:
@@ -182,5 +184,5 @@ def _counting(fitted: Sequence[Fitted], columns: Collection[str], style: Style) 
         sentences.append(f"We left out {'; '.join(left_out)}.")
     dropped = [f"{one.dropped:,}" if one.dropped else None for one in fitted]
     if counts := by_outcome(fitted, dropped):
-        sentences.append(f"Rows left out of every model because they could not be used: {'; '.join(counts)}.")
+        sentences.append(f"Incomplete or unusable rows, left out of every model: {'; '.join(counts)}.")
     return sentences

@@ -119,11 +119,11 @@ class Described:
             names = list(levels.names[1:])
             contrasts = level_contrasts(frame, column, levels.names, self.groups[group], model.names)
             self.rows[column, levels.names[0], group]["ratio"] = 1.0
-        # Without the reference level in a group, another level takes its place in the fit.
+        # Where a group lacks a level, another takes its place in the fit, and so would lend it its ratio.
         has_reference = levels is None or self.rows[column, levels.names[0], group]["n"] > 0
         ratios = model.ratios(contrasts, self.study.options.level).to_numpy()
         for level, figures in zip(names, ratios, strict=True):
-            if has_reference and np.isfinite(figures[0]):
+            if has_reference and self.rows[column, level, group]["n"] > 0 and np.isfinite(figures[0]):
                 columns = "ratio", "ratio_lower", "ratio_upper", "ratio_p"
                 self.rows[column, level, group] |= dict(zip(columns, figures.tolist(), strict=True))
             else:

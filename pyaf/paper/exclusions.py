@@ -21,7 +21,8 @@ def steps_of(fitted: Sequence[Fitted]) -> dict[tuple[str, str], list[Step]]:
             steps.append((reason, count, steps[-1][2] - count))
         if one.dropped:
             reasons = "; ".join(f"{reason}: {count:,}" for reason, count in sorted(one.reasons.items()))
-            steps.append((f"Could not be used ({reasons})", one.dropped, steps[-1][2] - one.dropped))
+            reason = f"Incomplete or unusable ({reasons if len(one.reasons) > 1 else min(one.reasons)})"
+            steps.append((reason, one.dropped, steps[-1][2] - one.dropped))
         found[one.analysis, one.outcome] = steps
     return {(one.analysis, one.outcome): found[one.analysis, one.outcome] for one in fitted}
 
@@ -40,5 +41,5 @@ def exclusions_sheet(fitted: Sequence[Fitted]) -> Sheet:
             sheet.lines.append(Line([Text(reason), Text("" if out is None else f"{out:,}"), Text(f"{left:,}")], 1))
     sheet.notes.append("The counts are rows of the data. Each step counts only those that the steps before it kept.")
     if any(len(one.reasons) > 1 for one in fitted):
-        sheet.notes.append("A row that could not be used can count under several of the reasons in brackets.")
+        sheet.notes.append("An incomplete row can count under several of the reasons in brackets.")
     return sheet

@@ -83,6 +83,7 @@ def _sheet(title: str, rows: pd.DataFrame, fitted: Sequence[Fitted], remarks: Se
         if not np.isnan(row["n"]):
             figures.setdefault((place, None, None), row)
     columns = [*_count_columns(rows, fitted, style), *_model_columns(rows, fitted, remarks, style)]
+    columns = columns or list(_count_columns(rows, fitted, replace(style, columns=["n"])))
     models = list(dict.fromkeys(rows["model"]))
     shown = {(one.outcome, one.group, one.exposure) for one in entries}
     general = general_footnotes(remarks, fitted, shown)

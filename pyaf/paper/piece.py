@@ -231,7 +231,7 @@ def _figures(result: ResultData, time: float | None) -> dict[str, Any]:
 def _describe(record: Fitted, name: str, results: Mapping[Cell, ResultData]) -> None:
     first = next(iter(results.values()))
     assert first.facts.variance is not None
-    record.variance = wording.variance_in_prose(first.facts.variance)
+    record.variance = wording.variance_in_prose(first.facts.variance).replace("for survey of", "for a survey of")
     for result in results.values():
         record.hazard_tests |= {one.columns[0]: one.p for one in result.facts.hazard_tests if len(one.columns) == 1}
     if name not in [one.name for one in record.estimands]:

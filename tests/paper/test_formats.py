@@ -151,3 +151,7 @@ def test_other_plots_take_labels_and_a_time_unit():
         text.get_text() for text in pyaf.attributable_fraction(*call, times=5, by="site").plot(**words).findobj(Text)
     }
     assert {"North", "Attributable fraction by Clinic, 5 years\nScenario: Smoking set to 0"} <= texts
+
+
+def test_a_table_without_any_of_its_columns_shows_the_people():
+    assert "150" in repr(pyaf.results_table(cohort(1), **ASKED, method="km", columns="ratio"))

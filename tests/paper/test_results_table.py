@@ -312,3 +312,9 @@ def test_cores_and_a_cluster_give_the_same_table():
         n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
     ) as cluster:
         assert pyaf.results_table(data, **asked, scheduler=cluster.scheduler_address).to_dict() == expected
+
+
+def test_a_level_that_a_subgroup_lacks_has_no_ratio(rotterdam):
+    data = rotterdam[(rotterdam.meno == 1) | (rotterdam["size"] != "<=20")]
+    rows = frame(data, **SIZE | {"exposures": {"size": "20-50"}}, times=5, by="meno", refit=True)
+    assert rows.query("level == '<=20'").ratio.isna().tolist() == [False, True, False]
