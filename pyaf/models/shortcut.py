@@ -9,6 +9,8 @@ Wherever this does not go smoothly, the caller takes Newton's method from the st
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pyaf.models.partial_likelihood import Covariates, Evaluation, PartialLikelihood
@@ -16,9 +18,7 @@ from pyaf.models.risk_sets import RiskSets
 from pyaf.numerics.arrays import Floats, Ints, Mask
 from pyaf.numerics.newton import (
     NEGLIGIBLE_STEP,
-    Control,
     Maximum,
-    climb,
     find_aliased,
     invert,
     null_space,
@@ -48,12 +48,8 @@ def maximise_quickly(
         aliased = find_aliased(first.information, size)
         if aliased.any() and eventless.any():
             return None
-        fixed = aliased | eventless
-        beta, last, _, converged = climb(rough, beta, first, fixed, Control(1e-5, 12))
-        solve = solver(last.information, fixed)
-        if not converged or not (np.abs(solve(last.score)) * reach < 0.3).all():
-            return None  # a coefficient may be on its way to infinity
-        found = settle(model.score, beta, solve, reach)
+        near = _near_the_maximum(rough, beta, first, aliased | eventless, reach)
+        found = None if near is None else settle(model.score, *near, reach)
         if found is None or (np.abs(found - start) * reach > 50).any():
             return None
         for _ in range(3):
@@ -80,6 +76,27 @@ def maximise_quickly(
         diverging=eventless,
     )
     return maximum, point
+
+
+def _near_the_maximum(
+    rough: PartialLikelihood, beta: Floats, point: Evaluation, fixed: Mask, reach: Floats
+) -> tuple[Floats, Callable[[Floats], Floats]] | None:
+    """Newton's steps until they are short, and the solver there. None if a coefficient may be infinite."""
+    short = 0.15 if len(beta) > 200 else 0.01  # with many columns a step here costs more than an exact score
+    for _ in range(12):
+        solve = solver(point.information, fixed)
+        step = solve(point.score)
+        if (np.abs(step) * reach < short).all():
+            return beta + step, solve
+        for _ in range(6):
+            trial = rough(beta + step)
+            if trial.loglik >= point.loglik and np.isfinite(trial.information).all():
+                break
+            step /= 3
+        else:
+            return None
+        beta, point = beta + step, trial
+    return None
 
 
 def _levels_without_events(model: PartialLikelihood) -> Mask:
