@@ -6,11 +6,13 @@ import sys
 
 import pyaf
 from pyaf.checks.catalogue import SUBJECTS
+from pyaf.methods.graph.method import WITH_GRAPH
 from pyaf.methods.registry import methods, understood
 from pyaf.options import KNOWN
 from validation import combinations
 from validation.figures import stored
 from validation.harness import ROOT
+from validation.whole_studies import page as whole_studies
 
 GOES_TO = {"study": "`fit`", "question": "the measure", "either": "either"}
 
@@ -63,6 +65,7 @@ or with a false assumption. Several figures are for several times or quantities.
             rows.append([f"{mark}{setting}{mark}", *figures, f"{part.replicates.iloc[0]:,}"])
         yield purpose(f"validation.coverage.{name}")
         yield table(["Setting", "Coverage (%)", "Bias / SD", "Mean SE / SD", "Replicates"], rows)
+    yield whole_studies.section(table)
 
 
 def benchmarks():
@@ -94,7 +97,7 @@ result of repeated rows. "no" means that it is refused with a message, never ign
     head = table(["", *combinations.ANALYSES], [])
     yield "\n".join([head, *map(combinations.row, combinations.FEATURES)])
     yield """A few pairs of options are refused too. A `target` does not go with `by`, `among` or the bootstrap, and a
-`subcohort` does not go with other weights, clusters or the bootstrap. Attributable survival does not go with `since` or
+`subcohort` does not go with other weights or clusters. Attributable survival does not go with `since` or
 `cause`, and the shares of factors do not go with `by`. `km` takes entry times only without adjustment."""
 
 
@@ -123,6 +126,7 @@ def api():
     rows = []
     for keyword, option in KNOWN.items():
         users = [name for name, method in methods().items() if keyword in understood(method)]
+        users = users or [name for name, method in WITH_GRAPH.items() if keyword in method.accepts]
         timed = [name for name, method in methods().items() if method.follow_up]
         who = (
             "all" if len(users) == len(methods()) else "with follow-up" if users == timed else ", ".join(sorted(users))

@@ -12,7 +12,7 @@ from pyaf.checks.catalogue import check_codes
 from pyaf.data.frame import Frame
 from pyaf.engine.specification import Specification
 from pyaf.engine.study import Study, open_study
-from pyaf.errors import DataError, OptionError, collect_notes, repeat
+from pyaf.errors import DataError, Notes, OptionError, collect_notes, repeat
 from pyaf.inference.estimates import rubin
 from pyaf.methods.cox.model import fit_frame, shared_fit
 from pyaf.methods.regression import coefficient_table
@@ -35,6 +35,7 @@ class CoxModel(Summarised):
     options: Options
     subset: Mask | None = None
     reusable: bool = field(default=False, kw_only=True)
+    notes: Notes | None = field(default=None, kw_only=True)
 
     @property
     def coefficients(self) -> pd.Series:
@@ -76,7 +77,9 @@ class CoxModel(Summarised):
         # A subclass may have stopped early or used other ties, and an old pickle lacks what the checks need.
         fit = self.fit if type(self) is CoxModel and self.reusable else None
         rows = len(frame.table)
-        return Specification(frame.formula.text, self.options, rows, self.coefficients, frame, self.subset, fit=fit)
+        return Specification(
+            frame.formula.text, self.options, rows, self.coefficients, frame, self.subset, fit=fit, notes=self.notes
+        )
 
     def summary(self) -> Summary:
         table, sample = self.to_frame(), self.frame.sample
@@ -192,4 +195,4 @@ def cox(
     first = study.tables[0]
     if len(study.tables) > 1:
         return PooledCoxModel(first.frame, shared_fit(first), options, pooled=study)
-    return CoxModel(first.frame, shared_fit(first), options, reusable=True)
+    return CoxModel(first.frame, shared_fit(first), options, reusable=True, notes=study.notes)

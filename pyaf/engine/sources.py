@@ -22,7 +22,7 @@ from pyaf.designs.replicates import describe_replicates, replicate_columns
 from pyaf.designs.survey import describe_survey, subpopulation_rows
 from pyaf.engine.foreign import adopt
 from pyaf.engine.specification import Specification
-from pyaf.errors import DataError, OptionError
+from pyaf.errors import DataError, OptionError, repeat
 from pyaf.methods.base import Rows
 from pyaf.methods.cells import column_values
 from pyaf.methods.regression import coefficient_table
@@ -139,6 +139,8 @@ def _from_fit(model: Any, data: Any, options: Options, lasting: bool) -> Rows:
         ):
             raise DataError("Pass the data that the model was fitted on as the second argument.")
         frame = replace(spec.frame)  # a copy, so that its cache does not stay with the model
+        if spec.notes is not None and not asked:  # an id or a cluster that is new may be what they asked for
+            repeat(spec.notes)
         if spec.fit is not None:
             frame.cache["cox", merged.ties] = spec.fit
         return Rows(frame, merged)
@@ -167,6 +169,9 @@ def _merge(spec: Specification, options: Options) -> Options:
     for name in dict.fromkeys([*spec.options.given(), "weights", "frequency"]):
         fitted, given = spec.options.get(name), options.get(name)
         if name in ("level", "interval"):
+            continue
+        if name == "acknowledge":
+            settled[name] = (*fitted, *(given or ()))
             continue
         if given is not None and not np.array_equal(given, fitted):
             shown = repr(fitted) if fitted is None or isinstance(fitted, str) else "other values"

@@ -12,6 +12,7 @@ from pyaf.data.formula.design import Design
 from pyaf.data.formula.terms import Formula
 from pyaf.data.frame import Frame
 from pyaf.data.table import Table
+from pyaf.errors import Notes
 from pyaf.models.cox import CoxFit
 from pyaf.numerics.arrays import Mask
 from pyaf.options import Options
@@ -29,6 +30,7 @@ class Specification:
     subset: Mask | None = None
     foreign: Callable[[Formula], Design] | None = None
     fit: CoxFit | None = None  # one that needs no fitting again
+    notes: Notes | None = None  # what was found when it was fitted, with all the columns at hand
 
     def subset_of(self, data: Any) -> Mask | None:
         """The fit's subset, unless `data` has been cut down to it already."""

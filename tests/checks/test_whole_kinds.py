@@ -189,14 +189,8 @@ def test_counts_as_weights_are_found_in_every_method(method):
     assert warned(found)["counts-as-weights"] == ("n",)
 
 
-# Only `check` reads the columns that a command does not name, such as id and imp.
-UNNAMED = {"repeated-people", "stacked-imputations"}
-COMMANDS = ("estimate", "factors", "compare", "check")
-
-
-@pytest.mark.parametrize(
-    ("name", "code"), [(name, code) for name in COMMANDS for code in KINDS if name == "check" or code not in UNNAMED]
-)
+@pytest.mark.parametrize("name", ["estimate", "factors", "compare", "check"])
+@pytest.mark.parametrize("code", KINDS)
 def test_each_kind_is_found_by_every_command(command, name, code):
     terms, spoil, *_ = KINDS[code]
     further = {"factors": "--set z=0", "compare": "--methods logistic,poisson"}.get(name, "")

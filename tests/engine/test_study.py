@@ -175,3 +175,12 @@ def test_the_types_list_the_same_keywords_and_choices_as_the_options():
     assert set(typing.get_args(MethodName)) == set(registry.built_in())
     assert {name.replace("-", "_") for name in typing.get_args(MeasureName)} == set(MEASURE_NAMES)
     assert set(typing.get_args(Population)) == set(POPULATIONS)
+
+
+def test_a_cox_model_hands_on_what_was_found_in_columns_outside_it():
+    once = pyaf.example("rotterdam")[["dtime", "death", "size"]][::4].assign(id=lambda rows: np.arange(len(rows)))
+    with pytest.warns(pyaf.PyafWarning, match="id"):
+        model = pyaf.cox("Surv(dtime, death) ~ size", pd.concat([once, once]), acknowledge=["no-status"])
+    options = {"times": [2000], "check_hazards": False, "acknowledge": ["repeated-people"]}
+    found = pyaf.attributable_fraction(model, scenario={"size": "<=20"}, **options).findings
+    assert ("repeated-people", "acknowledged", ("id",)) in [(one.code, one.severity, one.columns) for one in found]

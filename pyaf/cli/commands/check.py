@@ -24,10 +24,8 @@ def run(arguments: argparse.Namespace) -> int:
     import pyaf
 
     scenario = inputs.scenario(arguments) if arguments.set or arguments.recode or arguments.compute else None
-    # Without a formula every column is read. Those outside the model tell who is who, and how they were sampled.
-    whole_file = argparse.Namespace(**(vars(arguments) | {"formula": None}))
     with working():
-        findings = pyaf.check(arguments.formula, inputs.load(whole_file), scenario, **inputs.keywords(arguments))
+        findings = pyaf.check(arguments.formula, inputs.load(arguments), scenario, **inputs.keywords(arguments))
     if arguments.format == "json":
         content = {"format": "pyaf findings", "format_version": 1, "findings": [asdict(one) for one in findings]}
         print(json.dumps(content, indent=2))

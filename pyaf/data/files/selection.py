@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 
 from pyaf.data.columns import clean_name
 from pyaf.data.formula.syntax import names_in, parse
+from pyaf.data.usual_names import usual_meaning
 from pyaf.errors import DataError, FormulaError, OptionError, suggest
 
 # Without the columns that mice, SAS, SPSS and Stata add to them, stacked imputations would pass for one large study.
@@ -62,5 +63,7 @@ class Selection:
         else:  # replicate weights can be named by a pattern
             patterns = [text for text in wanted if not set("*?[").isdisjoint(text)]
             wanted |= {name for pattern in patterns for name in self.offered if fnmatchcase(name, pattern)}
+        if isinstance(self.wanted, Mentioned):  # the checks look at columns such as id, which no flag names
+            wanted |= {name for name in self.offered if usual_meaning(name) is not None}
         chosen = {title for title, name in names.items() if name in wanted or name.casefold() in _ALWAYS}
         return chosen or set([title for title in names if names[title]][:1])  # the rows remain, for the message
