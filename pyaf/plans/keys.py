@@ -90,6 +90,20 @@ def as_named_texts(value: Any, *key: str) -> dict[str, str]:
     return {name: as_text(text, *key, name) for name, text in as_table(value, *key).items()}
 
 
+def as_some_texts(value: Any, *key: str) -> list[str]:
+    if value == []:
+        raise refusal(key, "The list is empty. Name at least one, or leave it out.")
+    return as_texts(value, *key)
+
+
+def as_named_lists(value: Any, *key: str) -> dict[str, list[str]]:
+    return {name: as_some_texts(texts, *key, name) for name, texts in as_table(value, *key).items()}
+
+
+def as_table_or_texts(value: Any, *key: str) -> dict[str, Any] | list[str]:
+    return value if isinstance(value, dict) else as_texts(value, *key)
+
+
 def leaves(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
     """Every plain value within tables and lists, with its key."""
     if isinstance(value, Mapping):

@@ -21,6 +21,7 @@ from pyaf.options import KNOWN, read_numbers
 from pyaf.paper.baseline import baseline_table
 from pyaf.paper.results import results_table
 from pyaf.plans import burdens, histories, papers, scenarios
+from pyaf.plans.keys import as_named_lists, as_table_or_texts
 
 Keywords = dict[str, Any]
 Products = dict[str, Any]  # the result under "", and anything else that is to be kept under a word for its file
@@ -131,12 +132,14 @@ def _averaged(data: pd.DataFrame, keywords: Keywords) -> Products:
     return {"": model.fraction(**rest), "model": model}
 
 
+_WITH_FACTORS = {"scenario": scenarios.scenario, "factors": as_named_lists}
+
 KINDS: dict[str, Kind] = {
     "results_table": Kind(
         papers.results,
         _keys(results_table, more=KNOWN),
         needs=("outcomes", "exposures"),
-        convert={"exposures": scenarios.scenario, "outcomes": papers.outcomes, "analyses": papers.analyses},
+        convert=papers.CONVERT,
         rehearse=papers.try_results,
         counts_exclusions=True,
         spreads_itself=True,
@@ -162,10 +165,12 @@ KINDS: dict[str, Kind] = {
     "risk_difference": _of_formula(risks.risk_difference),
     "risk_ratio": _of_formula(risks.risk_ratio),
     "number_needed": _of_formula(risks.number_needed),
-    "average_fractions": _of_formula(factors.average_fractions),
-    "sequential_fractions": _of_formula(factors.sequential_fractions),
     "pathway_fractions": _of_formula(pathways.pathway_fractions, needs=("formula", "scenario", "mediators")),
-    "compare_methods": _of_formula(methods.compare_methods),
+    "average_fractions": _of_formula(factors.average_fractions, convert=_WITH_FACTORS),
+    "sequential_fractions": _of_formula(factors.sequential_fractions, convert=_WITH_FACTORS),
+    "compare_methods": _of_formula(
+        methods.compare_methods, convert={"scenario": scenarios.scenario, "methods": as_table_or_texts}
+    ),
     "compare_scenarios": _of_formula(
         compare.compare_scenarios, needs=("formula", "scenarios"), convert={"scenarios": scenarios.scenarios}
     ),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -14,7 +15,7 @@ from pyaf.paper.request import OWN, read_pieces
 from pyaf.paper.results import results_table, tables_of
 from pyaf.paper.style import Style
 from pyaf.plans import scenarios
-from pyaf.plans.keys import as_table, check_keys, refusal
+from pyaf.plans.keys import as_some_texts, as_table, as_table_or_texts, check_keys, refusal
 
 TEXT_FORMATS = ("docx", "xlsx", "html", "tex", "md", "csv", "json", "txt")
 
@@ -35,12 +36,24 @@ def outcomes(given: Any, *key: str) -> Any:
     return found
 
 
+def trend(given: Any, *key: str) -> Any:
+    return given if isinstance(given, bool) else as_table_or_texts(given, *key)
+
+
 def _changes(table: dict[str, Any], *key: str, also: tuple[str, ...] = ()) -> dict[str, Any]:
     check_keys(table, [*also, *OWN, *(name for name in KNOWN if name not in ("workers", "scheduler"))], *key)
     if table.get("target"):
         raise refusal((*key, "target"), "Another target needs an analysis of its own, which can be like this one.")
-    convert = {"exposures": scenarios.scenario, "outcomes": outcomes}
-    return {name: convert[name](one, *key, name) if name in convert else one for name, one in table.items()}
+    return {name: CONVERT[name](one, *key, name) if name in CONVERT else one for name, one in table.items()}
+
+
+CONVERT: dict[str, Callable[..., Any]] = {
+    "exposures": scenarios.scenario,
+    "outcomes": outcomes,
+    "analyses": analyses,
+    "trend": trend,
+    "columns": as_some_texts,
+}
 
 
 def try_results(data: pd.DataFrame, keywords: dict[str, Any]) -> None:

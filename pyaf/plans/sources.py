@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import inspect
 import os
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -73,8 +74,9 @@ def _located(name: str, folder: Path, *key: str) -> Path:
     if any(character < " " for character in name):
         raise refusal(key, 'A backslash has a meaning of its own between " and ". Write the path with /.')
     path = folder / os.path.expanduser(name)
-    if os.path.isfile(path) or os.path.isdir(path):
-        return path
+    for spelt in (path, folder / unicodedata.normalize("NFD", os.path.expanduser(name))):  # as a Mac writes accents
+        if os.path.isfile(spelt) or os.path.isdir(spelt):
+            return spelt
     if os.path.exists(path) or name == "-":
         raise refusal(key, "A plan needs a file that can be read again, which a pipe or a device cannot.")
     if name in example_names():

@@ -62,6 +62,7 @@ def _as_they_finish(tasks: Sequence[Task], data: pd.DataFrame, where: Where, wri
     """Analyses of one piece run side by side. Then each of the others has all the workers for its own pieces."""
     whole = [index for index, task in enumerate(tasks) if _can_travel(task)]
     if whole:
+        where.say(f"working on {', '.join(tasks[index].analysis.name for index in whole)}")
         with open_pool(_processes(where, len(whole), len(data)), where.scheduler) as pool:
             for outcome in pool(partial(_job, tasks, data, write), whole):
                 assert isinstance(outcome, _Finished)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from pyaf.errors import OptionError
 
 MOST_BYTES = 5_000_000
 _CAUSES = {
+    r"^\s*```": "The ``` marks only framed the plan on a page. Remove them.",
     "[\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb]": (
         'It has typographic quotation marks. Type straight ones (") in a plain text editor.'
     ),
@@ -32,7 +34,7 @@ _CAUSES = {
 
 
 def read_text(path: Path) -> str:
-    """The text, without a byte order mark and with line feeds alone."""
+    """The text without a byte order mark, with line feeds alone, and with accents in the form that the data have."""
     name = repr(str(path))
     try:
         with path.open("rb") as file:
@@ -50,7 +52,8 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise OptionError(f"Line {line} of {name} is not UTF-8 text. Save the plan with the encoding UTF-8.") from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A mistake in a plan names its key or its line, before any model is fitted."""
 
 import os
+import unicodedata
 
 import pytest
 
@@ -82,6 +83,9 @@ MISTAKES = [
     ("level = 0.9", "extend = True", "Line 12 .*lower case"),
     ("level = 0.9", "ties = efron", "Line 12 .*needs quotation marks"),
     ('"Over 80"', "Over 80", "Line 8 .*name with spaces"),
+    ("format_version = 1", "```toml", "Line 1 .*Remove them"),
+    ('"attributable_fraction"', '"compare_methods"\nmethods = 3', "In analysis.main.methods: This must be a text"),
+    ('"attributable_fraction"', '"average_fractions"\nfactors.a = 1', "In analysis.main.factors.a: This must be"),
     ("times = [5]", "times = [5]\ntimes = [10]", "Line 18 .*repeats a key"),
 ]
 
@@ -103,8 +107,13 @@ def test_a_shared_option_is_never_dropped_in_silence(write):
 
 @pytest.mark.parametrize(
     "content",
-    [PLAN.encode("utf-8-sig"), PLAN.encode("utf-16"), *(PLAN.replace("\n", end).encode() for end in ("\r\n", "\r"))],
-    ids=["bom", "utf-16", "crlf", "cr"],
+    [
+        PLAN.encode("utf-8-sig"),
+        PLAN.encode("utf-16"),
+        unicodedata.normalize("NFD", PLAN).encode(),
+        *(PLAN.replace("\n", end).encode() for end in ("\r\n", "\r")),
+    ],
+    ids=["bom", "utf-16", "nfd", "crlf", "cr"],
 )
 def test_a_plan_as_editors_save_it(write, content):
     pyaf.run_plan(write(PLAN))

@@ -56,6 +56,7 @@ def test_a_table_has_the_plans_scenarios_exclusions_and_words(write):
         ("Higher.exposures", "Higher.exposure", "In analysis.table.analyses.Higher.exposure: .*'exposures'"),
         ('"meno == 0"', '"men == 0"', "In analysis.table.analyses.Higher.exposures.age: .*Did you mean 'meno'"),
         ("times = [2000]", "digits = -1", "In analysis.table: digits must be"),
+        ("times = [2000]", "columns = []", "In analysis.table.columns: The list is empty"),
         ("times = [2000]", "lag = -1", "In analysis.table: lag must be"),
         ("times = [2000]", 'exclude.Old = "age > 70"', "In analysis.table.exclude.Old: .*has this reason already"),
         ("chemo = 0", "nodes = 0, positive = false", "'positive', which is derived from 'nodes'"),
