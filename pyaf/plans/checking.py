@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from pyaf.plans.tasks import prepare
 RELATIVE_TOLERANCE = 1e-7
 ABSOLUTE_TOLERANCE = 1e-10
 ABSENT = "absent"
-MOST_SHOWN = 20  # of each analysis
+MOST_ROWS_SHOWN = 20  # of each analysis
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,9 @@ class Difference:
     recorded: float | str | None
     now: float | str | None
 
-    def __str__(self) -> str:
-        return f"{self.table}, {self.row}: {self.column} was {_shown(self.recorded)} and is {_shown(self.now)}"
+    @property
+    def change(self) -> str:
+        return f"{self.column} was {_shown(self.recorded)} and is {_shown(self.now)}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,11 +68,19 @@ class PlanCheck:
         lines = [f"Of {counted(self.compared, 'figure')}, {len(self.differences):,} differ from the record."]
         lines += self.changes
         for name in dict.fromkeys(one.analysis for one in self.differences):
-            own = [one for one in self.differences if one.analysis == name]
-            lines += ["", f"In {name}:", *(f"  {one}" for one in own[:MOST_SHOWN])]
-            if len(own) > MOST_SHOWN:
-                lines.append(f"  and {len(own) - MOST_SHOWN:,} more")
+            lines += ["", f"In {name}:", *_by_row(one for one in self.differences if one.analysis == name)]
         return "\n".join(lines)
+
+
+def _by_row(differences: Iterable[Difference]) -> Iterator[str]:
+    rows: dict[str, list[str]] = {}
+    for one in differences:
+        rows.setdefault(f"{one.table}, {one.row}", []).append(one.change)
+    for row in list(rows)[:MOST_ROWS_SHOWN]:
+        yield f"  {row}"
+        yield from (f"    {change}" for change in rows[row])
+    if len(rows) > MOST_ROWS_SHOWN:
+        yield f"  and figures in {counted(len(rows) - MOST_ROWS_SHOWN, 'further row')}"
 
 
 def check_plan(
@@ -133,6 +142,7 @@ def check_plan(
     data, tasks, _ = prepare(read)
     recorded, now = _flat(record.figures), _flat(all_figures(tasks, perform_all(tasks, data, where, write=False)))
     pairs = {name: (recorded.get(name, ABSENT), now.get(name, ABSENT)) for name in recorded | now}
+    pairs = {name: pair for name, pair in pairs.items() if not set(pair) <= {None, ABSENT}}  # an empty cell in both
     differences = tuple(Difference(*name, *pair) for name, pair in pairs.items() if not _agree(*pair))
     return PlanCheck(len(pairs), differences, changes)
 

@@ -132,8 +132,8 @@ def test_a_check_names_the_figures_that_one_changed_cell_moves(plan, command):
     data.to_csv("cohort.csv", index=False)
     status, printed, _ = command("run", plan, "--check")
     assert status == 1
-    assert "In main:\n  estimates, all: estimate was 0." in printed
-    assert "counts, of all: events was" in printed
+    assert "In main:\n  estimates, all\n    estimate was 0." in printed
+    assert "counts, of all\n    events was" in printed
 
 
 @pytest.mark.parametrize(("recorded", "now"), [(PLAN, FIRST), (FIRST, PLAN)], ids=["removed", "added"])

@@ -1,5 +1,6 @@
 """Reading, derived columns and exclusions."""
 
+import subprocess
 import warnings
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 import pyaf
 from pyaf.plans.columns import read_data
 from pyaf.plans.plan import read_plan
+from validation.harness import live_r
 
 
 def analysis(formula, scenario, more=""):
@@ -143,3 +145,14 @@ def test_replicate_weights_are_read_and_keep_the_excluded(write, named):
     with warnings.catch_warnings(action="ignore"):
         frame = pyaf.run_plan(write(text + analysis("death ~ nodes", "nodes = 0"))).tables["a"]
         assert_same(frame, pyaf.attributable_fraction("death ~ nodes", data, {"nodes": 0}, **design))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "package"), [("nhanes", "survey"), ("infert", "datasets")])
+def test_the_manuals_data_are_those_of_r(tmp_path, name, package):
+    live_r("survey")
+    code = f'data({name}, package = "{package}"); saveRDS({name}, "{name}.rds")'
+    subprocess.run(["Rscript", "-e", code], cwd=tmp_path, check=True, timeout=120)
+    pd.testing.assert_frame_equal(
+        pyaf.example(name), pyaf.read(tmp_path / f"{name}.rds"), check_dtype=False, rtol=0, atol=0
+    )
