@@ -165,9 +165,9 @@ KINDS: dict[str, Kind] = {
     "risk_difference": _of_formula(risks.risk_difference),
     "risk_ratio": _of_formula(risks.risk_ratio),
     "number_needed": _of_formula(risks.number_needed),
-    "pathway_fractions": _of_formula(pathways.pathway_fractions, needs=("formula", "scenario", "mediators")),
     "average_fractions": _of_formula(factors.average_fractions, convert=_WITH_FACTORS),
     "sequential_fractions": _of_formula(factors.sequential_fractions, convert=_WITH_FACTORS),
+    "pathway_fractions": _of_formula(pathways.pathway_fractions, needs=("formula", "scenario", "mediators")),
     "compare_methods": _of_formula(
         methods.compare_methods, convert={"scenario": scenarios.scenario, "methods": as_table_or_texts}
     ),

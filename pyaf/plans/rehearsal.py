@@ -87,6 +87,7 @@ def _check_column(name: str, data: pd.DataFrame, key: Key) -> None:
 
 def _check_scenarios(variant: _Variant, kind: Kind, plan: Plan, data: pd.DataFrame) -> None:
     in_model = _model_columns(variant, data)
+    unmodelled = in_model - _caused_columns(variant)
     for key, scenario in _scenarios(variant, kind):
         for term, value in scenario.items():
             column = _column_of(term, data, (*key, term))
@@ -96,9 +97,9 @@ def _check_scenarios(variant: _Variant, kind: Kind, plan: Plan, data: pd.DataFra
             with at(*key, term):
                 _check_value(column, value, data)
                 if "exposures" in variant.keywords:  # each has a scenario of its own
-                    _check_nothing_stale(column, in_model, plan)
+                    _check_nothing_stale(column, unmodelled, plan)
                 else:
-                    _check_nothing_stale(column, in_model - set(scenario), plan)
+                    _check_nothing_stale(column, unmodelled - set(scenario), plan)
                     _check_in_model(term, in_model)
 
 
@@ -114,7 +115,7 @@ def _model_columns(variant: _Variant, data: pd.DataFrame) -> set[str]:
     """Those among the terms of any model, on the right of any ~."""
     keywords = variant.keywords
     names: set[str] = set()
-    for word in ("formula", "terms", "models"):
+    for word in ("formula", "terms", "models", "graph", "mediators"):
         for _, text in _formulas(word, keywords.get(word, []), ()):
             node = parse(text) if text not in data else parse(quote_name(text))
             if isinstance(node, Call) and node.function == "~":
@@ -126,6 +127,12 @@ def _model_columns(variant: _Variant, data: pd.DataFrame) -> set[str]:
             _column_of(term, data, (*variant.keys["exposures"], term)) for term in keywords.get("exposures", ())
         )
     return set(data.columns) if "." in names else names
+
+
+def _caused_columns(variant: _Variant) -> set[str]:
+    """Those on the left of a causal graph's formulas. They follow the scenario through their own models."""
+    formulas = [text for word in ("graph", "mediators") for _, text in leaves(variant.keywords.get(word, []))]
+    return {name for text in formulas if "~" in text for name in names_in(parse(text.partition("~")[0]))}
 
 
 def _scenarios(variant: _Variant, kind: Kind) -> Iterator[tuple[Key, Mapping[str, Any]]]:

@@ -73,6 +73,21 @@ def test_compare_methods(write):
     assert_same(from_plan(write, "compare_methods", lines), expected)
 
 
+def test_pathways(write):
+    formula, mediator = "death ~ size + hormon + age", "hormon ~ size + age"
+    lines = f'formula = "{formula}"\nscenario.size = "<=20"\nmediators = ["{mediator}"]'
+    expected = pyaf.pathway_fractions(formula, pyaf.example(), {"size": "<=20"}, mediators=mediator)
+    assert_same(from_plan(write, "pathway_fractions", lines), expected)
+
+
+def test_a_column_that_acts_only_through_a_causal_graph(write):
+    lines = 'formula = "death ~ hormon + age"\nscenario.size = "<=20"\ngraph = ["hormon ~ size"]'
+    expected = pyaf.attributable_fraction(
+        "death ~ hormon + age", pyaf.example(), {"size": "<=20"}, graph=["hormon ~ size"]
+    )
+    assert_same(from_plan(write, "attributable_fraction", lines), expected)
+
+
 def test_a_target_is_found_beside_the_plan(write):
     target = pyaf.example().query("age < 50")
     Path("study").mkdir()
