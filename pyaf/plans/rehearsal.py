@@ -86,8 +86,8 @@ def _check_column(name: str, data: pd.DataFrame, key: Key) -> None:
 
 
 def _check_scenarios(variant: _Variant, kind: Kind, plan: Plan, data: pd.DataFrame) -> None:
-    in_model = _model_columns(variant, data)
-    unmodelled = in_model - _caused_columns(variant)
+    in_model, (caused, causes) = _model_columns(variant, data), _graph_columns(variant)
+    unmodelled = (in_model | causes) - caused
     for key, scenario in _scenarios(variant, kind):
         for term, value in scenario.items():
             column = _column_of(term, data, (*key, term))
@@ -115,7 +115,7 @@ def _model_columns(variant: _Variant, data: pd.DataFrame) -> set[str]:
     """Those among the terms of any model, on the right of any ~."""
     keywords = variant.keywords
     names: set[str] = set()
-    for word in ("formula", "terms", "models", "graph", "mediators"):
+    for word in ("formula", "terms", "models"):
         for _, text in _formulas(word, keywords.get(word, []), ()):
             node = parse(text) if text not in data else parse(quote_name(text))
             if isinstance(node, Call) and node.function == "~":
@@ -129,10 +129,12 @@ def _model_columns(variant: _Variant, data: pd.DataFrame) -> set[str]:
     return set(data.columns) if "." in names else names
 
 
-def _caused_columns(variant: _Variant) -> set[str]:
-    """Those on the left of a causal graph's formulas. They follow the scenario through their own models."""
+def _graph_columns(variant: _Variant) -> tuple[set[str], set[str]]:
+    """Those on the left of a causal graph's formulas, which follow the scenario, and those on the right."""
     formulas = [text for word in ("graph", "mediators") for _, text in leaves(variant.keywords.get(word, []))]
-    return {name for text in formulas if "~" in text for name in names_in(parse(text.partition("~")[0]))}
+    sides = [node.arguments for node in map(parse, formulas) if isinstance(node, Call) and node.function == "~"]
+    caused = {name for both in sides if len(both) == 2 for name in names_in(both[0])}
+    return caused, {name for both in sides for name in names_in(both[-1])}
 
 
 def _scenarios(variant: _Variant, kind: Kind) -> Iterator[tuple[Key, Mapping[str, Any]]]:

@@ -6,19 +6,26 @@ import tempfile
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
 
+from pyaf.data.table import LABELS
 from pyaf.errors import collect_notes
-from pyaf.plans.columns import read_data, wording
+from pyaf.plans.columns import TIME, read_data, wording
 from pyaf.plans.exclusions import Remaining, Step
 from pyaf.plans.figures import Figures, csv_of, figures_of, frame_of
 from pyaf.plans.keys import at
 from pyaf.plans.plan import Analysis, Plan
 from pyaf.plans.rehearsal import rehearse
 from pyaf.plans.sources import DataFile
+from pyaf.report.comparison import Comparison
+from pyaf.report.files import PLOT_FORMATS, write_whole
+from pyaf.report.result import Result
+from pyaf.report.saving import drawn
 from pyaf.runner.held_warnings import held_warnings
 
 
@@ -29,6 +36,7 @@ class Task:
     analysis: Analysis
     remaining: Remaining | None
     keywords: Mapping[str, Any]
+    time_unit: str | None = None
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -72,7 +80,7 @@ def _task(analysis: Analysis, plan: Plan, data: pd.DataFrame) -> Task:
     if kind.rehearse is not None:
         with at("analysis", analysis.name), collect_notes(quiet=True):
             kind.rehearse(data, keywords)
-    return Task(analysis, remaining, keywords)
+    return Task(analysis, remaining, keywords, plan.units.get(TIME))
 
 
 def _as_paths(value: Any) -> Any:
@@ -97,7 +105,9 @@ def perform(task: Task, data: pd.DataFrame, *, write: bool, where: Mapping[str, 
         if task.remaining is not None and not analysis.kind.counts_exclusions:
             data, keywords = task.remaining.applied(data, keywords)
         products = analysis.kind.run(data, keywords)
-        files = _files(analysis, products) if write else {}
+        labels = {name: text for name, text in data.attrs.get(LABELS, {}).items() if text and name in data}
+        words = {"labels": labels, "time_unit": task.time_unit}
+        files = _files(analysis, products, words) if write else {}
     result = products[""]
     codes = {finding.message: finding.code for finding in getattr(result, "findings", ())}
     warnings = {message: codes.get(message) for message in heard}
@@ -109,7 +119,7 @@ def _printed(product: Any) -> str:
     return product.to_string(index=False) if isinstance(product, pd.DataFrame) else str(product)
 
 
-def _files(analysis: Analysis, products: Mapping[str, Any]) -> dict[str, bytes]:
+def _files(analysis: Analysis, products: Mapping[str, Any], words: Mapping[str, Any]) -> dict[str, bytes]:
     """As bytes, since a worker on another machine cannot reach the folder."""
     files = {}
     with tempfile.TemporaryDirectory(prefix="pyaf-") as folder:
@@ -120,6 +130,15 @@ def _files(analysis: Analysis, products: Mapping[str, Any]) -> dict[str, bytes]:
                 continue
             for ending in analysis.formats:
                 path = Path(folder, f"{stem}.{ending}")
-                product.save(path)
+                _save(product, path, words)
                 files[path.name] = path.read_bytes()
     return files
+
+
+def _save(product: Any, path: Path, words: Mapping[str, Any]) -> None:
+    """A table knows its labels and its time unit. The plot of any other result has to be given them."""
+    if path.suffix in PLOT_FORMATS and type(product) in (Result, Comparison):
+        labelled = SimpleNamespace(plot=partial(product.plot, **words))
+        write_whole(path, lambda draft: drawn(labelled).savefig(draft, dpi=300))
+    else:
+        product.save(path)

@@ -80,12 +80,19 @@ def test_pathways(write):
     assert_same(from_plan(write, "pathway_fractions", lines), expected)
 
 
-def test_a_column_that_acts_only_through_a_causal_graph(write):
-    lines = 'formula = "death ~ hormon + age"\nscenario.size = "<=20"\ngraph = ["hormon ~ size"]'
-    expected = pyaf.attributable_fraction(
-        "death ~ hormon + age", pyaf.example(), {"size": "<=20"}, graph=["hormon ~ size"]
-    )
-    assert_same(from_plan(write, "attributable_fraction", lines), expected)
+def test_a_derived_column_among_a_mediators_causes_would_not_follow(write):
+    lines = 'formula = "death ~ nodes + hormon"\nscenario.nodes = 0\ngraph = ["hormon ~ nodes + many"]\n'
+    with pytest.raises(pyaf.ScenarioError, match="'many', which is derived from 'nodes'"):
+        from_plan(write, "attributable_fraction", lines + '[derive]\nmany = "nodes > 3"')
+
+
+@pytest.mark.slow
+def test_a_picture_has_the_plans_words(write):
+    lines = f'formula = "{COX}"\nscenario.nodes = 0\ntimes = [500, 1000]\n'
+    from_plan(write, "risk_ratio", lines + '[labels]\nnodes = "Lymph nodes"\n[units]\ntime = "days"', formats=["svg"])
+    picture = Path("paper-results/a.svg").read_text()
+    assert "Lymph nodes set to 0" in picture
+    assert "days" in picture
 
 
 def test_a_target_is_found_beside_the_plan(write):
