@@ -1,5 +1,7 @@
 """The fast ways to many scenarios, groups and factors give what the plain ways give."""
 
+import gc
+import weakref
 from functools import partial
 from unittest import mock
 
@@ -8,6 +10,7 @@ import pytest
 
 import pyaf
 from pyaf.engine import factors
+from pyaf.engine.study import fitted
 from pyaf.inference import estimates, joint_risks
 from pyaf.methods.cox import method as cox_method
 from validation.cohorts import cohort, split
@@ -105,3 +108,17 @@ def test_without_room_for_the_joint_covariance_it_is_computed_on_demand():
         late = call()
     assert late.joint.matrix is None
     same(late, call())
+
+
+def test_a_fit_is_freed_without_waiting_for_the_garbage_collector():
+    """Otherwise a loop over large analyses holds several of them at once."""
+    gc.disable()
+    try:
+        study = pyaf.fit("Surv(dtime, death) ~ meno + age", pyaf.example("rotterdam"))
+        result = pyaf.attributable_fraction(study, {"meno": 0}, times=[2000], check_hazards=False)
+        scores = weakref.ref(fitted(study.tables[0], study.method).fits[0])
+        del study
+        assert scores() is None
+        assert result.se[0] > 0
+    finally:
+        gc.enable()

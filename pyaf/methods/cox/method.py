@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from pyaf.data.frame import Frame
 from pyaf.data.sample import Sample
 from pyaf.errors import flag, listing
 from pyaf.inference.estimates import FEW_TIMES
-from pyaf.inference.risks import Risks
+from pyaf.inference.risks import Means, Risks
 from pyaf.methods import references
 from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.cox.causes import incidence_risks
@@ -42,7 +44,7 @@ class CoxStandardisation(Fit):
         self.regressions = [cox_regression(fit, frame, names) for fit, names in zip(self.fits, terms, strict=True)]
         causes = ", competing causes" if self.competing else ""
         self.description = f"Cox model standardisation{causes}, {ties.title()} ties"
-        self._last_read: tuple[object, CoxAtTimes] | None = None
+        self._last_read: tuple[object, CoxAtTimes, Callable[[], Means]] | None = None
         _check_competing_strata(frame, self.competing)
 
     def prepare(self, scenario: AppliedScenario) -> Fit:
@@ -57,9 +59,11 @@ class CoxStandardisation(Fit):
     def risks(self, scenario: AppliedScenario, times: Floats | None, who: Floats | None) -> Risks:
         assert times is not None
         observed, changed = by_person(scenario)
-        if (model := self.personal_risks(scenario, times)) is None:
+        if (reading := self._reading(scenario, times)) is None:
             return self._risks(scenario, observed, changed, self.sample, times, who)
-        return pointwise_risks(model, scenario.once("scores", lambda: model.changed(changed, scenario.differs)), who)
+        model, overall = reading
+        people = scenario.once("scores", lambda: model.changed(changed, scenario.differs))
+        return pointwise_risks(model, overall, people, who)
 
     def _risks(
         self,
@@ -78,16 +82,21 @@ class CoxStandardisation(Fit):
         return cox_risks(self.fits[0], observed, changed, sample, times, origin, who)
 
     def personal_risks(self, scenario: AppliedScenario, times: Floats | None) -> CoxAtTimes | None:
-        """The model read at a few times. The last reading is kept, since the next question mostly asks for the same."""
         assert times is not None
+        reading = self._reading(scenario, times)
+        return None if reading is None else reading[0]
+
+    def _reading(self, scenario: AppliedScenario, times: Floats) -> tuple[CoxAtTimes, Callable[[], Means]] | None:
+        """The model read at a few times. The last reading is kept, since the next question mostly asks for the same."""
         fit, origin = self.fits[0], scenario.options.origin
         is_short = len(times) <= FEW_TIMES + 1 and len(times) * len(fit.sets.bounds) <= _MOST_PARAMETERS
         if self.competing or scenario.options.delay is not None or not is_short:
             return None
         key, last = (times.tobytes(), origin), self._last_read
         if last is None or last[0] != key:
-            last = self._last_read = key, CoxAtTimes(fit, by_person(scenario)[0], self.sample, times, origin)
-        return last[1]
+            model = CoxAtTimes(fit, by_person(scenario)[0], self.sample, times, origin)
+            last = self._last_read = key, model, cache(model.overall)
+        return last[1:]
 
     def risks_outside(
         self, scenario: AppliedScenario, times: Floats | None, observed: Predictors, changed: Predictors, mass: Floats

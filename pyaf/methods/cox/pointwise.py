@@ -16,6 +16,7 @@ F* is the same with the scenario's x. The influence on beta and on L(t) is share
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -146,9 +147,8 @@ class CoxAtTimes:
     def _mean_weights(self) -> Floats:
         return self.sample.mass / self.total
 
-    @cached_property
     def overall(self) -> Means:
-        """The means of everybody as observed, which all scenarios share."""
+        """The means of everybody as observed. They refer to this model, so it is for the caller to keep them."""
         means = self.means(self.everybody, None, 1 / self.total)
         return replace(means, own=cache(means.own), kept=True)
 
@@ -178,10 +178,12 @@ class CoxAtTimes:
         return self._slope(k, by_eta, by_columns, self.everybody.stratum)
 
 
-def pointwise_risks(model: CoxAtTimes, changed: People, who: Floats | None) -> FactoredRisks:
-    """The pair (F, F - F*), averaged over the people flagged in `who`."""
+def pointwise_risks(
+    model: CoxAtTimes, overall: Callable[[], Means], changed: People, who: Floats | None
+) -> FactoredRisks:
+    """The pair (F, F - F*), averaged over the people flagged in `who`. All scenarios share `overall`."""
     if who is None:
-        observed, scenario = model.overall, model.means(changed, None, 1 / model.total)
+        observed, scenario = overall(), model.means(changed, None, 1 / model.total)
     else:
         people = np.flatnonzero(who != 0)
         share = who[people] / (model.sample.mass[people] @ who[people])
