@@ -160,7 +160,7 @@ class Options:
         for name in keywords:
             if name not in known:
                 raise OptionError(f"There is no option {name!r}. {suggest(name, known, 'options')}")
-        given = {name: _checked(name, known[name].kind, v) for name, v in keywords.items() if v is not None}
+        given = {name: checked_option(name, known[name].kind, v) for name, v in keywords.items() if v is not None}
         options = cls().updated(given)
         if not 0 < options.level < 1:
             raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {options.level:g}.")
@@ -237,7 +237,7 @@ def declare(options: Mapping[str, Option]) -> None:
         KNOWN.setdefault(name, option)
 
 
-def _checked(name: str, kind: Kind, value: Any) -> Any:
+def checked_option(name: str, kind: Kind, value: Any) -> Any:
     if isinstance(kind, tuple):
         check_choice(name, value, kind)
     elif kind == "number":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any, Unpack
 
@@ -141,8 +141,8 @@ def _factors(scenario: Any, groups: Mapping[str, Sequence[str]] | None) -> dict[
         raise OptionError("factors must map labels to lists of columns, as in {'diet': ['salt', 'fat']}.")
     home: dict[str, str] = {}
     for label, columns in (groups or {}).items():
-        for column in [columns] if isinstance(columns, str) else columns:
-            if column not in scenario:
+        for column in columns if isinstance(columns, Collection) and not isinstance(columns, str) else [columns]:
+            if not isinstance(column, str) or column not in scenario:
                 raise OptionError(f"factors names {column!r}. {suggest(column, scenario, 'columns of the scenario')}")
             if home.setdefault(column, str(label)) != str(label):
                 raise OptionError(f"factors puts {column!r} in two groups. Keep one.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -144,6 +144,9 @@ def _settings(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, An
     """Each label's keywords: its own, and the shared ones that its method uses."""
     if not isinstance(methods, Mapping):
         listed = [methods] if isinstance(methods, str | Method) else methods
+        listed = list(listed) if isinstance(listed, Iterable) else [listed]
+        if not all(isinstance(one, str | Method) for one in listed):
+            raise OptionError("methods must be a list of names, as in ['cox', 'pch'], or map labels to keywords.")
         methods = {getattr(one, "name", one): {"method": one} for one in listed}
     if not methods:
         raise OptionError("methods is empty. List at least one.")

@@ -47,7 +47,7 @@ def apply_scenario(
         raise ScenarioError(
             f"The scenario must map columns to their new values, as in {{'smoking': 'never'}}, not {_kind(scenario)}."
         )
-    table, scenario = frame.table, {name: _named_change(value) for name, value in scenario.items()}
+    table, scenario = frame.table, {name: named_change(value) for name, value in scenario.items()}
     _check_columns(frame, scenario)
     edited, description = edit_table(table, scenario, frame.sample.row_mass)
     try:
@@ -146,10 +146,10 @@ def _is_subtracted(name: str, roles: Mapping[str, Node]) -> bool:
     return "exit" in roles and f"- {deparse(Name(name))}" in deparse(roles["exit"])
 
 
-def _named_change(value: Any) -> Any:
+def named_change(value: Any) -> Any:
     """An expression such as cap(quantile = 0.1) stands for that `Change`; floor() of a column stays R's."""
     if isinstance(value, changes.Conditional):
-        return replace(value, value=_named_change(value.value))
+        return replace(value, value=named_change(value.value))
     node = parse(value.text) if isinstance(value, Expression) else None
     if not isinstance(node, Call) or node.function not in _CHANGES or any(names_in(node)):
         return value

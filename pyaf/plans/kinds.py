@@ -14,7 +14,7 @@ from pyaf import exposure, tables
 from pyaf.api import compare, factors, fractions, hazards, methods, pathways, risks
 from pyaf.errors import OptionError
 from pyaf.exposure.averaging.fractions import OPTIONS as AVERAGING_OPTIONS
-from pyaf.exposure.histories.fractions import _OPTIONS as HISTORY_OPTIONS
+from pyaf.exposure.histories.fractions import OPTIONS as HISTORY_OPTIONS
 from pyaf.exposure.intermediate.fraction import OPTIONS as INTERMEDIATE_OPTIONS
 from pyaf.exposure.nested.fraction import OPTIONS as NESTED_OPTIONS
 from pyaf.options import KNOWN, read_numbers

@@ -12,8 +12,7 @@ from typing import Any
 from pyaf.checks.catalogue import check_codes
 from pyaf.errors import OptionError, check_choice, is_number, suggest
 from pyaf.methods.registry import methods
-from pyaf.options import KNOWN, Options
-from pyaf.options import _checked as check_option
+from pyaf.options import KNOWN, Options, checked_option
 from pyaf.plans import keys
 from pyaf.plans.keys import Key, as_named_texts, as_table, as_text, as_texts, at, check_keys, refusal
 from pyaf.plans.kinds import KINDS, Kind
@@ -252,7 +251,7 @@ def _check_option(word: str, setting: Setting) -> None:
     if KNOWN[word].kind == "column" or word in ("method", "subpopulation"):
         as_text(setting.value, *setting.key)
     with at(*setting.key):
-        check_option(word, KNOWN[word].kind, setting.value)
+        checked_option(word, KNOWN[word].kind, setting.value)
         if word in ("level", "share", "population_size"):
             Options.of({word: setting.value})
         if word == "acknowledge":

@@ -12,8 +12,8 @@ import pandas as pd
 
 from pyaf.data.formula.evaluate import FALLBACKS as CONSTANTS
 from pyaf.data.formula.syntax import Call, names_in, parse, quote_name
-from pyaf.data.scenario import _named_change as named_change
 from pyaf.data.scenario import columns_read, edit_table
+from pyaf.data.scenario import named_change as named_change
 from pyaf.data.table import Table
 from pyaf.errors import DataError, ScenarioError, collect_notes, suggest
 from pyaf.options import KNOWN

@@ -54,3 +54,11 @@ def test_the_bootstrap_leaves_a_covariate_that_is_also_the_weight(outcome):
         for name in ("age", "copy")
     )
     np.testing.assert_allclose(one, other)
+
+
+def test_a_number_in_place_of_a_list_of_names():
+    start = "death ~ meno + chemo", pyaf.example("rotterdam"), {"meno": 0, "chemo": 0}
+    with pytest.raises(pyaf.PyafError, match="methods must be a list"):
+        pyaf.compare_methods(*start, methods=3)
+    with pytest.raises(pyaf.PyafError, match="factors names 1"):
+        pyaf.average_fractions(*start, factors={"a": 1})

@@ -48,7 +48,7 @@ from pyaf.report.comparison import Comparison
 from pyaf.report.result import Result
 
 MEANS = {name: POPULATIONS[name] for name in ("at-risk", "cases", "person-time")}
-_OPTIONS = frozenset(names_of(HistoryKeywords))
+OPTIONS = frozenset(names_of(HistoryKeywords))
 _ASSUMPTIONS = (
     "the model holds; no unmeasured confounding, and no confounder that earlier doses affect; those at risk and "
     "their other covariates stay as observed"
@@ -157,7 +157,7 @@ def history_fraction(
 
 def _options(model: HistoryModel | WeightedExposureModel, population: str, given: Mapping[str, Any]) -> Options:
     options = Options.of(given)
-    allowed = _OPTIONS if population == "at-risk" else _OPTIONS - {"times", "simultaneous"}
+    allowed = OPTIONS if population == "at-risk" else OPTIONS - {"times", "simultaneous"}
     fitted = {name: getattr(model.options, name) for name in ("ties", "weights", "frequency", "cluster", "id")}
     if unused := [name for name in options.given() if name not in allowed]:
         fix = "The fitted model settles it" if unused[0] in fitted else "Leave it out"
