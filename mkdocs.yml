@@ -39,6 +39,7 @@ nav:
       - exposure-histories.md
       - nested-case-control.md
       - intermediate-events.md
+      - time-varying-confounding.md
       - model-averaging.md
   - From other software:
       - from-r.md

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyaf.options import Options
+from pyaf.engine.study import read_options
 from validation.internals import prepare
 
 
@@ -21,7 +21,7 @@ def check_influence(formula, data, scenario, *, weight=None, target=None, people
     weight = np.ones(person.max() + 1) if weight is None else np.asarray(weight, float)
 
     def risks(weight):
-        problem, estimator = prepare(formula, data, scenario, Options.of({"weights": weight[person], **options}))
+        problem, estimator = prepare(formula, data, scenario, read_options({"weights": weight[person], **options}))
         return estimator.risks(problem.times, target), problem.frame.sample.frequency
 
     found, frequency = risks(weight)

@@ -131,8 +131,16 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
         ),
         "small-cell": ("A Kaplan-Meier scenario rests on a cell of very few people.", "Merge levels, or use a model."),
         "extreme-weights": (
-            "A few people stand for many in `ipw` or `dr`.",
-            'Simplify the side model that the message names, or use `method="cox"`.',
+            "A few people stand for many in `ipw`, `dr` or a regime.",
+            'Simplify the side model that the message names, or use `method="cox"`. For a regime see `truncate`.',
+        ),
+        "little-positivity": (
+            "Some people had next to no chance of following a regime, so few stand for them.",
+            "Keep to those who could follow it, or report earlier times.",
+        ),
+        "past-exposure-left-out": (
+            "An exposure that comes and goes depends on its previous value, which the weights do not allow for.",
+            "Add a column of the previous exposure to `exposure_model`.",
         ),
     },
     "What the values mean": {

@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 import os
 import re
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from typing import Any
 
 from pyaf.errors import OptionError
-from pyaf.options import KNOWN
+from pyaf.options import KNOWN, Option
 
 _NUMBER_FORM = "Use a decimal point, no thousands separator, and 0.3 for 30%"
 
@@ -84,10 +84,12 @@ def add_analysis(parser: argparse.ArgumentParser, without: Container[str] = ()) 
     scenario.add_argument("--set", metavar="COLUMN=VALUE", help="give everybody this value", **repeated)
     scenario.add_argument("--recode", nargs=3, metavar=("COLUMN", "OLD", "NEW"), help="move one level", **repeated)
     scenario.add_argument("--compute", metavar="COLUMN=EXPRESSION", help='such as "bmi=pmin(bmi, 25)"', **repeated)
-    group = parser.add_argument_group("analysis")
-    for name, option in KNOWN.items():
-        if name in without:
-            continue
+    add_options(parser, {name: option for name, option in KNOWN.items() if name not in without})
+
+
+def add_options(parser: argparse.ArgumentParser, options: Mapping[str, Option], title: str = "analysis") -> None:
+    group = parser.add_argument_group(title)
+    for name, option in options.items():
         kind = option.kind
         how: dict[str, Any] = {"action": Once}
         if isinstance(kind, tuple):

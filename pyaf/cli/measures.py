@@ -19,6 +19,13 @@ def add_measure(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_measure_of_risks(parser: argparse.ArgumentParser) -> None:
+    """For an analysis that gives risks at some times, but neither hazards nor a mean over time."""
+    names = [name.replace("_", "-") for name in MEASURE_NAMES if not name.endswith(("hazard", "time"))]
+    group = parser.add_argument_group("measure")
+    group.add_argument("--measure", action=Once, choices=names, default=names[0], metavar="NAME", help=", ".join(names))
+
+
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     found = {"measure": arguments.measure.replace("-", "_")}
     if arguments.population is None:

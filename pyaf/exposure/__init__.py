@@ -1,4 +1,4 @@
-"""Exposures that change over time: histories, nested case-control samples, model averaging, intermediate events."""
+"""Exposures that change over time: histories, nested samples, model averaging, intermediate events, regimes."""
 
 from pyaf.exposure.averaging import AveragedCox, average_cox_models
 from pyaf.exposure.histories import (
@@ -29,6 +29,7 @@ from pyaf.exposure.intermediate import (
     split_at_exposure,
 )
 from pyaf.exposure.nested import NestedModel, nested_cox, nested_fraction, sample_risk_sets
+from pyaf.exposure.regimes import regime_fraction, regime_weights
 
 __all__ = [
     "AveragedCox",
@@ -55,6 +56,8 @@ __all__ = [
     "nested_cox",
     "nested_fraction",
     "no_use",
+    "regime_fraction",
+    "regime_weights",
     "sample_risk_sets",
     "scale_dose",
     "split_at_exposure",

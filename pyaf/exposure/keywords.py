@@ -52,6 +52,39 @@ class IntermediateKeywords(_OverTime, _Variance, total=False):
     imputation: str | None
 
 
+class RegimeWeightKeywords(TypedDict, total=False):
+    censoring_model: str | None
+    structural_model: str | None
+    stabilise: str | None
+    permanent: bool | None
+    truncate: float | None
+    times: Numbers | None
+    cause: str | float | None
+    censored: str | float | Collection[str | float] | None
+    weights: ColumnOrValues | None
+    frequency: ColumnOrValues | None
+    subpopulation: str | None
+    imputation: str | None
+    acknowledge: str | Collection[str] | None
+
+
+class RegimeKeywords(RegimeWeightKeywords, _Shared, _Variance, total=False):
+    simultaneous: bool | None
+    since: float | None
+    population_size: float | None
+    cluster: ColumnOrValues | None
+    survey_strata: str | None
+    lonely: Literal["remove", "certainty", "adjust", "average"] | None
+    replicate_weights: str | Collection[str] | None
+    replicate_type: Literal["brr", "fay", "jk1", "jkn", "bootstrap", "sdr", "other"] | None
+    replicate_factors: bool | None
+    fay_rho: float | None
+    replicate_scale: float | None
+    replicate_rscales: Numbers | None
+    replicate_df: float | None
+    mse: bool | None
+
+
 class AveragedKeywords(_OverTime, total=False):
     since: float | None
     origin: float | None

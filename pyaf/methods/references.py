@@ -26,3 +26,11 @@ DAHLQWIST_INSTRUMENTS = (
 FERGUSON_GRAPHS = (
     "Ferguson J, O'Connell M, O'Donnell M. Revisiting sequential attributable fractions. Arch Public Health 2020;78:67."
 )
+ROBINS = (
+    "Robins JM, Hernán MA, Brumback B. Marginal structural models and causal inference in epidemiology. Epidemiology "
+    "2000;11:550-560."
+)
+BEKAERT = (
+    "Bekaert M, Vansteelandt S, Mertens K. Adjusting for time-varying confounding in the subdistribution analysis of a "
+    "competing risk. Lifetime Data Anal 2010;16:45-70."
+)

@@ -12,11 +12,13 @@ import pandas as pd
 
 from pyaf import exposure, tables
 from pyaf.api import compare, factors, fractions, hazards, methods, pathways, risks
-from pyaf.errors import OptionError
+from pyaf.errors import OptionError, collect_notes
 from pyaf.exposure.averaging.fractions import OPTIONS as AVERAGING_OPTIONS
 from pyaf.exposure.histories.fractions import OPTIONS as HISTORY_OPTIONS
 from pyaf.exposure.intermediate.fraction import OPTIONS as INTERMEDIATE_OPTIONS
 from pyaf.exposure.nested.fraction import OPTIONS as NESTED_OPTIONS
+from pyaf.exposure.regimes.fraction import OPTIONS as REGIME_OPTIONS
+from pyaf.exposure.regimes.fraction import WEIGHT_OPTIONS
 from pyaf.options import KNOWN, read_numbers
 from pyaf.paper.baseline import baseline_table
 from pyaf.paper.results import results_table
@@ -125,6 +127,29 @@ def _nested(data: pd.DataFrame, keywords: Keywords) -> Products:
     return _call(exposure.nested_fraction, data, keywords) | {"model": model}
 
 
+@dataclass(frozen=True)
+class _Table:
+    """A plain table among the products, printed whole."""
+
+    frame: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.frame
+
+    def __str__(self) -> str:
+        return self.frame.to_string(index=False, float_format="{:.4g}".format)
+
+
+def _regime(data: pd.DataFrame, keywords: Keywords) -> Products:
+    products = _call(exposure.regime_fraction, data, keywords)
+    of_weights = {
+        name: keywords[name] for name in _keys(exposure.regime_weights, more=WEIGHT_OPTIONS) if name in keywords
+    }
+    with collect_notes(quiet=True):  # the fraction has said all that concerns the times reported
+        weights = exposure.regime_weights(data=data, **of_weights)
+    return products | {"weights": _Table(weights)}
+
+
 def _averaged(data: pd.DataFrame, keywords: Keywords) -> Products:
     of_model = _keys(exposure.average_cox_models)
     model = exposure.average_cox_models(data=data, **{name: keywords[name] for name in of_model if name in keywords})
@@ -201,6 +226,11 @@ KINDS: dict[str, Kind] = {
         partial(_call, exposure.intermediate_fraction),
         _keys(exposure.intermediate_fraction, more=INTERMEDIATE_OPTIONS),
         needs=("formula", "exposure"),
+    ),
+    "regime_fraction": Kind(
+        _regime,
+        _keys(exposure.regime_fraction, more=REGIME_OPTIONS),
+        needs=("formula", "scenario", "id", "exposure_model"),
     ),
     "average_cox_models": Kind(
         _averaged, _keys(exposure.average_cox_models, exposure.AveragedCox.fraction, more=AVERAGING_OPTIONS)
