@@ -95,8 +95,9 @@ def test_influence_values_are_derivatives(options, monkeypatch):
     check_influence(FORMULA, rows, NEVER, people=range(0, 40, 8), **settings | options)
 
 
-def test_what_must_not_matter():
+def test_what_must_not_matter(monkeypatch):
     expected = fraction(structural_model=STRUCTURAL)
+    monkeypatch.setattr("pyaf.exposure.regimes.periods.BLOCK_ROWS", 500)
     assert_same(fraction(ROWS.sample(frac=1, random_state=1), structural_model=STRUCTURAL), expected)
     months = ROWS.assign(start=5 + ROWS.start / 12, stop=5 + ROWS.stop / 12)
     assert_same(fraction(months, times=[5 + 2 / 12, 5 + 4 / 12], structural_model=STRUCTURAL), expected)

@@ -13,7 +13,27 @@ from pyaf.data.frame import Frame
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError
 from pyaf.methods.cells import column_values
-from pyaf.numerics.arrays import Floats, Ints, Mask, prefix_sums
+from pyaf.numerics.arrays import Floats, Ints, Mask, prefix_sums, weighted_group_sums
+
+BLOCK_ROWS = 2**15
+
+
+@dataclass(frozen=True)
+class Block:
+    """All the `rows` of some people, in order. The methods work along the last axis of values for those rows."""
+
+    rows: slice | Ints
+    period: Ints
+    periods: int
+
+    def so_far(self, values: Floats, *, current: bool = True) -> Floats:
+        running = prefix_sums(values)
+        first = np.arange(len(self.period)) - self.period
+        return (running[..., 1:] if current else running[..., :-1]) - running.take(first, axis=-1)
+
+    def sums(self, columns: Floats, weight: Floats) -> Floats:
+        """Of weight x column in each period, shaped (columns, periods)."""
+        return weighted_group_sums(self.period, weight, columns, self.periods)
 
 
 @dataclass(frozen=True)
@@ -59,13 +79,21 @@ class Periods:
         return self.frame.sample.by_row(self.frame.sample.mass)
 
     @cached_property
-    def _first(self) -> Ints:
-        """The place in `order` of the first row of each row's person."""
-        return self.bounds[self.person]
+    def is_last(self) -> Mask:
+        last = np.zeros(len(self.period), bool)
+        last[self.order[self.bounds[1:] - 1]] = True
+        return last
 
     @cached_property
-    def is_last(self) -> Mask:
-        return self.period + 1 == np.diff(self.bounds)[self.person]
+    def blocks(self) -> list[Block]:
+        """Whole people, a few thousand rows at a time, so that the work on them stays in cache."""
+        edges = np.unique(self.bounds[np.searchsorted(self.bounds, np.arange(0, len(self.order), BLOCK_ROWS))])
+        edges, found = np.union1d(edges, len(self.order)).tolist(), []
+        for places in map(slice, edges, edges[1:]):
+            rows = self.order[places]
+            is_sorted = (np.diff(rows) == 1).all()
+            found.append(Block(slice(rows[0], rows[-1] + 1) if is_sorted else rows, self.period[rows], len(self.ends)))
+        return found
 
     def sums(self, values: Floats) -> Floats:
         """The total of each period."""
@@ -73,12 +101,18 @@ class Periods:
 
     def so_far(self, values: Floats, *, current: bool = True) -> Floats:
         """For each row, the sum over its person's earlier rows, and over itself if `current`."""
-        running = prefix_sums(values.take(self.order))
-        return running.take(self._first + self.period + current) - running.take(self._first)
+        found = np.empty(len(values))
+        for block in self.blocks:
+            found[block.rows] = block.so_far(values[block.rows], current=current)
+        return found
 
     def previous(self, values: Floats) -> Floats:
         """Each row's value in the period before. A first row keeps its own."""
-        return values[self.order[self._first + np.maximum(self.period - 1, 0)]]
+        found = np.empty_like(values)
+        for block in self.blocks:
+            own = values[block.rows]
+            found[block.rows] = np.where(block.period > 0, np.roll(own, 1), own)
+        return found
 
     def rows_at(self, period: int) -> Ints:
         """Each person's row in a period, or their last row if they left before it."""

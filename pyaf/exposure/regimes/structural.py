@@ -42,7 +42,7 @@ class Hazard:
         periods = weights.periods
         scores = matrix.grouped(self._residual, periods.person, periods.frame.sample.size).T
         residual = self._residual * periods.mass
-        score_slopes = weights.slopes(lambda slope: matrix.sums(residual * slope))
+        score_slopes = weights.slopes(lambda block, slope: matrix.take(block.rows).sums(slope * residual[block.rows]))
         earlier = {model: partial(np.matmul, slope @ covariance) for model, slope in score_slopes}
         return Equations(lambda gradient: scores @ (covariance @ gradient), earlier)
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
-from scipy.special import expit, log_expit
+from scipy.special import log_expit
 
 from pyaf.data.formula.design import Predictors
 from pyaf.errors import ModelError
-from pyaf.exposure.regimes.periods import Periods
+from pyaf.exposure.regimes.periods import Block, Periods
 from pyaf.inference.stacking import Equations
 from pyaf.models.glm import fit_glm
 from pyaf.numerics.arrays import Floats, Ints, Mask
@@ -47,7 +47,7 @@ class Chances:
             raise ModelError(f"The fit of {option} did not converge. Look for extreme values, or simplify it.")
         log_chance, residual = np.zeros(len(rows)), np.zeros(len(rows))
         log_chance[rows] = log_expit(np.where(happened[rows], fit.eta, -fit.eta))
-        residual[rows] = happened[rows] - expit(fit.eta)
+        residual[rows] = fit.residual
         return cls(periods, predictors.matrix, fit.maximum.covariance, log_chance, residual, last, fit.maximum)
 
     @classmethod
@@ -67,8 +67,9 @@ class Chances:
         """The logarithm of the chance of the person's history, as far as it enters each row's weight."""
         return self.periods.so_far(self.log_chance, current=not self.last)
 
-    def log_product_slope(self, column: int) -> Floats:
-        return self.periods.so_far(self.residual * self.matrix.column(column), current=not self.last)
+    def log_product_slope(self, block: Block) -> Floats:
+        scores = self.matrix.take(block.rows).dense() * self.residual[block.rows]
+        return block.so_far(scores, current=not self.last)
 
     @cached_property
     def equations(self) -> Equations:
@@ -117,13 +118,19 @@ class Weights:
         passed = np.cumsum(self.periods.mass[used])
         return self.values[used[np.searchsorted(passed, np.array([share, 1 - share]) * passed[-1])]]
 
-    def slopes(self, total: Callable[[Floats], Floats]) -> list[tuple[Equations, Floats]]:
-        """For each model, a linear `total` of the rows' d log(weight) / d coefficient, with the coefficients first."""
-        found = []
-        for sign, models in ((-1, self.denominators), (1, self.numerators)):
-            moves = sign if self.capped is None else sign * ~self.capped
-            for model in models:
-                if columns := range(model.matrix.width):
-                    slopes = [total(moves * model.log_product_slope(column)) for column in columns]
-                    found.append((model.equations, np.array(slopes)))
-        return found
+    def slopes(self, total: Callable[[Block, Floats], Floats]) -> list[tuple[Equations, Floats]]:
+        """For each model, the sum over the blocks of a linear `total` of d log(weight) / d coefficients.
+
+        That derivative is shaped (coefficients, the block's rows).
+        """
+
+        def of_block(model: Chances, block: Block) -> Floats:
+            slope = model.log_product_slope(block)
+            return total(block, slope if self.capped is None else slope * ~self.capped[block.rows])
+
+        return [
+            (model.equations, sign * reduce(np.add, (of_block(model, block) for block in self.periods.blocks)))
+            for sign, models in ((-1, self.denominators), (1, self.numerators))
+            for model in models
+            if model.matrix.width
+        ]
