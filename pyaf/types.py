@@ -52,6 +52,7 @@ MethodName: TypeAlias = Literal[
     "wkm",
     "ipw",
     "dr",
+    "fine-gray",
     "frailty",
     "transformation",
     "logistic",

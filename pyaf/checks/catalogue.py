@@ -134,6 +134,14 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "A few people stand for many in `ipw`, `dr` or a regime.",
             'Simplify the side model that the message names, or use `method="cox"`. For a regime see `truncate`.',
         ),
+        "observable-fraction": (
+            "The observable fraction of an intermediate event is an association, and is not 0 for a harmless one.",
+            'For what prevention would avoid, use `estimand="counterfactual"`.',
+        ),
+        "censoring-depends-on-covariates": (
+            "Censoring depends on the model's terms, and the weights of `fine-gray` assume that it does not.",
+            'Compare with `method="cox"`.',
+        ),
         "little-positivity": (
             "Some people had next to no chance of following a regime, so few stand for them.",
             "Keep to those who could follow it, or report earlier times.",

@@ -41,6 +41,8 @@ class HistoryKeywords(_OverTime, _Variance):
 
 
 class IntermediateKeywords(_OverTime, _Variance, total=False):
+    cause: str | float | None
+    censored: str | float | Collection[str | float] | None
     since: float | None
     population_size: float | None
     ties: Ties | None

@@ -34,3 +34,15 @@ BEKAERT = (
     "Bekaert M, Vansteelandt S, Mertens K. Adjusting for time-varying confounding in the subdistribution analysis of a "
     "competing risk. Lifetime Data Anal 2010;16:45-70."
 )
+SCHUMACHER = (
+    "Schumacher M, Wangler M, Wolkewitz M, Beyersmann J. Attributable mortality due to nosocomial infections: a "
+    "simple and useful application of multistate models. Methods Inf Med 2007;46:595-600."
+)
+VON_CUBE = (
+    "von Cube M, Schumacher M, Bailly S, et al. The population-attributable fraction for time-dependent exposures "
+    "and competing risks: a discussion on estimands. Stat Med 2019;38:3880-3895."
+)
+FINE_GRAY = (
+    "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing risk. J Am Stat Assoc "
+    "1999;94:496-509."
+)

@@ -19,6 +19,7 @@ from pyaf.engine.question import Question
 from pyaf.engine.results import Results
 from pyaf.engine.study import study_of
 from pyaf.errors import OptionError, check_choice, collect_notes, listing
+from pyaf.exposure.intermediate.competing import Estimand, competing_method
 from pyaf.exposure.intermediate.final_event import Terms
 from pyaf.exposure.intermediate.risks import intermediate_risks
 from pyaf.exposure.intermediate.subjects import Subjects, open_cohort
@@ -68,9 +69,15 @@ _SHAPES = {
 }
 
 
-def _plan(measure: measures.Measure, question: Question) -> Lines:
+_SCENARIOS = {
+    "counterfactual": "the exposure never occurring",
+    "observable": "the risk of those who are still unexposed",
+}
+
+
+def _plan(measure: measures.Measure, estimand: Estimand, question: Question) -> Lines:
     """The scenario removes a transition and edits no column, so there is nothing to replay."""
-    unchanged = Counterfactual(question.frame.table, question.frame.predictors, (), "the exposure never occurring")
+    unchanged = Counterfactual(question.frame.table, question.frame.predictors, (), _SCENARIOS[estimand])
     return scenario_lines(measure, unchanged, question)
 
 
@@ -117,6 +124,7 @@ def intermediate_fraction(
     exposure: str,
     *,
     model: ModelName = "separate-baselines",
+    estimand: Estimand = "counterfactual",
     measure: MeasureName = "attributable_fraction",
     intervals: int | None = None,
     cuts: types.Numbers | None = None,
@@ -130,6 +138,7 @@ def intermediate_fraction(
     exposure: str,
     *,
     model: ModelName = "separate-baselines",
+    estimand: Estimand = "counterfactual",
     measure: MeasureName = "attributable_fraction",
     intervals: int | None = None,
     cuts: types.Numbers | None = None,
@@ -142,6 +151,7 @@ def intermediate_fraction(
     exposure: str,
     *,
     model: ModelName = "separate-baselines",
+    estimand: Estimand = "counterfactual",
     measure: MeasureName = "attributable_fraction",
     intervals: int | None = None,
     cuts: types.Numbers | None = None,
@@ -151,20 +161,24 @@ def intermediate_fraction(
     """A(t) = 1 - F*(t)/F(t), where F* is the risk of the final event had the exposure never occurred.
 
     F is the risk in an illness-death model, and F* that with the hazard of the unexposed throughout. Both are averaged
-    over the covariates at entry.
+    over the covariates at entry. With a `cause`, the other events compete, as discharge does with death in hospital. F
+    is then the Aalen-Johansen incidence, and F* comes from the hazards of the unexposed for every cause.
 
     Parameters
     ----------
     formula, data, exposure, model, intervals, cuts
         As in `intermediate_cox`. The default model assumes nothing about how the exposure's effect changes over time.
         The data may also be a list of imputed tables.
+    estimand
+        "observable" takes for F* the risk among those still unexposed at each time. It only describes an association,
+        and takes no covariates.
     measure
         "attributable_fraction", "prevented_fraction", "attributable_survival", "attributable_cases", "risk_difference",
         "risk_ratio" or "number_needed".
     by, **options
-        As in `pyaf.attributable_fraction`: times, since, share, population_size, ties, weights, frequency, cluster,
-        survey_strata, subpopulation, imputation, level, interval, simultaneous, acknowledge, small_sample, variance,
-        replicates, seed, workers and scheduler.
+        As in `pyaf.attributable_fraction`: cause, censored, times, since, share, population_size, ties, weights,
+        frequency, cluster, survey_strata, subpopulation, imputation, level, interval, simultaneous, acknowledge,
+        small_sample, variance, replicates, seed, workers and scheduler.
 
     Returns
     -------
@@ -186,16 +200,28 @@ def intermediate_fraction(
     References
     ----------
     Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.
+
+    von Cube M, Schumacher M, Bailly S, et al. The population-attributable fraction for time-dependent exposures and
+    competing risks: a discussion on estimands. Stat Med 2019;38:3880-3895.
     """
+    check_choice("estimand", estimand, _SCENARIOS)
     check_choice("measure", measure, MEASURES)
     chosen = Options.of({"by": by, **options})
     if unused := sorted(set(chosen.given()) - OPTIONS):
         raise OptionError(f"intermediate_fraction does not use {listing(unused)}. Leave it out.")
+    by_states = chosen.cause is not None or estimand == "observable"
+    if by_states and (model != "separate-baselines" or any(one is not None for one in (intervals, cuts, chosen.ties))):
+        raise OptionError(
+            "With cause or the observable fraction, the exposure's effect is free at every time, and tied events are "
+            "counted together. Leave model, intervals, cuts and ties out."
+        )
     with collect_notes(chosen.acknowledge) as notes:
         given = imputed_tables(data, chosen) or [Table.of(data)]
         tables = [open_cohort(formula, table, exposure, chosen) for table in given]
-        terms = choose_terms(Subjects.of(tables[0].frame, quiet=True), model, intervals, cuts)
-        method = Method("intermediate", partial(_IllnessDeathFit, model, terms, exposure), True, accepts={"ties"})
-        return reported(
-            Results(answer(partial(_plan, measures.BUILT_IN[measure]), study_of(tables, method), chosen), notes)
-        )
+        if by_states:
+            method = competing_method(estimand, exposure)
+        else:
+            terms = choose_terms(Subjects.of(tables[0].frame, quiet=True), model, intervals, cuts)
+            method = Method("intermediate", partial(_IllnessDeathFit, model, terms, exposure), True, accepts={"ties"})
+        plan = partial(_plan, measures.BUILT_IN[measure], estimand)
+        return reported(Results(answer(plan, study_of(tables, method), chosen), notes))
