@@ -107,3 +107,12 @@ def test_assumptions_that_the_data_contradict():
     lost = (data.z > 0) & (data.index % 2 == 0)
     selective = data.assign(time=data.time.mask(lost, data.time / 2), status=data.status * ~lost)
     assert "censoring-depends-on-covariates" in [finding.code for finding in fraction(selective).findings]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pyaf.PyafWarning")
+def test_the_test_of_proportionality_keeps_its_level():
+    findings = [fraction(draw(seed, 400)).findings for seed in range(400)]
+    codes = [finding.code for found in findings for finding in found]
+    assert 0.02 < codes.count("non-proportional-hazards") / 400 < 0.08
+    assert codes.count("censoring-depends-on-covariates") <= 3
