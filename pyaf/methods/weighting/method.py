@@ -145,7 +145,7 @@ class DoublyRobust(InverseWeighting):
         if len(times) > min(MOST_TIMES, 2 * len(self.fit.sets.bounds)):
             return cox_risks(self.fit, frame.predictors, scenario.predictors, frame.sample, times, origin, target)
         model = CoxAtTimes(self.fit, frame.predictors, frame.sample, times, origin)
-        return pointwise_risks(model, model.changed(scenario.predictors, scenario.differs), target)
+        return pointwise_risks(model, model.overall, model.changed(scenario.predictors, scenario.differs), target)
 
     def quadrature(self, scenario: AppliedScenario, end: float) -> None:
         """The curve steps at the events only."""
