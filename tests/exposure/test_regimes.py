@@ -98,6 +98,7 @@ def test_influence_values_are_derivatives(options, monkeypatch):
 def test_what_must_not_matter(monkeypatch):
     expected = fraction(structural_model=STRUCTURAL)
     monkeypatch.setattr("pyaf.exposure.regimes.periods.BLOCK_ROWS", 500)
+    monkeypatch.setattr("pyaf.exposure.regimes.structural.BLOCK_PATTERNS", 1)
     assert_same(fraction(ROWS.sample(frac=1, random_state=1), structural_model=STRUCTURAL), expected)
     months = ROWS.assign(start=5 + ROWS.start / 12, stop=5 + ROWS.stop / 12)
     assert_same(fraction(months, times=[5 + 2 / 12, 5 + 4 / 12], structural_model=STRUCTURAL), expected)
@@ -105,6 +106,20 @@ def test_what_must_not_matter(monkeypatch):
     assert_same(fraction(words, {"drug": "withheld"}, structural_model=STRUCTURAL), expected)
     twice = pd.concat([ROWS, ROWS.assign(id=ROWS.id + 1000)])
     assert_same(fraction(ROWS.assign(n=2), frequency="n", truncate=0.05), fraction(twice, truncate=0.05))
+
+
+@pytest.mark.parametrize("term", ["ns({}, 2)", "poly({}, 2)", "I({} > mean({}))", "cut({}, 3)", "factor({})"])
+def test_a_term_in_time_is_learnt_from_all_rows(term, monkeypatch):
+    model = "~ ill + before + " + term.replace("{}", "stop")
+    once_a_period = fraction(exposure_model=model)
+    monkeypatch.setattr("pyaf.exposure.regimes.models.follows", lambda values, cell: False)
+    assert_same(once_a_period, fraction(exposure_model=model))
+
+
+def test_a_structural_model_can_have_a_spline_in_time():
+    """Under the regime it is evaluated one period at a time, with the knots of the fit."""
+    spline, straight = (fraction(structural_model=f"~ {time} + drug") for time in ("ns(stop, 1)", "stop"))
+    assert_same(spline, straight)
 
 
 def test_either_value_can_be_the_permanent_one():

@@ -10,14 +10,15 @@ import numpy as np
 
 from pyaf.data.formula.design import FormulaDesign, Predictors
 from pyaf.data.formula.evaluate import evaluate
-from pyaf.data.formula.syntax import Name, deparse, names_in
+from pyaf.data.formula.syntax import Name, Node, deparse, names_in
 from pyaf.data.formula.terms import Formula, parse_formula
+from pyaf.data.formula.values import Value
 from pyaf.data.outcomes import outcome_roles, read_status
 from pyaf.errors import DataError, FormulaError, listing, note
 from pyaf.exposure.regimes.periods import Exposure, Periods
 from pyaf.exposure.regimes.structural import StructuralModel
 from pyaf.exposure.regimes.weights import Chances, Weights
-from pyaf.methods.cells import column_values
+from pyaf.methods.cells import column_values, follows
 from pyaf.methods.follow_up import time_columns
 from pyaf.numerics.arrays import Mask
 from pyaf.options import Options
@@ -31,9 +32,7 @@ def columns_of(formula: Formula) -> set[str]:
 def _has_histories(periods: Periods, name: str) -> bool:
     """Whether a column is neither fixed at entry, nor the same for everybody in a period."""
     values = column_values(periods.frame.table, name)
-    by_period = np.zeros(len(periods.ends))
-    by_period[periods.period] = values
-    return bool((values != periods.previous(values)).any() and (values != by_period[periods.period]).any())
+    return not follows(values, periods.person) and not follows(values, periods.period)
 
 
 @dataclass(frozen=True)
@@ -121,11 +120,19 @@ class Models:
     def _design(self, option: str) -> tuple[FormulaDesign, Predictors]:
         frame, formula = self.periods.frame, self.formulas[option]
         learnt: dict[str, Any] = {}
-        counts = None if frame.sampling.frequency is None else frame.sample.by_row(frame.sample.frequency)
-        values = {node: evaluate(node, frame.table, learnt, counts) for node in formula.variables}
+        values = {node: self._evaluate(node, learnt) for node in formula.variables}
         design = FormulaDesign(formula, values, learnt, baseline=False)
         self.names[option] = design.names
         return design, design.assemble(values, frame.table)
+
+    def _evaluate(self, node: Node, learnt: dict[str, Any]) -> Value:
+        """A term in time alone, such as a spline, is computed once for each period, which counts for all its rows."""
+        periods, frame = self.periods, self.periods.frame
+        table, counts = frame.table, frame.sample.by_row(frame.sample.frequency)
+        columns = [name for name in names_in(node) if name in table]
+        if isinstance(node, Name) or not all(follows(column_values(table, name), periods.period) for name in columns):
+            return evaluate(node, table, learnt, None if frame.sampling.frequency is None else counts)
+        return evaluate(node, table.take(periods.longest_stay, columns), learnt, periods.sums(counts))[periods.period]
 
     def _logistic(self, option: str, happened: Mask, rows: Mask, *, last: bool) -> Chances:
         return Chances.logistic(self.periods, happened, rows, self._design(option)[1], option, last=last)

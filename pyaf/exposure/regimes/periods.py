@@ -95,6 +95,11 @@ class Periods:
             found.append(Block(slice(rows[0], rows[-1] + 1) if is_sorted else rows, self.period[rows], len(self.ends)))
         return found
 
+    @property
+    def longest_stay(self) -> Ints:
+        """The rows of somebody who has every period."""
+        return self.order[self.bounds[np.diff(self.bounds).argmax()] :][: len(self.ends)]
+
     def sums(self, values: Floats) -> Floats:
         """The total of each period."""
         return np.bincount(self.period, values, len(self.ends))

@@ -23,14 +23,17 @@ from pyaf.inference.stacking import Equations, stacked_influence
 from pyaf.methods.cells import column_values, number_cells
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.glm import fit_glm, linear_predictor
-from pyaf.numerics.arrays import Floats, Ints, Mask
+from pyaf.numerics.arrays import Floats, Ints, Mask, blocks
+
+BLOCK_PATTERNS = 2**15
 
 
 class Hazard:
     """One weighted logistic model, whose equations hold the models of the weights."""
 
     def __init__(self, label: str, happened: Mask, rows: Mask, model: StructuralModel) -> None:
-        self.names, self._model = [f"{label}: {name}" for name in model.design.names], model
+        self.names = [f"{label}: {name}" for name in model.design.names]
+        self._weights, self._matrix = model.weights, model.predictors.matrix
         weight = model.weights.values * rows
         fit = fit_glm(happened, model.predictors, weight * model.weights.periods.mass)
         self.maximum, self._residual = fit.maximum, weight * fit.residual
@@ -38,7 +41,7 @@ class Hazard:
 
     @cached_property
     def equations(self) -> Equations:
-        weights, matrix, covariance = self._model.weights, self._model.predictors.matrix, self.maximum.covariance
+        weights, matrix, covariance = self._weights, self._matrix, self.maximum.covariance
         periods = weights.periods
         scores = matrix.grouped(self._residual, periods.person, periods.frame.sample.size).T
         residual = self._residual * periods.mass
@@ -103,46 +106,55 @@ class RegimeRows:
         members = first[np.unique(pattern, return_index=True)[1]]
         return cls(periods, design, list(baseline), changing, pattern, members, follower)
 
-    def __iter__(self) -> Iterator[Predictors]:
-        """Period after period, one row for each pattern."""
+    def rows(self, patterns: slice, last: int) -> Iterator[Predictors]:
+        """Period after period up to the `last`, one row for each of some patterns."""
         table = self.periods.frame.table
-        people = table.take(self.members, self.baseline)
-        for row in self.follower:
-            now = table.take(np.full(len(self.members), row), self.changing)
+        people = table.take(self.members[patterns], self.baseline)
+        for row in self.follower[: last + 1]:
+            now = table.take(np.full(len(people), row), self.changing)
             series, columns = ({name: read(name) for name in self.changing} for read in (now.series, now.column))
             yield self.design.replay(people.replace(series, columns))
 
 
 class StructuralIncidence:
-    """`values` has the mean of F over the people flagged in `who`, for each period up to the last `wanted`."""
+    """`values` has the mean of F over the people flagged in `who`, at the end of the `wanted` periods."""
 
     def __init__(self, model: StructuralModel, regime: RegimeRows, who: Floats | None, wanted: Ints) -> None:
         sample = regime.periods.frame.sample
         who = np.ones(sample.size) if who is None else who
         self._hazards, self._pattern, self._share = model.hazards, regime.pattern, who / (who @ sample.mass)
-        mass, width = np.bincount(regime.pattern, self._share * sample.mass), len(model.design.names)
-        survival, risk = np.ones(len(mass)), np.zeros(len(mass))
-        log_survival_slope = np.zeros((len(model.hazards), width, len(mass)))
-        slope = np.zeros((len(model.hazards), width))
+        mass = np.bincount(regime.pattern, self._share * sample.mass)
+        kept = np.unique(wanted[(wanted >= 0) & (wanted < len(regime.follower))]).tolist()
+        self._risks = {period: np.empty(len(mass)) for period in kept}
+        self._slopes = {period: np.zeros((len(model.hazards), len(model.design.names))) for period in kept}
+        for some in blocks(len(mass), BLOCK_PATTERNS):
+            self._add(some, regime.rows(some, max(kept, default=-1)), mass[some], len(model.design.names))
         self.values = np.full(len(regime.periods.ends), np.nan)
-        self._kept: dict[int, tuple[Floats, Floats]] = {}
-        for period, rows in zip(range(wanted.max() + 1), regime, strict=False):
+        self.values[kept] = [mass @ risk for risk in self._risks.values()]
+
+    def _add(self, some: slice, by_period: Iterator[Predictors], mass: Floats, width: int) -> None:
+        """Carry the risks of some patterns forward, with the slopes of their mean in each hazard's coefficients."""
+        survival, risk = np.ones(len(mass)), np.zeros(len(mass))
+        slope, log_survival_slope = (
+            np.zeros((len(self._hazards), width)),
+            np.zeros((len(self._hazards), width, len(mass))),
+        )
+        for period, rows in enumerate(by_period):
             z = rows.matrix.dense()
-            hazards = np.array([expit(linear_predictor(rows, one.maximum.parameters)) for one in model.hazards])
+            hazards = np.array([expit(linear_predictor(rows, one.maximum.parameters)) for one in self._hazards])
             step = survival * hazards[0]
-            risk = risk + step
-            slope = slope + log_survival_slope @ (mass * step)
+            risk += step
+            slope += log_survival_slope @ (mass * step)
             slope[0] += z @ (mass * step * (1 - hazards[0]))
-            survival = survival * np.prod(1 - hazards, axis=0)
+            survival *= np.prod(1 - hazards, axis=0)
             log_survival_slope -= hazards[:, None] * z
-            self.values[period] = mass @ risk
-            if period in wanted:
-                self._kept[period] = risk, slope
+            if period in self._risks:
+                self._risks[period][some] = risk
+                self._slopes[period] += slope
 
     def influence(self, period: int) -> Floats:
-        if period not in self._kept:
+        if period not in self._risks:
             return np.full(len(self._share), np.nan)
-        risk, slope = self._kept[period]
-        own = self._share * (risk[self._pattern] - self.values[period])
-        gradients = [(hazard.equations, one[:, None]) for hazard, one in zip(self._hazards, slope, strict=True)]
-        return stacked_influence(own[:, None], gradients)[:, 0]
+        own = self._share * (self._risks[period][self._pattern] - self.values[period])
+        slopes = zip(self._hazards, self._slopes[period], strict=True)
+        return stacked_influence(own[:, None], [(hazard.equations, slope[:, None]) for hazard, slope in slopes])[:, 0]

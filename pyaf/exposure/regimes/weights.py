@@ -74,7 +74,8 @@ class Chances:
     @cached_property
     def equations(self) -> Equations:
         scores = self.matrix.grouped(self.residual, self.periods.person, self.periods.frame.sample.size).T
-        return Equations(lambda gradient: scores @ (self.covariance @ gradient))
+        covariance = self.covariance  # a function that held `self` would keep all its arrays alive in a circle
+        return Equations(lambda gradient: scores @ (covariance @ gradient))
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,8 @@ class Weights:
             logarithm -= model.log_product
         for model in numerators:
             logarithm += model.log_product
-        return cls(periods, np.exp(np.where(used, logarithm, -np.inf)), denominators, numerators)
+        np.copyto(logarithm, -np.inf, where=np.logical_not(used))
+        return cls(periods, np.exp(logarithm, out=logarithm), denominators, numerators)
 
     def truncated(self, share: float) -> Weights:
         """Cap the weights at the quantiles `share` and 1 - `share` of those in use."""
