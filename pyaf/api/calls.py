@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from pyaf.checks.catalogue import check_codes
 from pyaf.data.scenario import columns_read
 from pyaf.engine.answer import answer
+from pyaf.engine.confounding import Asked
 from pyaf.engine.groups import EVERYBODY
 from pyaf.engine.lines import scenario_lines
 from pyaf.engine.results import Results
@@ -18,6 +20,7 @@ from pyaf.errors import FormulaError, OptionError, check_choice, collect_notes
 from pyaf.inference.measures import BUILT_IN, Measure
 from pyaf.methods.base import Method
 from pyaf.methods.cox.hazards import hazard_method
+from pyaf.numerics.arrays import Floats
 from pyaf.options import MEASURE_NAMES, Options
 from pyaf.report.comparison import Comparison, comparison_of
 from pyaf.report.result import Result, worded
@@ -79,15 +82,24 @@ def analyse(
 ) -> Result | Comparison:
     chosen, variant = named_measure(measure, population)
     model, data, scenario, keywords = first_arguments(model, data, scenario, keywords)
-    return estimate_in(*open_for(chosen, variant, model, data, keywords), chosen, scenario)
+    call = None if variant is not None else partial(Asked, model, data, copy(scenario), keywords, chosen)
+    return estimate_in(*open_for(chosen, variant, model, data, keywords), chosen, scenario, call)
 
 
-def estimate_in(study: Study, options: Options, measure: Measure, scenario: Any) -> Result | Comparison:
+def estimate_in(
+    study: Study, options: Options, measure: Measure, scenario: Any, call: Callable[[str, Floats], Asked] | None = None
+) -> Result | Comparison:
+    """Given the `call`, each result remembers it, so that it can be analysed for confounding."""
     with collect_notes(options.acknowledge) as notes:
         plan = partial(scenario_lines, measure, scenario)
-        return reported(
-            Results(answer(plan, study, options, columns_read(scenario), few_times=measure.over_time), notes)
-        )
+        found = answer(plan, study, options, columns_read(scenario), few_times=measure.over_time)
+        report = reported(Results(found, notes))
+    if call is None:
+        return report
+    asked = {label: call(label, line.curve.values) for label, line in found.lines.by_label.items()}
+    if isinstance(report, Result):
+        return replace(report, asked=asked[EVERYBODY])
+    return replace(report, results={label: replace(one, asked=asked[label]) for label, one in report.results.items()})
 
 
 def reported(results: Results) -> Result | Comparison:

@@ -288,6 +288,12 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "For categories, write `factor(column)` on the left of its formula.",
         ),
     },
+    "Bias analysis": {
+        "confounder-too-strong": (
+            "Corrected for the confounder, the exposed would have a risk above 1 under the scenario.",
+            "Choose a weaker confounder, or an earlier time.",
+        ),
+    },
     "Tables of counts": {
         "sparse-table": ("A table, or a stratum of it, has too few people for its interval.", "See its message."),
         "cases-not-counted": (

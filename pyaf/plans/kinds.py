@@ -24,6 +24,7 @@ from pyaf.paper.baseline import baseline_table
 from pyaf.paper.results import results_table
 from pyaf.plans import burdens, histories, papers, scenarios
 from pyaf.plans.keys import as_named_lists, as_table_or_texts
+from pyaf.report.result import Result
 
 Keywords = dict[str, Any]
 Products = dict[str, Any]  # the result under "", and anything else that is to be kept under a word for its file
@@ -116,6 +117,21 @@ def _check_sizes(keywords: Keywords) -> None:
         raise OptionError('The scenario needs the word SIZE, as in { bmi = { compute = "shift(-SIZE)" } }.')
 
 
+_CONFOUNDER = ("bound", "away", "risk_ratio", "exposed", "unexposed")
+
+
+def _of_fraction(step: Callable[..., Any], own: tuple[str, ...]) -> Kind:
+    """For a method of the attributable fraction's result, which takes the keys `own`."""
+
+    def run(data: pd.DataFrame, keywords: Keywords) -> Products:
+        rest = {name: value for name, value in keywords.items() if name not in own}
+        fraction = _call(fractions.attributable_fraction, data, rest)[""]
+        return {"": step(fraction, **{name: keywords[name] for name in own if name in keywords})}
+
+    keys = _keys(fractions.attributable_fraction, more=[*KNOWN, *own], without=["model", "by", "refit"])
+    return Kind(run, ["formula", *keys])
+
+
 def _history(data: pd.DataFrame, keywords: Keywords) -> Products:
     fraction, model = histories.analyse(data, keywords)
     return {"": fraction, "model": model}
@@ -202,6 +218,8 @@ KINDS: dict[str, Kind] = {
     "compare_sizes": _of_formula(
         compare.compare_sizes, run=_sizes, needs=("formula", "scenario", "sizes"), check=_check_sizes
     ),
+    "e_value": _of_fraction(Result.e_value, ("to",)),
+    "confounded": _of_fraction(Result.confounded, _CONFOUNDER),
     "history_fraction": Kind(
         _history,
         _keys(

@@ -34,6 +34,12 @@ REFERENCES = {
     "O'Connell MM, Ferguson JP. Pathway-specific population attributable fractions. Int J Epidemiol "
     "2022;51:1957-1969.": "pathway",
     "Sjölander A. Mediation analysis with attributable fractions. Epidemiologic Methods 2018;7(1).": "pathway",
+    "Ding P, VanderWeele TJ. Sensitivity analysis without assumptions. Epidemiology 2016;27:368-377.": (
+        "confounding-bound"
+    ),
+    "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing the E-value. Ann Intern Med "
+    "2017;167:268-274.": "e-value",
+    "Schlesselman JJ. Assessing effects of confounding variables. Am J Epidemiol 1978;108:3-8.": "confounder",
     "Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.": "intermediate",
     "Benichou J. A review of adjusted estimators of attributable risk. Stat Methods Med Res 2001;10:195-216.": "table",
 }
@@ -46,6 +52,7 @@ _SCALES = {
     "wald": "as the estimate plus and minus a multiple of its standard error",
     "logit": "on the logit scale",
     "log": "on the log scale",
+    "e-value": "as the E-values of the limits of the bias factor, which were found on the log scale",
     "propagation": "by propagating the uncertainty of the ratio and of the other inputs",
 }
 
@@ -67,8 +74,9 @@ def methods_section(found: ResultData | ComparisonData[Any]) -> tuple[str, list[
     model = "" if first.formula is None else f", with the model {first.formula}"
     scenarios, methods = distinct("scenario"), distinct("method")
     under = f"with {scenarios[0]}" if len(scenarios) == 1 else f"under each of these scenarios: {'; '.join(scenarios)}"
+    name = first.measure.name if "e-value" in topics else first.measure.name.lower()
     sentences = [
-        f"We estimated the {first.measure.name.lower()} ({first.measure.definition}) {under}.",
+        f"We estimated the {name} ({first.measure.definition}) {under}.",
         f"The estimator{' was' if len(methods) == 1 else 's were'} {'; '.join(map(_clauses, methods))}{cited}{model}.",
     ]
     if key == "pathway":
@@ -94,8 +102,11 @@ def methods_section(found: ResultData | ComparisonData[Any]) -> tuple[str, list[
             f"Standard errors were based on {source}, and {100 * first.level:g}% confidence intervals were "
             f"computed {_SCALES.get(first.interval, first.interval)}."
         )
+    confounding = "no unmeasured confounding"
+    if topics & {"confounder", "confounding-bound"}:
+        confounding = "no more unmeasured confounding than is stated"
     sentences += [
-        "A causal interpretation assumes no unmeasured confounding, and that the scenario changes nothing else.",
+        f"A causal interpretation assumes {confounding}, and that the scenario changes nothing else.",
         f"Analyses were done with pyaf {__version__}.",
     ]
     return " ".join(sentences), references
