@@ -34,6 +34,8 @@ nav:
       - factors.md
       - pathways.md
       - designs.md
+      - case-only-designs.md
+      - bias-analysis.md
       - combinations.md
   - Exposures that change:
       - exposure-histories.md

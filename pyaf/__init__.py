@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from pyaf.api.hazards import attributable_hazard as attributable_hazard
     from pyaf.api.hazards import prevented_hazard as prevented_hazard
     from pyaf.api.methods import compare_methods as compare_methods
+    from pyaf.api.misclassification import misclassified_fraction as misclassified_fraction
     from pyaf.api.pathways import pathway_fractions as pathway_fractions
     from pyaf.api.risks import attributable_cases as attributable_cases
     from pyaf.api.risks import estimate as estimate
@@ -91,6 +92,7 @@ _MODULES = {
     "pyaf.api.pathways": "pathway_fractions",
     "pyaf.api.compare": "compare_scenarios compare_sizes",
     "pyaf.api.methods": "compare_methods",
+    "pyaf.api.misclassification": "misclassified_fraction",
     "pyaf.api.cox_model": "cox CoxModel",
     "pyaf.plans": "run_plan check_plan draft_plan",
     "pyaf.paper.results": "results_table",

@@ -28,6 +28,7 @@ POPULATIONS = {
     "person-time": "the person-time of the whole follow-up",
     "cases": "all time at risk, each time with its own baseline hazard (computed from the cases)",
 }
+CASE_ONLY_DESIGNS = ("case-series", "case-crossover")
 BOOTSTRAP_OPTIONS = ("replicates", "seed", "workers", "scheduler")
 REPLICATE_TYPES = ("brr", "fay", "jk1", "jkn", "bootstrap", "sdr", "other")
 REPLICATE_OPTIONS = (
@@ -86,7 +87,9 @@ class Options:
     """The keywords that several methods share. `own` holds those that a method declares for itself."""
 
     method: Any = _study("text", 'the estimator (default: "cox" with follow-up times, else "logistic")')
-    design: str | None = _study(("cohort", "case-control"), 'how subjects were sampled (default: "cohort")')
+    design: str | None = _study(
+        ("cohort", "case-control", *CASE_ONLY_DESIGNS), 'how subjects were sampled (default: "cohort")'
+    )
     weights: Any = _study("column", "column of sampling weights")
     frequency: Any = _study("column", "column of counts; the same as repeating the rows")
     cluster: Any = _study("column", "column of clusters, for a cluster-robust variance")

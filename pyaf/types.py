@@ -31,6 +31,12 @@ class ForeignFit(Protocol):
     def summary(self) -> object: ...
 
 
+class Distribution(Protocol):
+    """A probability distribution with a quantile function, such as `scipy.stats.beta(90, 10)`."""
+
+    def ppf(self, q: ArrayLike, /) -> ArrayLike: ...
+
+
 Path: TypeAlias = "str | os.PathLike[str]"
 Table: TypeAlias = "pd.DataFrame | PolarsFrame | Mapping[str, ArrayLike]"
 Data: TypeAlias = "Table | Sequence[Table]"  # several tables are imputations
@@ -41,6 +47,7 @@ Level: TypeAlias = "str | float | bool | np.generic"
 Function: TypeAlias = "Callable[[pd.Series], ArrayLike]"
 ScenarioValue: TypeAlias = "Level | Mapping[Any, Level] | Change | Expression | Conditional | Function"
 Scenario: TypeAlias = "Mapping[str, ScenarioValue]"
+ErrorRate: TypeAlias = "float | str | Distribution | Mapping[str, float | str | Distribution]"
 
 Ties: TypeAlias = Literal["efron", "breslow"]
 Interval: TypeAlias = Literal["log-complement", "wald", "logit", "log", "propagation"]

@@ -36,7 +36,7 @@ class StudyKeywords(
     """What defines the rows, the model and the sampling, and the defaults that a study can set for its questions."""
 
     method: MethodName | Method | None
-    design: Literal["cohort", "case-control"] | None
+    design: Literal["cohort", "case-control", "case-series", "case-crossover"] | None
     weights: ColumnOrValues | None
     frequency: ColumnOrValues | None
     cluster: ColumnOrValues | None

@@ -293,6 +293,18 @@ SUBJECTS: dict[str, dict[str, tuple[str, str]]] = {
             "Corrected for the confounder, the exposed would have a risk above 1 under the scenario.",
             "Choose a weaker confounder, or an earlier time.",
         ),
+        "impossible-error-rates": (
+            "Some draws of the sensitivity and specificity contradict the data, and are left out. Above 5% of them "
+            "this is a warning.",
+            "Narrow the distributions: the recorded share of the exposed lies between 1 - specificity and sensitivity.",
+        ),
+    },
+    "Case series and case-crossover studies": {
+        "few-cases": ("Under 30 people had an event, so the interval is too narrow.", "Read it as a rough guide."),
+        "only-exposed-cases": (
+            "Every case was exposed at some time. If the others were left out, the fraction is not that of all cases.",
+            "Add the cases who were never exposed, or report the number of attributable cases.",
+        ),
     },
     "Tables of counts": {
         "sparse-table": ("A table, or a stratum of it, has too few people for its interval.", "See its message."),

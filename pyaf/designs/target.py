@@ -57,8 +57,8 @@ class Target:
         clash = [name for name in options.given() if name in _UNSUPPORTED]
         if options.variance == "bootstrap":
             clash.append("the bootstrap")
-        if options.design == "case-control":
-            clash.append("a case-control study")
+        if options.design not in (None, "cohort"):
+            clash.append(f"a {options.design} study")
         if clash:
             raise OptionError(f"A target population does not go with {clash[0]}. Leave one of them out.")
         if len({name in ("target_shares", "target_size") for name in given}) > 1 or given == ["target_size"]:

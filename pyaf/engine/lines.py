@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyaf.checks.subgroups import outcome_by_row
 from pyaf.designs.target import RisksOf
 from pyaf.engine.groups import EVERYBODY, Group, exposed, subgroups
 from pyaf.engine.question import Estimator, Question
@@ -90,7 +91,10 @@ def line(measure: Measure, question: Question, estimator: Estimator, group: Grou
         exposed=options.among == "exposed",
         entered_by=None if question.entrants is None else question.entrants.by,
     )
-    if measure.per_population:
+    if measure.per_population and estimator.fit.cases_only:
+        size = _observed_events(scenario, people, group)
+        measure = replace(measure, size=size, definition="observed events x attributable fraction")
+    elif measure.per_population:
         size = mass.sum() if people is None else mass @ people
         if question.entrants is not None and options.population_size is not None:
             size *= options.population_size / (mass @ question.entrants.people)
@@ -106,6 +110,12 @@ def line(measure: Measure, question: Question, estimator: Estimator, group: Grou
         risks = risks_at(times)
     curve = Curve.of(measure, risks, options.share, skipped)
     return Line(curve, measure, describe_scenario(scenario), people, group, population, estimator, refit)
+
+
+def _observed_events(scenario: AppliedScenario, people: Mask | None, group: Group | None) -> float:
+    sample = scenario.frame.sample
+    events = outcome_by_row(scenario) * sample.by_row(sample.mass if people is None else sample.mass * people)
+    return float(events.sum() if group is None or group.rows is None else events @ group.rows)
 
 
 def _of_people(risks: RisksOf, who: Floats | None, times: Floats | None) -> Risks:
@@ -150,6 +160,9 @@ def describe_scenario(scenario: AppliedScenario) -> str:
 
 def _check_measure(measure: Measure, options: Options, fit: Fit) -> None:
     name, given = measure.name.lower(), set(options.given())
+    if fit.cases_only:
+        _check_case_only(measure, options)
+        return
     if not measure.relative and not fit.absolute:
         raise OptionError(
             f"This design does not estimate the risks themselves, which {name} needs. Estimate the attributable "
@@ -173,3 +186,13 @@ def _check_measure(measure: Measure, options: Options, fit: Fit) -> None:
             raise OptionError("The study does not show the size of a group in the population. Leave by and among out.")
     if not measure.per_population and "population_size" in given:
         raise OptionError("population_size only applies to attributable_cases. Leave it out.")
+
+
+def _check_case_only(measure: Measure, options: Options) -> None:
+    if not (measure.relative or measure.per_population):
+        raise OptionError(
+            f"A study of cases alone does not estimate the risks themselves, which {measure.name.lower()} needs. "
+            "Estimate the attributable fraction or the attributable cases."
+        )
+    if options.population_size is not None:
+        raise OptionError("A study of cases alone counts its own events. Leave population_size out.")

@@ -28,10 +28,11 @@ def with_quantile_error(own: RisksOf, applied: AppliedScenario, under: Callable[
     levels = {
         name: change.quantile for name, change in changes.items() if isinstance(change, Change) and change.quantile
     }
-    if levels and (options.design == "case-control" or options.target is not None or options.among == "exposed"):
+    is_cohort = options.design in (None, "cohort")
+    if levels and (not is_cohort or options.target is not None or options.among == "exposed"):
         raise ScenarioError(
-            "A quantile of the sample does not go with a case-control study, a target population or among='exposed'. "
-            "Give the value itself, as in cap(25)."
+            "A quantile of the sample does not go with a case-control study, one of cases alone, a target population "
+            "or among='exposed'. Give the value itself, as in cap(25)."
         )
     if not levels or options.fixed_covariates or options.variance == "bootstrap":
         return own

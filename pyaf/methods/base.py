@@ -144,6 +144,8 @@ class Fit:
         False if the design cannot estimate risks themselves (case-control), so that the pair has an arbitrary scale.
     sample_is_population
         False if the people are not a sample of the population that the risks describe.
+    cases_only
+        Whether the study has only cases, whose events are then the population that attributable cases are counted in.
     predicts_outside
         Whether it has `risks_outside`. If not, a target population is matched to the study's people cell by cell.
     rests_on_ratios
@@ -172,6 +174,7 @@ class Fit:
     details: Mapping[str, str] = {}
     absolute: bool = True
     sample_is_population: bool = True
+    cases_only: bool = False
     predicts_outside: bool = False
     rests_on_ratios: bool = True
     prevalent: bool = False

@@ -46,3 +46,23 @@ FINE_GRAY = (
     "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing risk. J Am Stat Assoc "
     "1999;94:496-509."
 )
+LYLES_LIN = (
+    "Lyles RH, Lin J. Sensitivity analysis for misclassification in logistic regression via likelihood methods and "
+    "predictive value weighting. Stat Med 2010;29:2297-2309."
+)
+MAGDER_HUGHES = (
+    "Magder LS, Hughes JP. Logistic regression when the outcome is measured with uncertainty. Am J Epidemiol "
+    "1997;146:195-203."
+)
+FARRINGTON = (
+    "Farrington CP. Relative incidence estimation from case series for vaccine safety evaluation. Biometrics "
+    "1995;51:228-235."
+)
+WHITAKER = (
+    "Whitaker HJ, Farrington CP, Spiessens B, Musonda P. Tutorial in biostatistics: the self-controlled case series "
+    "method. Stat Med 2006;25:1768-1797."
+)
+MACLURE = (
+    "Maclure M. The case-crossover design: a method for studying transient effects on the risk of acute events. Am J "
+    "Epidemiol 1991;133:144-153."
+)

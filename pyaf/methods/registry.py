@@ -10,6 +10,7 @@ from pyaf.data.frame import Frame
 from pyaf.data.outcomes import FollowUp
 from pyaf.errors import FormulaError, OptionError, check_choice, listing
 from pyaf.methods.base import Method
+from pyaf.methods.binary.case_only import BY_DESIGN
 from pyaf.options import SHARED, Options, declare
 
 # The shared keywords that only work if the method itself honours them.
@@ -84,6 +85,12 @@ def choose_method(frame: Frame, options: Options) -> Method:
     """The method asked for, or the default for the outcome."""
     timed = isinstance(frame.outcome, FollowUp)
     method = options.method
+    if options.design in BY_DESIGN and not isinstance(method, Method):
+        if method is not None:
+            raise OptionError(f"design={options.design!r} has a model of its own. Leave method out.")
+        if timed:
+            raise FormulaError(f"With design={options.design!r} the outcome is a column of events, without Surv().")
+        return BY_DESIGN[options.design]
     if method is None:
         method = "cox" if timed else "logistic"
     if not isinstance(method, Method):
@@ -106,6 +113,10 @@ def check_options(method: Method, options: Options) -> None:
     for option in options.given():
         if option in known or (option, options.design) == ("design", "cohort"):
             continue
+        if method.name in BY_DESIGN:
+            raise OptionError(f"design={method.name!r} does not use {option}. Leave it out.")
+        if method.name == "misclassified":
+            raise OptionError(f"A correction for misclassification does not use {option}. Leave it out.")
         if method.name.startswith("cox, "):
             raise OptionError(f"This hazard fraction does not use {option}. Leave it out.")
         if options.graph is not None and option in understood(methods().get(method.name, method)):

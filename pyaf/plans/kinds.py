@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pyaf import exposure, tables
-from pyaf.api import compare, factors, fractions, hazards, methods, pathways, risks
+from pyaf.api import compare, factors, fractions, hazards, methods, misclassification, pathways, risks
 from pyaf.errors import OptionError, collect_notes
 from pyaf.exposure.averaging.fractions import OPTIONS as AVERAGING_OPTIONS
 from pyaf.exposure.histories.fractions import OPTIONS as HISTORY_OPTIONS
@@ -220,6 +220,11 @@ KINDS: dict[str, Kind] = {
     ),
     "e_value": _of_fraction(Result.e_value, ("to",)),
     "confounded": _of_fraction(Result.confounded, _CONFOUNDER),
+    "misclassified_fraction": _of_formula(
+        misclassification.misclassified_fraction,
+        needs=("formula", "scenario", "sensitivity", "specificity"),
+        redefined=["seed"],
+    ),
     "history_fraction": Kind(
         _history,
         _keys(

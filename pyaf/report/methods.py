@@ -40,6 +40,8 @@ REFERENCES = {
     "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing the E-value. Ann Intern Med "
     "2017;167:268-274.": "e-value",
     "Schlesselman JJ. Assessing effects of confounding variables. Am J Epidemiol 1978;108:3-8.": "confounder",
+    "Fox MP, Lash TL, Greenland S. A method to automate probabilistic sensitivity analyses of misclassified binary "
+    "variables. Int J Epidemiol 2005;34:1370-1376.": "probabilistic-bias",
     "Savignoni A. Doctoral thesis, Université Paris-Descartes, 2014. HAL tel-03828374.": "intermediate",
     "Benichou J. A review of adjusted estimators of attributable risk. Stat Methods Med Res 2001;10:195-216.": "table",
 }
@@ -53,6 +55,7 @@ _SCALES = {
     "logit": "on the logit scale",
     "log": "on the log scale",
     "e-value": "as the E-values of the limits of the bias factor, which were found on the log scale",
+    "simulation": "as simulation intervals, which add the uncertainty of the bias parameters to the random error",
     "propagation": "by propagating the uncertainty of the ratio and of the other inputs",
 }
 
@@ -105,6 +108,8 @@ def methods_section(found: ResultData | ComparisonData[Any]) -> tuple[str, list[
     confounding = "no unmeasured confounding"
     if topics & {"confounder", "confounding-bound"}:
         confounding = "no more unmeasured confounding than is stated"
+    elif topics & {"case-series", "case-crossover"}:
+        confounding = "no unmeasured confounder that varies within people"
     sentences += [
         f"A causal interpretation assumes {confounding}, and that the scenario changes nothing else.",
         f"Analyses were done with pyaf {__version__}.",

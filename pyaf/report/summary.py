@@ -127,7 +127,8 @@ def figure(result: ResultData, row: int) -> str:
     if result.measure.inverted and upper < 0 < lower:
         share += f" ({100 * result.level:g}% CI benefit {lower:,.{places}f} to infinity to harm {-upper:,.{places}f})"
     elif np.isfinite(lower + upper):
-        share += f" ({100 * result.level:g}% CI {lower:,.{places}f}{unit} to {upper:,.{places}f}{unit})"
+        kind = "simulation interval" if result.interval == "simulation" else "CI"
+        share += f" ({100 * result.level:g}% {kind} {lower:,.{places}f}{unit} to {upper:,.{places}f}{unit})"
     return share
 
 

@@ -202,7 +202,7 @@ class CaseControl(_Unmatched):
     sample_is_population = False
 
     def __init__(self, rows: Rows) -> None:
-        sample, self.prevalence = rows.frame.sample, _prevalence(rows)
+        sample, self.prevalence = rows.frame.sample, known_prevalence(rows)
         super().__init__(rows, "logistic")
         is_sound = self.fit.maximum.converged and not self.fit.maximum.diverging.any()
         if is_sound and abs(self.mass @ self.fit.residual) > 1e-6 * (self.mass @ self.y):
@@ -214,8 +214,7 @@ class CaseControl(_Unmatched):
             self.description = "Logistic model, case-control (Bruzzi; the disease is taken to be rare)"
         else:
             self.description = f"Logistic model, case-control with a disease prevalence of {self.prevalence:g}"
-        who = "independent cases and controls" if sample.cluster is None else f"{sample.clusters:,} clusters"
-        self.units = Units(sample, who, _fixed_groups(sample, self.y))
+        self.units = case_control_units(sample, self.y)
 
     def prepare(self, scenario: AppliedScenario) -> Fit:
         _refuse_refit(self.prevalence, scenario)
@@ -229,7 +228,7 @@ class CaseControl(_Unmatched):
         return _by_person(self.sample, pair)
 
 
-def _prevalence(rows: Rows) -> float | None:
+def known_prevalence(rows: Rows) -> float | None:
     prevalence = rows.options.get("prevalence")
     if prevalence is not None and not 0 < prevalence < 1:
         raise OptionError(f"prevalence must lie between 0 and 1, such as 0.05, not {prevalence:g}.")
@@ -242,6 +241,11 @@ def _refuse_refit(prevalence: float | None, scenario: AppliedScenario) -> None:
             "The prevalence is that of everybody, so it does not go with refit. Analyse each subgroup by itself, with "
             "its own prevalence."
         )
+
+
+def case_control_units(sample: Sample, y: Floats) -> Units:
+    who = "independent cases and controls" if sample.cluster is None else f"{sample.clusters:,} clusters"
+    return Units(sample, who, _fixed_groups(sample, y))
 
 
 def _fixed_groups(sample: Sample, y: Floats) -> Ints | None:
@@ -261,7 +265,7 @@ class Matched(Fit):
 
     def __init__(self, rows: Rows) -> None:
         self.frame = frame = rows.frame
-        self.prevalence = _prevalence(rows)
+        self.prevalence = known_prevalence(rows)
         sets, weight = matched_sets(frame)
         self.y, self.units = read_binary(frame), _matched_units(frame, sets)
         self.fit = fit_conditional(self.y == 1, frame.predictors, sets, weight, frame.sample.frequency)
