@@ -11,12 +11,12 @@ Modelling t, and not the record, keeps every corrected probability between 0 and
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
-from pyaf.inference.stacking import Equations
 from pyaf.models.glm import Centred, Evaluation
 from pyaf.numerics.arrays import Floats, Mask
 from pyaf.numerics.newton import Control, invert, maximise
@@ -24,15 +24,14 @@ from pyaf.numerics.newton import Control, invert, maximise
 
 @dataclass(frozen=True)
 class TrueExposure:
-    """`exposed` is each row's w, and `prior` its t. `z` is shaped (columns, rows).
+    """`exposed` is each row's w, and `z` is shaped (columns, rows). `influence(D)` is each row's on D'gamma.
 
     The fit is `at_edge` if the t of some people is 0 or 1, where the records contradict the error rates.
     """
 
     exposed: Floats
-    prior: Floats
     z: Floats
-    equations: Equations
+    influence: Callable[[Floats], Floats]
     at_edge: bool
 
     def gradient(self, by_weight: Floats) -> Floats:
@@ -76,4 +75,4 @@ def fit_true_exposure(
     def influence(gradient: Floats) -> Floats:
         return (z.T @ (inverse @ gradient)) * (exposed - prior)[:, None]
 
-    return TrueExposure(exposed, prior, z, Equations(influence), at_edge)
+    return TrueExposure(exposed, z, influence, at_edge)

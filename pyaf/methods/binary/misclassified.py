@@ -20,7 +20,7 @@ from pyaf.data.responses import read_binary
 from pyaf.data.scenario import apply_scenario
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, ScenarioError, listing
 from pyaf.inference.risks import PointwiseRisks, Risks
-from pyaf.inference.stacking import stacked_influence
+from pyaf.inference.stacking import Equations, stacked_influence
 from pyaf.methods import references
 from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
 from pyaf.methods.binary import risks as binary
@@ -30,7 +30,7 @@ from pyaf.methods.regression import Regression
 from pyaf.models.diagnostics import check_fit
 from pyaf.models.glm import fit_glm
 from pyaf.models.misclassification import fit_true_exposure
-from pyaf.numerics.arrays import Floats, Mask
+from pyaf.numerics.arrays import Floats, Ints, Mask
 
 NAME = "misclassified"
 GROUPS = ("controls", "cases")  # in the order of the outcome's codes
@@ -161,7 +161,8 @@ class Misclassified(Fit):
         as_exposed, as_unexposed = np.split(by_row, 2)
         weight = self.truth.exposed[:, None]
         gradient = self.truth.gradient(self.frame.sample.mass[:, None] * (as_exposed - as_unexposed))
-        return stacked_influence(weight * as_exposed + (1 - weight) * as_unexposed, [(self.truth.equations, gradient)])
+        own = weight * as_exposed + (1 - weight) * as_unexposed
+        return stacked_influence(own, [(Equations(self.truth.influence), gradient)])
 
 
 def _twice(predictors: Predictors) -> Predictors:
@@ -178,7 +179,7 @@ def _exposure_terms(exposed: Predictors, unexposed: Predictors, y: Floats) -> Fl
     return np.vstack([np.ones(len(y)), columns[np.ptp(columns, axis=1) > 0]]).T
 
 
-def _true_shares(exposure: Exposure, rates: ErrorRates, recorded: Mask, group: Any, mass: Floats) -> list[float]:
+def _true_shares(exposure: Exposure, rates: ErrorRates, recorded: Mask, group: Ints, mass: Floats) -> list[float]:
     """(p + Sp - 1)/(Se + Sp - 1) in the controls and in the cases, for the recorded share p."""
     shares = []
     for code, name in enumerate(("non-cases", "cases")):
