@@ -38,6 +38,7 @@ _UNSUITED_OPTIONS = {
     "target": "It needs the exposed's share of the study's own people",
     "refit": "It needs one model for everybody; analyse the subgroup by itself, or put an interaction in the formula",
     "delay": "Before the delay the exposed's risk is the observed one, which no confounder distorts",
+    "graph": "Along a graph each link could be confounded, so no one factor describes the bias",
     "fixed_covariates": "Its interval needs influence values",
 }
 _INSTRUMENTAL = ("g-estimation", "two-stage")

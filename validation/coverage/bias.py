@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 import pyaf
-from validation.coverage import Setting
+from validation.coverage import Setting, cox
 
 CONFOUNDER = {"risk_ratio": 2, "exposed": 0.5, "unexposed": 0.2}
 TIMES = np.array([0.5, 1.0])
@@ -48,6 +48,19 @@ def survival(rng):
     data, options = confounded_cohort(rng), {"times": TIMES, "method": "wkm"}
     result = pyaf.attributable_fraction("Surv(time, status) ~ x + z", data, {"x": 0}, **options)
     return result.confounded(**CONFOUNDER).to_frame()
+
+
+def bounded_cox(rng):
+    data, options = cox.draw(rng), {"times": cox.TIMES, "check_hazards": False}
+    result = pyaf.attributable_fraction("Surv(time, status) ~ x + z", data, {"x": 0}, **options)
+    return result.confounded(bound=(2, 2)).to_frame()
+
+
+def true_bound():
+    z, weight = np.polynomial.hermite_e.hermegauss(60)
+    exposed = expit(0.6 * z - 0.3)
+    low, high = (-np.expm1(-np.outer(cox.TIMES, cox.rate(x, z))) for x in (0, 1))
+    return (exposed * (high - 4 / 3 * low)) @ weight / (((1 - exposed) * low + exposed * high) @ weight)
 
 
 def case_control(rng):
@@ -92,11 +105,24 @@ def misclassified(rng, sampled=False):
     return pyaf.misclassified_fraction("y ~ x + z", data, {"x": 0}, specificity=0.93, **options).to_frame()
 
 
+def uncertain(rng, n=400):
+    """The study's own sensitivity comes from the distribution that the analysis is given."""
+    sensitivity, truly = rng.uniform(0.8, 1), np.array([0.6, 0.3])
+    recorded = rng.binomial(n, truly * sensitivity + (1 - truly) * 0.05)
+    table = pd.DataFrame({"y": [1, 0, 1, 0], "x": [1, 1, 0, 0], "n": [*recorded, *(n - recorded)]})
+    options = {"sensitivity": "uniform(0.8, 1)", "specificity": 0.95, "draws": 50, "seed": rng.integers(1000)}
+    return pyaf.misclassified_fraction(
+        "y ~ x", table, {"x": 0}, design="case-control", frequency="n", **options
+    ).to_frame()
+
+
 SETTINGS = [
     Setting("hidden confounder, cohort", lambda rng: cohort(rng).confounded(**CONFOUNDER).to_frame(), true_fraction),
     Setting("hidden confounder, survival", survival, partial(true_fraction, TIMES)),
     Setting("hidden confounder, case-control", case_control, true_fraction),
+    Setting("bound of confounding, cox", bounded_cox, true_bound),
     Setting("E-value", lambda rng: cohort(rng).e_value().to_frame(), true_e_value),
     Setting("misclassified, cohort with a covariate", misclassified, true_misclassified),
     Setting("misclassified, differential, case-control", partial(misclassified, sampled=True), true_misclassified),
+    Setting("misclassified, uncertain sensitivity", uncertain, lambda: 1 - 0.4 / 0.7, quick=False),
 ]
