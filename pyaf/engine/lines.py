@@ -92,8 +92,8 @@ def line(measure: Measure, question: Question, estimator: Estimator, group: Grou
         entered_by=None if question.entrants is None else question.entrants.by,
     )
     if measure.per_population and estimator.fit.cases_only:
-        size = _observed_events(scenario, people, group)
-        measure = replace(measure, size=size, definition="observed events x attributable fraction")
+        events = _observed_events(scenario, people, group)
+        measure = replace(measure, size=events, definition="observed events x attributable fraction")
     elif measure.per_population:
         size = mass.sum() if people is None else mass @ people
         if question.entrants is not None and options.population_size is not None:

@@ -59,7 +59,7 @@ class CaseOnly(Fit):
         self.details = {"Assumed": _ASSUMED[str(rows.options.design)]}
         if idle := sample.frequency @ (totals == 0):
             note(f"Those without an event ({counted(idle, 'subject')}) say nothing in this design, and add nothing.")
-        if (cases := sample.frequency @ (totals > 0)) < FEW_PEOPLE:
+        if (cases := float(sample.frequency @ (totals > 0))) < FEW_PEOPLE:
             flag(
                 "few-cases",
                 f"Only {counted(cases, 'subject')} had an event; with under {FEW_PEOPLE} the interval is too narrow.",
