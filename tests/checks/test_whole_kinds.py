@@ -38,6 +38,7 @@ CELLS = {"km", "wkm"}  # which take no measurements
 def clean():
     data = people(600)
     gene = np.where(data.id % 4 == 0, data.id // 4 % 2, data.x)
+    data = data.assign(ending=data.event * (1 + (data.id % 4 == 0)))
     return data.assign(gene=gene, group=data.id // 5, layer=data.id // 300, w=1 + data.chance, chosen=data.id % 3 > 0)
 
 
@@ -70,7 +71,10 @@ def by_imputations(terms, data):
 
 
 timed, binary = partial(by_formula, "Surv(time, event)"), partial(by_formula, "ill")
+FINE_GRAY = {"method": "fine-gray", "cause": 1, "times": [5], "check_hazards": False}
+WITH_ENTRY = [name for name, method in built_in().items() if method.follow_up and name != "fine-gray"]
 WAYS = {
+    "fine-gray": partial(by_formula, "Surv(time, ending)", FINE_GRAY, pyaf.attributable_fraction),
     **{name: partial(timed, {"times": [5], **options}, pyaf.attributable_fraction) for name, options in TIMED.items()},
     **{name: partial(binary, options, pyaf.attributable_fraction) for name, options in BINARY.items()},
     **{f"statsmodels {kind}": partial(by_statsmodels, kind) for kind in ("logit", "poisson")},
@@ -163,13 +167,13 @@ def warned_or_refused(code, *arguments, **options):
         return "entry" in str(error)
 
 
-@pytest.mark.parametrize("method", [name for name, method in built_in().items() if method.follow_up])
+@pytest.mark.parametrize("method", WITH_ENTRY)
 def test_follow_up_in_pieces_is_found_in_every_method(method):
     options = {"method": method, "times": [5], "cluster": "id"}
     assert warned_or_refused("split-follow-up", "Surv(start, stop, event) ~ x", pieces(clean(), 2), NONE, **options)
 
 
-@pytest.mark.parametrize("method", [name for name, method in built_in().items() if method.follow_up and name != "km"])
+@pytest.mark.parametrize("method", [name for name in WITH_ENTRY if name != "km"])
 def test_survivors_are_found_in_every_method(method):
     data = studies.MANY_AT_50.draw(np.random.default_rng(5), 4000).assign(group=lambda d: np.arange(len(d)) // 3)
     options = {"method": method, "times": [65], "cluster": "group" if method == "frailty" else None}

@@ -164,7 +164,7 @@ def test_the_formula_may_be_named():
 
 
 def test_the_types_list_the_same_keywords_and_choices_as_the_options():
-    built_in = {name for method in registry.built_in().values() for name in registry.understood(method)}
+    built_in = {name for method in registry.built_in().values() for name in registry.understood(method)} | {"graph"}
     assert {*Keywords.__annotations__, "by"} == built_in | {"formula"}
     assert set(StudyKeywords.__annotations__) == {name for name in built_in if KNOWN[name].role != "question"}
     for name in built_in - {"by"}:

@@ -167,7 +167,7 @@ def test_a_command_reads_only_the_columns_that_it_names(tmp_path, monkeypatch, c
     monkeypatch.setattr(pyaf, "read", lambda *path, **options: tables.append(read(*path, **options)) or tables[-1])
     start = ["estimate", str(tmp_path / "a.csv"), "--weights", "body weight", "--compute", "packs=pmin(packs, 0.5)"]
     assert main([*start, "--formula", "died ~ packs", "--by", "sex"]) == 0
-    assert list(tables[-1]) == ["died", "packs", "sex", "body weight"]
+    assert list(tables[-1]) == ["id", "died", "packs", "sex", "body weight"]  # the checks look at an id
     assert main([*start, "--formula", "died ~ . - entry - exit"]) == 0
     assert list(tables[-1]) == list(data)
     assert main([*start, "--formula", "died ~ packs + hba1"]) == 2

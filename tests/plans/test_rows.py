@@ -29,7 +29,7 @@ def test_only_the_columns_named_are_read_with_the_readers_keywords(write):
     text = '[data]\nfile = "cohort.csv"\nmissing = { age = [999], er = [0] }\n[derive]\nold = "age > 60"\n'
     text += '[exclude]\nEarly = "year < 1980"' + analysis("death ~ nodes + old", "nodes = 0", 'by = "meno"')
     read = read_data(read_plan(write(text)))
-    assert sorted(read) == ["age", "death", "meno", "nodes", "old", "year"]
+    assert sorted(read) == ["age", "death", "meno", "nodes", "old", "pid", "year"]  # the checks look at an id
     assert read["old"].isna().sum() == (data.age == 999).sum() > 0
 
 

@@ -56,7 +56,8 @@ def test_cross_sectional_check_values(births):
     result = af_glm(BIRTHS, births, "smoker")
     close(result, 0.1697446, 0.0635711)
     assert not result.defects and (round(result.P_est, 7), round(result["P0.est"], 7)) == (0.3100616, 0.2574303)
-    close(pyaf.attributable_fraction(BIRTHS, births, {"smoker": 0}, small_sample=True), 0.1697446, 0.0635711)
+    with pytest.warns(pyaf.PyafWarning, match="only 188 values of id"):  # these mothers have several births
+        close(pyaf.attributable_fraction(BIRTHS, births, {"smoker": 0}, small_sample=True), 0.1697446, 0.0635711)
     close(pyaf.attributable_fraction(BIRTHS, births, {"smoker": 0}, cluster="id"), 0.1697446, 0.0909311)
 
 
@@ -166,6 +167,7 @@ D20 = [(function, *STOPS[name], name) for function in ("AFglm", "AFclogit") for 
 @pytest.mark.filterwarnings("ignore:.*is aliased")
 @pytest.mark.parametrize(("function", "formula", "changes", "name"), D20, ids=[f"{c[0]}-{c[3]}" for c in D20])
 @pytest.mark.parametrize("live", [False, True], ids=["answered", "R stops"])
+@pytest.mark.filterwarnings("ignore:This interval and that of the ratio")
 def test_d20(function, formula, changes, name, live):
     data = matched(3, 80, (4,))[["y", "x", "age", "smoking", "set"]].assign(**changes)
     formula += " + strata(set)" * (function == "AFclogit")

@@ -246,6 +246,6 @@ def test_d20_text_cluster_ids(data):
 def test_d20_paf_answers(data, terms, cov, value):
     data["g"] = np.array(list("abc"))[data.id % 3]
     result = r.paf(f"Surv(t, d) ~ {terms}", data, cov)
-    native = pyaf.attributable_fraction(f"Surv(t, d) ~ {terms}", data, {cov: value}, ties="breslow")
+    native = pyaf.attributable_fraction(f"Surv(t, d) ~ {terms}", data.drop(columns="id"), {cov: value}, ties="breslow")
     np.testing.assert_allclose([result.est, result.se], [native.estimate, native.se], 1e-10)
     assert stopped_at(result) == ["D20"]

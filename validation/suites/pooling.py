@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyaf.inference.estimates import Estimates, pooled
+from pyaf.inference.facts import VarianceFacts
 from pyaf.inference.intervals import limits, quantile
 from validation.harness import Case, Suite, Tolerance
 
@@ -19,9 +20,9 @@ def imputations(count):
 
 def ours(data, df):
     one = np.ones((1, 1))
-    found = pooled(
-        [Estimates(e * one, se * one, df * one, np.ones((1, 1, 2)), None, "") for e, se in data.to_numpy()], True
-    )
+    risks, facts = np.ones((1, 1, 2)), VarianceFacts("influence", "independent")
+    parts = [Estimates(e * one, se * one, df * one, risks, risks, None, facts) for e, se in data.to_numpy()]
+    found = pooled(parts, "log-complement")
     lower, upper = limits(found.estimate, found.se, quantile(0.95, found.df), "log-complement")
     return {"estimate": found.estimate, "se": found.se, "lower": lower, "upper": upper}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import pyaf
-from validation.coverage import instruments
+from validation.coverage import fine_gray, instruments
 from validation.whole_studies import processes
 from validation.whole_studies.processes import Ageing, Cohort, censor, miscoded, pieces, risk, visits
 from validation.whole_studies.running import Call, WholeStudy
@@ -149,6 +149,7 @@ STRATIFIED = "Surv(entry, time, event) ~ x + strata(z)"
 IPW = {"method": "ipw", "times": [5], "exposure_model": "x ~ z"}
 FRAILTY = {"method": "frailty", "times": [5], "cluster": "family"}
 TRANSFORMATION = {"method": "transformation", "times": [5], "transformation_parameter": 0}
+FINE_GRAY = {"method": "fine-gray", "cause": 1, "times": [fine_gray.TIMES[-1]]}
 G_ESTIMATION = {"method": "g-estimation", "instrument_model": "z ~ l"}
 TWO_STAGE = {"method": "two-stage", "exposure_model": "x ~ z + l", "acknowledge": "scenario-outside-range"}
 HAZARD = {"function": pyaf.attributable_hazard}
@@ -332,6 +333,15 @@ STUDIES = [
         partial(instruments.binary_truth, "log"),
         call("9 set to missing", "y ~ x", without_code("x", 9), **G_ESTIMATION),
         call("9 as a value", "y ~ x", **G_ESTIMATION),
+        "code-for-unknown",
+    ),
+    WholeStudy(
+        "Exposure is 9 if unknown, competing causes",
+        "fine-gray",
+        lambda rng: miscoded(rng, fine_gray.draw(rng, 1000), "x", 9),
+        lambda: fine_gray.truth()[-1],
+        call("9 set to missing", "Surv(time, status) ~ x + z", without_code("x", 9), **FINE_GRAY),
+        call("9 as a value", "Surv(time, status) ~ x + z", **FINE_GRAY),
         "code-for-unknown",
     ),
     WholeStudy(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Literal, Unpack, get_args, overload
 
@@ -73,6 +74,14 @@ _SCENARIOS = {
     "counterfactual": "the exposure never occurring",
     "observable": "the risk of those who are still unexposed",
 }
+
+
+def _worded(measure: measures.Measure, estimand: Estimand) -> measures.Measure:
+    """The observable fraction describes an association, so its sentence must not promise an effect."""
+    if estimand != "observable":
+        return measure
+    meaning = "Set against {scenario}, the estimate{when} is {share}. It describes an association, not an effect."
+    return replace(measure, meaning=meaning, reversed_meaning=meaning)
 
 
 def _plan(measure: measures.Measure, estimand: Estimand, question: Question) -> Lines:
@@ -223,5 +232,5 @@ def intermediate_fraction(
         else:
             terms = choose_terms(Subjects.of(tables[0].frame, quiet=True), model, intervals, cuts)
             method = Method("intermediate", partial(_IllnessDeathFit, model, terms, exposure), True, accepts={"ties"})
-        plan = partial(_plan, measures.BUILT_IN[measure], estimand)
+        plan = partial(_plan, _worded(measures.BUILT_IN[measure], estimand), estimand)
         return reported(Results(answer(plan, study_of(tables, method), chosen), notes))
