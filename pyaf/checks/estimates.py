@@ -26,7 +26,8 @@ class Alternative:
     @property
     def differs(self) -> bool:
         gap = abs(self.estimate - self.other)
-        return gap > BEYOND_CHANCE * self.difference_se and gap > MATERIAL * self.se
+        shows = f"{self.estimate:.3g}" != f"{self.other:.3g}"  # in a huge study, a gap beyond chance may not
+        return shows and gap > BEYOND_CHANCE * self.difference_se and gap > MATERIAL * self.se
 
 
 def check_survivors(found: Alternative, time: float, columns: Sequence[str]) -> None:
