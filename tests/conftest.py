@@ -4,6 +4,9 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
+from pyaf.methods import registry
+from pyaf.options import KNOWN
+
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -24,3 +27,15 @@ def close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def forget_registered_methods():
+    """A method that one test registers must not show in another."""
+    before = set(registry._registered)
+    yield
+    for name in set(registry._registered) - before:
+        own = registry._registered.pop(name).options
+        in_use = {option for method in registry.methods().values() for option in method.options}
+        for option in own.keys() - in_use:
+            KNOWN.pop(option, None)
