@@ -179,7 +179,7 @@ def _counting(fitted: Sequence[Fitted], columns: Collection[str], style: Style) 
         sentences.append(f"Rates are per {style.rate_per:,.10g} {style.person_time}; any limits are exact.")
     if "attributable" in columns:
         sentences.append("Attributable cases are the fraction times the cases that were observed in its period.")
-    lags = [one.lag and f"the first {style.duration(one.lag).removeprefix('time ')} of follow-up" for one in fitted]
+    lags = [one.lag and f"the first {style.span(one.lag)} of follow-up" for one in fitted]
     if left_out := by_outcome(fitted, [text or None for text in lags]):
         sentences.append(f"We left out {'; '.join(left_out)}.")
     dropped = [f"{one.dropped:,}" if one.dropped else None for one in fitted]

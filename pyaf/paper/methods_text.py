@@ -113,7 +113,7 @@ def _time_scale(record: Fitted, style: Style) -> str | None:
     if "entry" in roles:
         text += f", with entry at {style.label(deparse(roles['entry']))}"
     if record.lag:
-        text += f", without the first {style.duration(record.lag).removeprefix('time ')} of each person's follow-up"
+        text += f", without the first {style.span(record.lag)} of each person's follow-up"
     return text
 
 

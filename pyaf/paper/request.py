@@ -262,7 +262,7 @@ def _shares(given: Any, exposures: Sequence[Exposure], models: Mapping[str, Mode
 def _trend(given: Any, exposures: Sequence[Exposure]) -> dict[str, Any]:
     columns = [one.column for one in exposures]
     if isinstance(given, str | list | tuple):
-        given = dict.fromkeys([given] if isinstance(given, str) else given, True)
+        given = dict.fromkeys([given] if isinstance(given, str) else map(str, given), True)
     if not isinstance(given, Mapping):
         return dict.fromkeys(columns, True) if check_switch("trend", given) else {}
     for name, order in given.items():

@@ -78,6 +78,12 @@ class Style:
             return f"time {time:g}"
         return f"{time:g} {self.time_unit.removesuffix('s') if time == 1 else self.time_unit}"
 
+    def span(self, length: float) -> str:
+        """A length of time, such as "2 years"."""
+        if self.time_unit:
+            return self.duration(length)
+        return f"{length:g} time unit" + ("" if length == 1 else "s")
+
     @property
     def person_time(self) -> str:
         return f"person-{self.time_unit or 'time'}"
