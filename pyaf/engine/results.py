@@ -216,8 +216,8 @@ class Results:
     @cached_property
     def _fitted_to(self) -> tuple[int, int | None]:
         question, fit = self.answer.question, self.answer.lines.estimators[0].fit
-        events = fit.events if question.times is None else self._events(None)
-        return int(question.frame.sample.frequency.sum()), events
+        events = fit.events if question.times is None else question.rows.once("events", partial(self._events, None))
+        return question.rows.once("subjects", lambda: int(question.frame.sample.frequency.sum())), events
 
     def _events(self, rows: Mask | None) -> int | None:
         frame = self.answer.question.frame
