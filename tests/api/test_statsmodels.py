@@ -193,6 +193,7 @@ def test_a_fixed_factor_of_the_variance_is_named(sm):
 
 
 @pytest.mark.filterwarnings("ignore:unknown kwargs", "ignore:Regularized fitting")
+@pytest.mark.filterwarnings("ignore:Elastic net fitting")
 def test_what_statsmodels_left_out_of_its_fit_is_refused_by_name(sm):
     data, binomial = survey(2), {"family": sm.families.Binomial()}
     for model, keyword, more in [

@@ -61,7 +61,7 @@ def test_every_product(both):
         (pickle.loads(pickle.dumps(predictors)).x, x),
     ]
     for found, expected in pairs:
-        assert_allclose(found, expected, atol=1e-9, strict=False)
+        assert_allclose(found, expected, atol=1e-9)
         assert found.shape == expected.shape
 
 

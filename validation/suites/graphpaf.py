@@ -44,8 +44,8 @@ def shares(data, factors):
 
 
 def mediated(seed, prevalence):
-    data = chain.draw(np.random.default_rng(seed), 700, linked=False)
-    return data[["y", "a", "b", "m", "c"]] if prevalence is None else chain.cases_and_controls(data, 120, 120)
+    data = chain.draw(np.random.default_rng(seed), 700, linked=False)[["y", "a", "b", "m", "c"]].round(6)
+    return data if prevalence is None else chain.cases_and_controls(data, 120, 120)
 
 
 def pathways(data, formula, mediators, prevalence):
