@@ -123,15 +123,21 @@ def load(arguments: argparse.Namespace) -> Any:
         if given:
             raise OptionError(f"--{next(iter(given)).replace('_', '-')} does not apply to an example. Leave it out.")
         return pyaf.example(arguments.file.removeprefix("example:"))
-    missing: dict[str | None, list[str]] = {}
-    for text in given.pop("missing", []):
-        column, _, value = text.partition("=") if re.match(r"[^=<>!]+=", text) else ("", "", text)
-        missing.setdefault(column.strip() or None, []).append(value)
+    missing = missing_codes(given.pop("missing", []))
     # Any flag can name a column: alone, in a formula, on either side of an = or in a list. Other words do no harm.
     flags = (value for name, value in vars(arguments).items() if name != "file" and name not in _READER_FLAGS)
     texts = [part.strip() for text in _texts(flags) for part in (text, *text.split("=", 1), *text.split(","))]
     columns = columns_needed(texts) if getattr(arguments, "formula", None) else None
     return pyaf.read(arguments.file, columns=columns, missing=missing, **given)
+
+
+def missing_codes(texts: list[str]) -> dict[str | None, list[str]]:
+    """The values of --missing by column. Those without a column, which hold for all, are under None."""
+    missing: dict[str | None, list[str]] = {}
+    for text in texts:
+        column, _, value = text.partition("=") if re.match(r"[^=<>!]+=", text) else ("", "", text)
+        missing.setdefault(column.strip() or None, []).append(value)
+    return missing
 
 
 def _texts(values: Any) -> list[str]:

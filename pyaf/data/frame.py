@@ -104,6 +104,13 @@ class Frame:
             )
         return self.outcome
 
+    def side_model(self, formula: Formula, *, baseline: bool) -> tuple[FormulaDesign, Predictors]:
+        """The design and the predictors of a further model of these rows."""
+        learnt: dict[str, Any] = {}
+        values = {node: evaluate(node, self.table, learnt, self.sample.frequency) for node in formula.variables}
+        design = FormulaDesign(formula, values, learnt, baseline=baseline)
+        return design, design.assemble(values, self.table)
+
     def reweighted(self, multipliers: Floats) -> Frame:
         """With each person's weight multiplied, and without those at 0. The design stays as it was learnt."""
         sample, name = self.sample, "(weights)"  # not the user's column, which may also be a covariate

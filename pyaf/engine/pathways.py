@@ -11,7 +11,6 @@ and the indirect fraction is the total less the direct one.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,11 +21,8 @@ from pyaf.engine.study import fitted
 from pyaf.errors import FormulaError, ScenarioError, listing
 from pyaf.inference.measures import DIRECT_FRACTION, INDIRECT_FRACTION, PATHWAY_FRACTION, TOTAL_FRACTION
 from pyaf.methods.base import AppliedScenario, Method, Rows
-from pyaf.methods.graph.method import AlongGraph, Routes
+from pyaf.methods.graph.method import AlongGraph, Routes, Signed
 from pyaf.methods.graph.routes import direct_route, route_through, whole_route
-from pyaf.methods.graph.walk import Step
-
-Signed = Sequence[tuple[float, Sequence[Step]]]
 
 
 def pathway_lines(scenario: Any, question: Question) -> Lines:

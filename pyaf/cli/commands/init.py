@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import re
 from typing import Any
 
 from pyaf.cli import inputs
@@ -39,8 +38,5 @@ def _reading(arguments: argparse.Namespace) -> dict[str, Any]:
     from pyaf.plans.sources import READER_KEYS
 
     given = {name: value for name in READER_KEYS if (value := getattr(arguments, name, None)) is not None}
-    missing: dict[str | None, list[str]] = {}
-    for text in given.pop("missing", []):
-        column, _, value = text.partition("=") if re.match(r"[^=<>!]+=", text) else ("", "", text)
-        missing.setdefault(column.strip() or None, []).append(value)
+    missing = inputs.missing_codes(given.pop("missing", []))
     return given | {"missing": missing} if missing else given

@@ -30,6 +30,12 @@ class Formula:
     offsets: tuple[Node, ...]
     cluster: Node | None
 
+    @property
+    def names_read(self) -> tuple[str, ...]:
+        """The names that the terms and the offsets read, in order and each once."""
+        nodes = [*(node for term in self.terms for node in term), *self.offsets]
+        return tuple(dict.fromkeys(name for node in nodes for name in names_in(node)))
+
 
 def parse_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     """Read `response ~ terms`. A dot stands for the `columns` that are not in the response."""

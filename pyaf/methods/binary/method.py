@@ -66,7 +66,7 @@ class _Unmatched(Fit):
         self.regressions = [
             replace(
                 regression,
-                residuals=lambda: (self.y, fit.predict(fit.predictors)[0]),
+                residuals=lambda: (self.y, fit.mean),
                 model_holds=family != "poisson" or bool(rows.options.fixed_covariates),
             )
         ]

@@ -45,10 +45,11 @@ MOST_TIMES = 50
 MOST_VALUES = 30_000_000  # times x people
 
 # F* as a signed sum of the risks along some routes. The route without steps gives F.
-Routes = Callable[["AlongGraph", AppliedScenario], Sequence[tuple[float, Sequence[Step]]]]
+Signed = Sequence[tuple[float, Sequence[Step]]]
+Routes = Callable[["AlongGraph", AppliedScenario], Signed]
 
 
-def _whole(fit: AlongGraph, scenario: AppliedScenario) -> Sequence[tuple[float, Sequence[Step]]]:
+def _whole(fit: AlongGraph, scenario: AppliedScenario) -> Signed:
     return [(1, whole_route(fit.graph, fit.nodes, scenario))]
 
 
@@ -107,9 +108,7 @@ class AlongGraph(Fit):
         changed, changed_influence = self._mean(self.routes(self, scenario), outcome, share)
         return risks_from(times, observed, changed, (observed_influence, changed_influence))
 
-    def _mean(
-        self, routes: Sequence[tuple[float, Sequence[Step]]], outcome: Outcome, share: Floats
-    ) -> tuple[Floats, Floats]:
+    def _mean(self, routes: Signed, outcome: Outcome, share: Floats) -> tuple[Floats, Floats]:
         """The mean at each time, and its influence values (people, times)."""
         walk = Walk(Terms(self.frame.design, self.frame.predictors), outcome, self._check_estimable)
         weight = self.mass * share

@@ -15,7 +15,6 @@ import pandas as pd
 
 from pyaf.data.columns import Factor, as_factor
 from pyaf.data.formula.design import Design, FormulaDesign, Predictors
-from pyaf.data.formula.evaluate import evaluate
 from pyaf.data.formula.syntax import Call
 from pyaf.data.formula.terms import Formula
 from pyaf.data.frame import Frame
@@ -64,10 +63,7 @@ class NodeModel:
 
     @classmethod
     def of(cls, name: str, formula: Formula, frame: Frame, mass: Floats) -> NodeModel:
-        learnt: dict[str, Any] = {}
-        values = {node: evaluate(node, frame.table, learnt, frame.sample.frequency) for node in formula.variables}
-        design = FormulaDesign(formula, values, learnt, baseline=False)
-        terms, everybody = Terms(design, design.assemble(values, frame.table)), np.arange(len(mass))
+        terms, everybody = Terms(*frame.side_model(formula, baseline=False)), np.arange(len(mass))
         levels, codes = _levels(name, frame.table, isinstance(formula.response, Call))
         if levels is None:
             return cls(name, terms, [_part(codes, terms.observed, mass, everybody, "gaussian")], None)

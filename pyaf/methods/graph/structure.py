@@ -30,7 +30,10 @@ class Graph:
             if (name := _node_of(formula)) in formulas:
                 raise FormulaError(f"The graph has two formulas for {name}. Put all its causes in one.")
             formulas[name] = formula
-        parents = {name: columns_in(formula, frame) for name, formula in formulas.items()}
+        parents = {
+            name: tuple(read for read in formula.names_read if read in frame.table)
+            for name, formula in formulas.items()
+        }
         _check_outcome(formulas, parents, frame)
         try:
             order = list(TopologicalSorter(parents).static_order())
@@ -48,12 +51,6 @@ class Graph:
             if any(parent in causes or parent in found for parent in self.parents[name]):
                 found.append(name)
         return found
-
-
-def columns_in(formula: Formula, frame: Frame) -> tuple[str, ...]:
-    """The columns that the right side of a formula reads."""
-    variables = [*(variable for term in formula.terms for variable in term), *formula.offsets]
-    return tuple(dict.fromkeys(name for variable in variables for name in names_in(variable) if name in frame.table))
 
 
 def steps_in(formula: Formula, column: str) -> Iterator[str]:

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from pyaf.data.columns import Factor, as_factor
-from pyaf.data.formula.design import FormulaDesign, Predictors
-from pyaf.data.formula.evaluate import evaluate
+from pyaf.data.formula.design import Predictors
 from pyaf.data.formula.syntax import Name, deparse, names_in
 from pyaf.data.formula.terms import Formula, parse_formula, term_label
 from pyaf.data.frame import Frame
@@ -39,13 +37,11 @@ def _predictors(frame: Frame, formula: Formula, option: str, baseline: bool) -> 
     response = frame.formula.response
     if used := sorted(_columns(formula) & set(names_in(response) if response else ()) & set(frame.table.names)):
         raise FormulaError(f"{option} cannot depend on the outcome. Remove {listing(used)} from it.")
-    learnt: dict[str, Any] = {}
-    values = {node: evaluate(node, frame.table, learnt, frame.sample.frequency) for node in formula.variables}
-    return FormulaDesign(formula, values, learnt, baseline=baseline).assemble(values, frame.table)
+    return frame.side_model(formula, baseline=baseline)[1]
 
 
 def _columns(formula: Formula) -> set[str]:
-    return {name for term in [*formula.terms, formula.offsets] for node in term for name in names_in(node)}
+    return set(formula.names_read)
 
 
 def _formula(terms: list[str]) -> Formula:
