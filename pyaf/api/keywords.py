@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import textwrap
 from collections.abc import Callable, Collection, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, TypeVar
 
 from pyaf.methods.binary.options import LogisticKeywords
 from pyaf.methods.instruments.options import InstrumentKeywords
@@ -24,7 +24,35 @@ Model: TypeAlias = "str | Study | ForeignFit"
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class SurveyKeywords(TypedDict, total=False):
+    """A survey's strata and replicate weights."""
+
+    survey_strata: str | None
+    lonely: Literal["remove", "certainty", "adjust", "average"] | None
+    replicate_weights: str | Collection[str] | None
+    replicate_type: Literal["brr", "fay", "jk1", "jkn", "bootstrap", "sdr", "other"] | None
+    replicate_factors: bool | None
+    fay_rho: float | None
+    replicate_scale: float | None
+    replicate_rscales: Numbers | None
+    replicate_df: float | None
+    mse: bool | None
+
+
+class VarianceKeywords(TypedDict, total=False):
+    """How the variance is estimated."""
+
+    small_sample: bool | None
+    variance: Literal["influence", "bootstrap"] | None
+    replicates: int | None
+    seed: int | None
+    workers: int | None
+    scheduler: str | None
+
+
 class StudyKeywords(
+    SurveyKeywords,
+    VarianceKeywords,
     PiecewiseKeywords,
     KaplanMeierKeywords,
     TransformationKeywords,
@@ -41,17 +69,7 @@ class StudyKeywords(
     frequency: ColumnOrValues | None
     cluster: ColumnOrValues | None
     id: ColumnOrValues | None
-    survey_strata: str | None
     subpopulation: str | None
-    lonely: Literal["remove", "certainty", "adjust", "average"] | None
-    replicate_weights: str | Sequence[str] | None
-    replicate_type: Literal["brr", "fay", "jk1", "jkn", "bootstrap", "sdr", "other"] | None
-    replicate_factors: bool | None
-    fay_rho: float | None
-    replicate_scale: float | None
-    replicate_rscales: Numbers | None
-    replicate_df: float | None
-    mse: bool | None
     imputation: str | None
     subcohort: str | None
     cohort_size: int | None
@@ -60,16 +78,10 @@ class StudyKeywords(
     graph: str | Sequence[str] | None
     ties: Ties | None
     fixed_covariates: bool | None
-    small_sample: bool | None
     origin: float | None
     check_hazards: bool | None
     acknowledge: str | Collection[str] | None
     level: float | None
-    variance: Literal["influence", "bootstrap"] | None
-    replicates: int | None
-    seed: int | None
-    workers: int | None
-    scheduler: str | None
 
 
 class FigureKeywords(StudyKeywords, total=False):

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import Literal, TypedDict
 
+from pyaf.api.keywords import SurveyKeywords, VarianceKeywords
 from pyaf.types import ColumnOrValues, Interval, Numbers, Ties
 
 
@@ -23,24 +24,15 @@ class _OverTime(_Shared, total=False):
     simultaneous: bool | None
 
 
-class _Variance(TypedDict, total=False):
-    small_sample: bool | None
-    variance: Literal["influence", "bootstrap"] | None
-    replicates: int | None
-    seed: int | None
-    workers: int | None
-    scheduler: str | None
-
-
 class NestedKeywords(_Shared, total=False):
     among: Literal["all", "exposed"] | None
 
 
-class HistoryKeywords(_OverTime, _Variance):
+class HistoryKeywords(_OverTime, VarianceKeywords):
     pass
 
 
-class IntermediateKeywords(_OverTime, _Variance, total=False):
+class IntermediateKeywords(_OverTime, VarianceKeywords, total=False):
     cause: str | float | None
     censored: str | float | Collection[str | float] | None
     since: float | None
@@ -70,21 +62,11 @@ class RegimeWeightKeywords(TypedDict, total=False):
     acknowledge: str | Collection[str] | None
 
 
-class RegimeKeywords(RegimeWeightKeywords, _Shared, _Variance, total=False):
+class RegimeKeywords(RegimeWeightKeywords, _Shared, SurveyKeywords, VarianceKeywords, total=False):
     simultaneous: bool | None
     since: float | None
     population_size: float | None
     cluster: ColumnOrValues | None
-    survey_strata: str | None
-    lonely: Literal["remove", "certainty", "adjust", "average"] | None
-    replicate_weights: str | Collection[str] | None
-    replicate_type: Literal["brr", "fay", "jk1", "jkn", "bootstrap", "sdr", "other"] | None
-    replicate_factors: bool | None
-    fay_rho: float | None
-    replicate_scale: float | None
-    replicate_rscales: Numbers | None
-    replicate_df: float | None
-    mse: bool | None
 
 
 class AveragedKeywords(_OverTime, total=False):
