@@ -98,9 +98,11 @@ def _tables_in_a_stack(frame: Frame) -> bool:
     if not isinstance(y, np.ndarray):
         return False
     head = y[:SHORTEST_COPY]
-    for copies in range(min(MOST_COPIES, len(y) // SHORTEST_COPY), 1, -1):
-        size, rest = divmod(len(y), copies)
-        if rest or not np.array_equal(head, y[size : size + SHORTEST_COPY]) or not np.array_equal(y[size:], y[:-size]):
+    possible = np.arange(min(MOST_COPIES, len(y) // SHORTEST_COPY), 1, -1)
+    possible = possible[(len(y) % possible == 0) & (y[len(y) // possible] == y[0])]
+    for copies in possible.tolist():
+        size = len(y) // copies
+        if not np.array_equal(head, y[size : size + SHORTEST_COPY]) or not np.array_equal(y[size:], y[:-size]):
             continue
         # Matched sets and balanced designs repeat too, but in a short or plain pattern.
         changes = np.flatnonzero(np.diff(y[:size]))
@@ -217,6 +219,9 @@ def _copied_rows(frame: Frame) -> int:
 
     Its commonest value is set aside, since many people share the time at which a study ends.
     """
+    outcome = frame.outcome
+    if isinstance(outcome, FollowUp) and outcome.entry is None and len(outcome.ranks.times) > 0.9 * len(outcome.exit):
+        return 0  # copies share their time, and too few rows do
     columns = [column_values(frame.table, name) for name in frame.table.names if not name.startswith("(")]
     if len(columns) < 3:
         return 0

@@ -144,16 +144,20 @@ def _compare_with_targets(name: str, scenario: AppliedScenario, others: _Others)
     """Set the people who are changed against those who are observed where the scenario puts them."""
     frame = scenario.frame
     before, after = column_values(frame.table, name), column_values(scenario.table, name)
-    movers = _some(before != after)
+    movers = _some(np.not_equal, before, after)
     targets = np.unique(after[movers])
     for target in targets if len(targets) <= MOST_TARGETS else ():
-        arriving, there = movers[after[movers] == target], _some(before == target)
+        arriving, there = movers[after[movers] == target], _some(np.equal, before, target)
         column = frame.table.column(name)
         value = column.levels[int(target)] if isinstance(column, Factor) else label(target)
         if len(there) < 30 and not isinstance(column, Factor) and not _has_few_values(before):
             sides = np.unique(np.sign(before[arriving] - target))  # a measurement: take those beyond it too
             value += " or less" if sides[0] > 0 else " or more"
-            there = _some((before - target) * sides[0] <= 0) if len(sides) == 1 else there[:0]
+            there = (
+                _some(np.less_equal if sides[0] > 0 else np.greater_equal, before, target)
+                if len(sides) == 1
+                else there[:0]
+            )
         if len(there) and _flag_unmatched(name, value, arriving, there, others):
             return
 
@@ -162,8 +166,13 @@ def _has_few_values(values: Floats) -> bool:
     return len(np.unique(values[spread_out(len(values), MOST_ROWS)])) <= 2
 
 
-def _some(rows: Mask) -> Ints:
-    found = np.flatnonzero(rows)
+def _some(compare: np.ufunc, values: Floats, other: Floats | float) -> Ints:
+    """Rows in which the comparison holds, from all parts of the table. Where they are common, a sample has enough."""
+    other = np.broadcast_to(other, len(values))
+    sample = spread_out(len(values), 10 * MOST_ROWS) if len(values) > 100 * MOST_ROWS else np.arange(0)
+    found = sample[compare(values[sample], other[sample])]
+    if len(found) < MOST_ROWS:
+        found = np.flatnonzero(compare(values, other))
     return found[spread_out(len(found), MOST_ROWS)]
 
 
@@ -213,10 +222,12 @@ def _outside_in_combination(moved: Floats, reference: Floats) -> tuple[float, In
     width = len(moved)
     if not 2 <= width <= 60 or min(moved.shape[1], reference.shape[1]) < max(10 * width, 50):
         return 0.0, np.arange(0)
-    within = np.cov(moved) + np.cov(reference)
+    centres = [group.mean(axis=1, keepdims=True) for group in (moved, reference)]
+    centred = [moved - centres[0], reference - centres[1]]
+    within = sum(group @ group.T / (group.shape[1] - 1) for group in centred)
     scale = np.sqrt(np.diag(within))
     scale[scale == 0] = np.inf
-    gap = (moved.mean(axis=1) - reference.mean(axis=1)) / scale
+    gap = (centres[0] - centres[1])[:, 0] / scale
     direction = np.linalg.solve(within / np.outer(scale, scale) + 1e-6 * np.eye(width), gap)
     share = np.mean((direction / scale) @ moved > ((direction / scale) @ reference).max())
     return float(share), np.argsort(-np.abs(direction))[:2]

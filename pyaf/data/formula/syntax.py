@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from pyaf.data.columns import label
 from pyaf.errors import FormulaError
@@ -186,6 +187,7 @@ def quote_text(text: str, quote: str = '"') -> str:
     return quote + escaped + quote
 
 
+@lru_cache(4096)
 def quote_name(name: str) -> str:
     """A column name as a formula must spell it."""
     plain = re.fullmatch(r"(?:[^\W\d_]|\.(?!\d))[\w.]*", name) and name not in _WORDS
