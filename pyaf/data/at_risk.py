@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pyaf.data.outcomes import FollowUp
-from pyaf.numerics.arrays import Floats, Ints, Mask, spread_out, suffix_sums
+from pyaf.numerics.arrays import Floats, Ints, spread_out, suffix_sums
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,9 @@ class AtRisk:
     start: float
 
     @classmethod
-    def of(cls, follow_up: FollowUp, frequency: Floats, origin: float | None, rows: Mask | None = None) -> AtRisk:
-        """Of all rows, or of those flagged in `rows`."""
-        ranks, chosen = follow_up.ranks, slice(None) if rows is None else np.flatnonzero(rows)
+    def of(cls, follow_up: FollowUp, frequency: Floats, origin: float | None, rows: Ints | None = None) -> AtRisk:
+        """Of all rows, or of those listed in `rows`."""
+        ranks, chosen = follow_up.ranks, slice(None) if rows is None else rows
         leaving = np.bincount(ranks.exit[chosen], frequency[chosen], len(ranks.times))
         if ranks.entry is not None:
             leaving -= np.bincount(ranks.entry[chosen], frequency[chosen], len(leaving))

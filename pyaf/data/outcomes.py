@@ -40,11 +40,15 @@ class Event:
 
 @dataclass(frozen=True)
 class Ranks:
-    """The distinct times in increasing order, and the position among them of each entry and exit."""
+    """The distinct times in increasing order, and the position among them of each entry and exit.
+
+    `order` sorts the rows by their exits, where that is known at no cost.
+    """
 
     times: Floats
     entry: Ints | None
     exit: Ints
+    order: Ints | None = None
 
     def follow_up(self, event: Mask) -> FollowUp:
         made = FollowUp(None if self.entry is None else self.times[self.entry], self.times[self.exit], event)
@@ -62,9 +66,11 @@ class FollowUp:
 
     @cached_property
     def ranks(self) -> Ranks:
-        times = self.exit if self.entry is None else np.concatenate([self.exit, self.entry])
-        distinct, rank = distinct_and_ranks(times)
-        return Ranks(distinct, None if self.entry is None else rank[len(self.exit) :], rank[: len(self.exit)])
+        if self.entry is None:
+            distinct, rank, order = distinct_and_ranks(self.exit)
+            return Ranks(distinct, None, rank, order)
+        distinct, rank, _ = distinct_and_ranks(np.concatenate([self.exit, self.entry]))
+        return Ranks(distinct, rank[len(self.exit) :], rank[: len(self.exit)])
 
     @cached_property
     def is_event_time(self) -> Mask:

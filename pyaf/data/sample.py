@@ -12,7 +12,7 @@ import pandas as pd
 from pyaf.data.outcomes import FollowUp
 from pyaf.data.table import Table
 from pyaf.errors import DataError, OptionError
-from pyaf.numerics.arrays import Floats, Ints, group_sums
+from pyaf.numerics.arrays import Floats, Ints, Mask, group_sums
 
 T = TypeVar("T", bound=np.ndarray)
 
@@ -59,6 +59,13 @@ class Sample:
         if self.unweighted:
             return self.weight
         return self.weight * (np.sqrt(self.frequency) if self.cluster is None else self.frequency)
+
+    def count(self, chosen: Mask) -> int:
+        """The number of subjects that the chosen people stand for."""
+        return int(np.count_nonzero(chosen) if self.unweighted else self.frequency[chosen].sum())
+
+    def mass_of(self, chosen: Ints) -> Floats:
+        return np.ones(len(chosen)) if self.unweighted else self.mass[chosen]
 
     def by_row(self, values: T) -> T:
         return values if self.person is None else values[self.person]  # type: ignore[return-value]

@@ -22,7 +22,7 @@ from pyaf.data.outcomes import outcome_roles
 from pyaf.data.precision import as_written
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, PyafError, ScenarioError, flag, suggest
-from pyaf.numerics.arrays import Floats, Mask, value_range
+from pyaf.numerics.arrays import Floats, Mask, unrepeated, value_range
 
 _CHANGES = ("shift", "cap", "floor", "move_to")
 _LOGICAL_WORDS = {"true": "TRUE", "1": "TRUE", "false": "FALSE", "0": "FALSE"}
@@ -334,9 +334,9 @@ def warn_of_range(name: str, old: Column, new: Column) -> None:
     """Warn of a target that nobody comes near, such as 0 for a column coded 1 and 2."""
     if isinstance(old, Factor) or isinstance(new, Factor):
         return
-    low, high = value_range(old)
-    if new[0] in (low, high) and (new == new[0]).all():  # the usual case, which needs no further pass
+    if new[0] in old[:1000] and (unrepeated(new) == new[0]).all():  # the usual case: one value, which people have
         return
+    low, high = value_range(old)
     outside: Floats = new[(new < low) | (new > high)]
     if low < high and len(outside) > 0.05 * len(new):  # a constant column is the model's to refuse
         furthest = outside[np.abs(outside - (low + high) / 2).argmax()]

@@ -14,11 +14,13 @@ TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 def merge_near_ties(follow_up: FollowUp, table: Table) -> FollowUp:
     """Neighbours within 1.5e-8, absolutely or relative to the mean distinct time, take the earlier value."""
     ranks = follow_up.ranks
-    apart = np.diff(ranks.times, prepend=-np.inf) > TOLERANCE * max(1.0, ranks.times.mean())
+    apart = np.ones(len(ranks.times), bool)
+    apart[1:] = ranks.times[1:] - ranks.times[:-1] > TOLERANCE * max(1.0, ranks.times.mean())
     if apart.all():
         return follow_up
     group = np.cumsum(apart) - 1
-    merged = Ranks(ranks.times[apart], None if ranks.entry is None else group[ranks.entry], group[ranks.exit])
+    entries = None if ranks.entry is None else group[ranks.entry]
+    merged = Ranks(ranks.times[apart], entries, group[ranks.exit], ranks.order)
     if follow_up.entry is not None and (emptied := np.asarray(merged.entry == merged.exit)).any():
         entry, exit = float(follow_up.entry[emptied][0]), float(follow_up.exit[emptied][0])
         raise DataError(

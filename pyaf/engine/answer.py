@@ -124,14 +124,9 @@ def check_lines(study: Study, question: Question, lines: Lines) -> tuple[HazardT
             if study.method.proportional:
                 check_proportional(refit.rows, refit.scenario, refit.fit)
     if lines.groups and study.checked:
-        sample, first = question.frame.sample, lines.estimators[0]
-        members = {
-            label: sample.by_row(one.people) if one.rows is None else one.rows for label, one in lines.groups.items()
-        }
+        first, members = lines.estimators[0], {label: group.listed_rows for label, group in lines.groups.items()}
         fixed = all(group.rows is None for group in lines.groups.values())
-        check_subgroups(
-            first.scenario, first.fit, {label: np.flatnonzero(rows) for label, rows in members.items()}, fixed
-        )
+        check_subgroups(first.scenario, first.fit, members, fixed)
     return tuple(dict.fromkeys(filter(None, tests)))
 
 

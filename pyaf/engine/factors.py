@@ -63,9 +63,7 @@ def _person_by_person(
 ) -> list[Curve] | None:
     """None unless the factors' effects on the linear predictor add up, and everybody is averaged over."""
     frame, options = question.frame, question.options
-    if not together.plain or question.entrants is not None or options.since not in (None, options.origin):
-        return None
-    if not isinstance(frame.design, FormulaDesign):
+    if not (together.plain and question.asks_for_everybody and isinstance(frame.design, FormulaDesign)):
         return None
     for term in [*frame.formula.terms, *((offset,) for offset in frame.formula.offsets)]:
         read = {name for variable in term for name in names_in(variable)}

@@ -6,13 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pyaf.data.formula.factors import categories
 from pyaf.data.frame import Frame
 from pyaf.errors import DataError, counted, flag, listing
 from pyaf.methods.base import AppliedScenario
 from pyaf.methods.follow_up import first_entries, last_exits
-from pyaf.numerics.arrays import Mask
+from pyaf.numerics.arrays import Ints, Mask, split_groups
 
 EVERYBODY = "(all)"
 MAX_GROUPS = 50
@@ -23,11 +24,13 @@ FEWEST_ENTRANTS = 100
 class Group:
     """`values` has its value of each column, and `people` flags everybody who is ever in it.
 
-    Where people move between groups, as between periods of time, `rows` flags the rows that belong to it.
+    Where people move between groups, as between periods of time, `rows` flags the rows that belong to it. Either way,
+    `listed_rows` are the positions of its rows.
     """
 
     values: Mapping[str, str]
     people: Mask
+    listed_rows: Ints
     rows: Mask | None = None
 
 
@@ -42,7 +45,8 @@ def subgroups(frame: Frame, by: Sequence[str]) -> dict[str, Group]:
         code = np.unique(code, return_inverse=True)[1] if code.max() > 2**30 else code
         code, missing = code * len(column.levels) + column.codes, missing | (column.codes < 0)
     code[missing] = -1
-    used = np.flatnonzero(np.bincount(code + 1)[1:]) if code.max() < 2**20 else np.unique(code[~missing])
+    place, found = pd.factorize(code, sort=True)
+    used = found[found >= 0]
     if not 2 <= len(used) <= MAX_GROUPS:
         raise DataError(f"by={named} has {len(used):,} values, but must have 2 to {MAX_GROUPS}. Group it first.")
     if missing.any():
@@ -55,9 +59,9 @@ def subgroups(frame: Frame, by: Sequence[str]) -> dict[str, Group]:
         )
     people_move = sample.person is not None and (sample.by_row(sample.by_person(code)) != code).any()
     groups = {}
-    for one in used:
-        rows = code == one
-        first = rows.argmax()
+    for listed in split_groups(place, len(found))[-len(used) :]:
+        rows, first = np.zeros(len(code), bool), listed[0]
+        rows[listed] = True
         values = {name: column.levels[column.codes[first]] for name, column in zip(by, columns, strict=True)}
         label = ", ".join(values.values())
         if label == EVERYBODY:
@@ -66,7 +70,7 @@ def subgroups(frame: Frame, by: Sequence[str]) -> dict[str, Group]:
             raise DataError(f"Two groups of by={named} both read {label!r}. Rename the values that hold a comma.")
         people = sample.person_sums(rows * 1.0) > 0 if people_move else sample.by_person(rows)
         groups[label] = Group(
-            {name: str(value) for name, value in values.items()}, people, rows if people_move else None
+            {name: str(value) for name, value in values.items()}, people, listed, rows if people_move else None
         )
     return groups
 

@@ -59,7 +59,7 @@ def scenario_lines(measure: Measure, scenario: Any, question: Question) -> Lines
 def labelled_lines(measure: Measure, scenarios: Mapping[str, Any], question: Question) -> Lines:
     """One curve for each scenario."""
     estimators = {str(label): question.under(scenario) for label, scenario in scenarios.items()}
-    return Lines({label: line(measure, question, one) for label, one in estimators.items()}, list(estimators.values()))
+    return Lines(_each_line(measure, question, estimators), list(estimators.values()))
 
 
 def sized_lines(measure: Measure, scenarios: Mapping[str, Any], question: Question) -> Lines:
@@ -67,7 +67,15 @@ def sized_lines(measure: Measure, scenarios: Mapping[str, Any], question: Questi
     estimators = {label: question.under(scenario, must_change=False) for label, scenario in scenarios.items()}
     moving = [one for one in estimators.values() if one.scenario.moved.any()]
     leader = moving[0] if moving else question.under(next(iter(scenarios.values())))  # which names the fault
-    return Lines({label: line(measure, question, one) for label, one in estimators.items()}, [leader])
+    return Lines(_each_line(measure, question, estimators), [leader])
+
+
+def _each_line(measure: Measure, question: Question, estimators: Mapping[str, Estimator]) -> dict[str, Line]:
+    first = next(iter(estimators.values()))
+    direct = [one.scenario for one in estimators.values() if one.plain and one.fit is first.fit]
+    if len(direct) > 1 and question.asks_for_everybody and not measure.over_time:
+        first.fit.expect(direct, first.times)
+    return {label: line(measure, question, one) for label, one in estimators.items()}
 
 
 def line(measure: Measure, question: Question, estimator: Estimator, group: Group | None = None) -> Line:

@@ -69,6 +69,12 @@ class Question:
         return AppliedScenario(self.frame, scenario, self.options, self.times)
 
     @property
+    def asks_for_everybody(self) -> bool:
+        """Whether the risks are those of all people, counted from the origin."""
+        options = self.options
+        return self.entrants is None and options.among != "exposed" and options.since in (None, options.origin)
+
+    @property
     def _upstream(self) -> set[str]:
         """The columns that reach the outcome only through the nodes of a graph."""
         if self.options.graph is None:

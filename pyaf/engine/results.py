@@ -86,7 +86,7 @@ class Results:
         question = self.answer.question
         return question.rows.once(("at risk", question.options.origin), partial(self._at_risk_among, None))
 
-    def _at_risk_among(self, rows: Mask | None) -> AtRisk:
+    def _at_risk_among(self, rows: Ints | None) -> AtRisk:
         frame, origin = self.answer.question.frame, self.answer.question.options.origin
         return AtRisk.of(frame.follow_up, frame.sample.by_row(frame.sample.frequency), origin, rows)
 
@@ -129,7 +129,8 @@ class Results:
         )
 
     def _result(self, k: int, line: Line) -> ResultData:
-        answer, grid, rows = self.answer, self._grid, self._rows
+        answer, grid, count = self.answer, self._grid, len(self._rows)
+        rows = slice(None) if answer.question.options.times is None else self._rows  # a whole curve is not copied
         estimator, found = answer.lines.estimators[0], answer.estimates
         fit, frame, options = estimator.fit, answer.question.frame, answer.question.options
         estimate, se = (np.where(self._missing, np.nan, values[k]) for values in (found.estimate, found.se))
@@ -160,7 +161,7 @@ class Results:
             upper=upper[rows],
             risk=risk,
             scenario_risk=risk - excess,
-            times=None if grid is None else grid[rows],
+            times=None if grid is None else grid[self._rows],
             whole_curve=self._is_whole_curve,
             smooth=estimator.smooth,
             origin=options.origin,
@@ -168,7 +169,7 @@ class Results:
             prevalent=fit.prevalent,
             at_risk=self._at_risk if members is None or grid is None else self._at_risk_among(members),
             formula=frame.formula.text,
-            subjects=self._fitted_to[0] if line.people is None else self._subjects(line.people),
+            subjects=self._fitted_to[0] if line.people is None else frame.sample.count(line.people),
             events=self._fitted_to[1] if members is None else self._events(members),
             fitted_to=self._fitted_to,
             dropped=frame.dropped,
@@ -176,10 +177,10 @@ class Results:
             topics=(fit.topic or answer.question.method.name, line.measure.topic),
             details={**(line.refit.fit if line.refit else fit).details, **answer.lines.details, **self.details},
             facts=self._facts(line, band),
-            df=df[rows],
+            df=df[self._rows],
             risk_se=risk_se,
             scenario_risk_se=scenario_risk_se,
-            joint=None if self._joint is None else self._joint.part(k * len(rows) + np.arange(len(rows))),
+            joint=None if self._joint is None else self._joint.part(np.arange(k * count, (k + 1) * count)),
         )
 
     def _limits(self, line: Line, estimate: Floats, se: Floats, z: Floats, interval: str) -> tuple[Floats, Floats]:
@@ -206,15 +207,17 @@ class Results:
             return None
         return table.copy() if self.answer.question.rows.design.keeps_coefficient_errors else table[["coefficient"]]
 
-    def _rows_of(self, line: Line) -> Mask | None:
+    def _rows_of(self, line: Line) -> Ints | None:
         """The rows that a line describes. The earliest entrants lend their covariates, but everybody's events count."""
         sample, group = self.answer.question.frame.sample, line.group
         if line.people is None:
             return None
-        rows = sample.by_row(line.people)
         if self.answer.question.entrants is not None and not line.population.exposed:
-            return None if group is None else sample.by_row(group.people)
-        return rows if group is None or group.rows is None else rows & group.rows
+            return None if group is None else np.flatnonzero(sample.by_row(group.people))
+        if group is not None and line.people is group.people:
+            return group.listed_rows
+        rows = sample.by_row(line.people)
+        return np.flatnonzero(rows if group is None or group.rows is None else rows & group.rows)
 
     @cached_property
     def _fitted_to(self) -> tuple[int, int | None]:
@@ -222,19 +225,15 @@ class Results:
         events = count() if question.times is None else question.rows.once("events", count)
         return question.rows.once("subjects", lambda: int(question.frame.sample.frequency.sum())), events
 
-    def _subjects(self, people: Mask) -> int:
-        sample = self.answer.question.frame.sample
-        return int(np.count_nonzero(people) if sample.unweighted else sample.frequency[people].sum())
-
-    def _events(self, rows: Mask | None) -> int | None:
-        frame = self.answer.question.frame
-        if self.answer.question.times is None:
-            first = self.answer.lines.estimators[0]
-            if rows is None or first.fit.events is None:
-                return first.fit.events
-            return int(frame.sample.by_row(frame.sample.frequency) @ (outcome_by_row(first.scenario) * rows))
-        event = frame.follow_up.event if rows is None else frame.follow_up.event & rows
-        return int(frame.sample.by_row(frame.sample.frequency)[np.flatnonzero(event)].sum())
+    def _events(self, rows: Ints | None) -> int | None:
+        frame, first = self.answer.question.frame, self.answer.lines.estimators[0]
+        if self.answer.question.times is None and (rows is None or first.fit.events is None):
+            return first.fit.events
+        chosen = slice(None) if rows is None else rows
+        events = outcome_by_row(first.scenario)[chosen]
+        return int(
+            events.sum() if frame.sample.unweighted else frame.sample.by_row(frame.sample.frequency)[chosen] @ events
+        )
 
     def _facts(self, line: Line, band: Band | None) -> Facts:
         question, fit = self.answer.question, self.answer.lines.estimators[0].fit

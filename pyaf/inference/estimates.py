@@ -42,21 +42,27 @@ class Estimates:
 
 def analytic(curves: Sequence[Curve], variance: Variance) -> Estimates:
     """The delta method."""
-    estimate, values = np.array([curve.estimate for curve in curves]), np.array([curve.values for curve in curves])
-    gradient = np.array([curve.gradient for curve in curves])
+    estimate, values = _stacked([curve.estimate for curve in curves]), _stacked([curve.values for curve in curves])
+    gradient = _stacked([curve.gradient for curve in curves])
     joint = _joint_pairs(curves, variance) if estimate.shape[1] <= FEW_TIMES else None
     if joint is None:
-        pairs = np.array([_pair_covariances(curve, variance) for curve in curves])
+        pairs = _stacked([_pair_covariances(curve, variance) for curve in curves])
         covariance = partial(_from_influence, curves, variance)
     else:
         pairs = np.einsum("ctactb->ctab", joint)
         covariance = partial(_from_matrix, np.einsum("cta,ctadub,dub->ctdu", gradient, joint, gradient))
-    se = standard_errors(gradient.reshape(-1, 2), pairs.reshape(-1, 2, 2)).reshape(estimate.shape)
+    se = standard_errors(gradient, pairs)
     observed, excess, mixed = pairs[..., 0, 0], pairs[..., 1, 1], pairs[..., 0, 1]
     with np.errstate(invalid="ignore"):
-        risk_se = np.sqrt(np.maximum(np.stack([observed, observed - 2 * mixed + excess], axis=-1), 0))
+        variances = np.array([observed, observed - 2 * mixed + excess])
+        risk_se = np.sqrt(np.maximum(variances, 0, out=variances), out=variances).transpose(1, 2, 0)
     df = np.broadcast_to(variance.df, estimate.shape)
     return Estimates(estimate, se, df, values, risk_se, covariance, variance.facts, joint is not None)
+
+
+def _stacked(arrays: Sequence[Floats]) -> Floats:
+    """One long curve is not copied."""
+    return arrays[0][None] if len(arrays) == 1 else np.array(arrays)
 
 
 def _pair_covariances(curve: Curve, variance: Variance) -> Floats:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, groupby, pairwise
 
 import numpy as np
 
 from pyaf.data.sample import Sample
-from pyaf.inference.risks import FactoredRisks, Means, Risks
+from pyaf.inference.risks import FactoredRisks, Means, Risks, Source
 from pyaf.inference.variance import Variance
 from pyaf.numerics.arrays import Floats, Ints, blocks, group_sums
 
@@ -76,35 +76,42 @@ def _through_parameters(each: Sequence[Means], variance: Variance) -> Floats:
 
         (O + S B)(O + S B)' = O O' + O B' S' + S B O' + S B B' S'.
 
-    A subgroup's own terms are 0 outside it, so all subgroups together cost one more pass over the people.
+    O holds the subgroups' own terms. They are 0 outside their subgroup, so all together cost one more pass over the
+    people. Own terms that everybody has are further rows of B, with slopes of 1.
     """
     slopes, sources = each[0].parameters.sources(np.vstack([means.slope for means in each]))
+    of_everybody = np.concatenate([np.full(len(means.values), means.people is None) for means in each])
+    slopes = np.hstack([slopes, np.eye(len(slopes))[:, of_everybody]])
+    sources = [*sources, *(means.own().T.__getitem__ for means in each if means.people is None)]
     together = [list(run) for _, run in groupby(each, lambda means: id(means.people))]
-    owns = [(np.vstack([means.own() for means in run]), run[0].people) for run in together]
-    total = np.zeros((len(slopes), len(slopes)))
+    owns = [(np.vstack([one.own() for one in run]), run[0].people) for run in together if run[0].people is not None]
+    total, grouped = np.zeros((len(slopes), len(slopes))), np.flatnonzero(~of_everybody)
     for factor, sample in variance.terms:
         parts = [_OwnTerms.of(own, people, sample) for own, people in owns]
-        mixed = [np.zeros((len(part.sums), slopes.shape[1])) for part in parts]
-        shared = np.zeros((slopes.shape[1], slopes.shape[1]))
+        shared, mixed = np.zeros((slopes.shape[1], slopes.shape[1])), np.zeros(slopes.shape)
+        products = [np.zeros((len(part.sums), slopes.shape[1])) for part in parts]
         for stretch, near in _by_unit(sources, sample, slopes.shape[1]):
             shared += near.T @ near
-            _add_products(mixed, parts, stretch, near)
-        crossed = np.vstack(mixed) @ slopes.T
-        own = _own_products(parts, sample.clusters or sample.size)
-        total += factor * (own + crossed + crossed.T + slopes @ shared @ slopes.T)
+            for product, part in zip(products, parts, strict=True):
+                product += part.times(near, stretch)
+        if parts:
+            mixed[grouped] = np.vstack(products)
+        crossed = mixed @ slopes.T
+        total += factor * (crossed + crossed.T + slopes @ shared @ slopes.T)
+        total[np.ix_(grouped, grouped)] += factor * _own_products(parts)
     return total
 
 
-def _by_unit(sources: Callable[[slice], Floats], sample: Sample, width: int) -> Iterator[tuple[slice, Floats]]:
+def _by_unit(sources: Sequence[Source], sample: Sample, width: int) -> Iterator[tuple[slice, Floats]]:
     """The sources summed within units, a stretch of units at a time, so that the work on them stays in cache."""
     if sample.cluster is not None:
-        sums = sample.unit_sums(sources(slice(None)))
-        for stretch in _stretches(len(sums), width):
-            yield stretch, np.ascontiguousarray(sums[stretch])
-        return
-    for stretch in _stretches(sample.size, width):
-        near = np.ascontiguousarray(sources(stretch))
-        yield stretch, near if sample.unweighted else near * sample.loading[stretch, None]
+        sources = [sample.unit_sums(source(slice(None))).__getitem__ for source in sources]
+    for stretch in _stretches(sample.clusters or sample.size, width):
+        near = np.empty((stretch.stop - stretch.start, width))
+        np.concatenate([source(stretch) for source in sources], axis=1, out=near)
+        if sample.cluster is None and not sample.unweighted:
+            near *= sample.loading[stretch, None]
+        yield stretch, near
 
 
 def _stretches(units: int, width: int) -> Iterator[slice]:
@@ -113,53 +120,33 @@ def _stretches(units: int, width: int) -> Iterator[slice]:
 
 @dataclass(frozen=True)
 class _OwnTerms:
-    """Own terms summed within units, shaped (risks, units). `units` lists those that have any; None is all."""
+    """A subgroup's own terms summed within units, shaped (risks, units). `units` lists those that have any."""
 
     sums: Floats
-    units: Ints | None
+    units: Ints
 
     @classmethod
-    def of(cls, own: Floats, people: Ints | None, sample: Sample) -> _OwnTerms:
-        if people is None:
-            return cls(sample.unit_sums(own.T).T, None)
+    def of(cls, own: Floats, people: Ints, sample: Sample) -> _OwnTerms:
         weighted = own if sample.unweighted else own * sample.loading[people]
         if sample.cluster is None:
             return cls(weighted, people)
         units, unit = np.unique(sample.cluster[people], return_inverse=True)
         return cls(group_sums(unit, weighted.T, len(units)).T, units)
 
-
-def _add_products(products: Sequence[Floats], parts: Sequence[_OwnTerms], stretch: slice, near: Floats) -> None:
-    """Add to each part's product that of its own terms with `near`, which has a row for each unit of the stretch."""
-    for product, part in zip(products, parts, strict=True):
-        if part.units is None:
-            product += part.sums[:, stretch] @ near
-        else:
-            inside = slice(*part.units.searchsorted([stretch.start, stretch.stop]))
-            product += part.sums[:, inside] @ near.take(part.units[inside] - stretch.start, axis=0)
+    def times(self, near: Floats, stretch: slice) -> Floats:
+        """The product with `near`, which has a row for each unit of the stretch."""
+        inside = slice(*self.units.searchsorted([stretch.start, stretch.stop]))
+        return self.sums[:, inside] @ near.take(self.units[inside] - stretch.start, axis=0)
 
 
-def _products_with(by_unit: Floats, parts: Sequence[_OwnTerms]) -> list[Floats]:
-    """The products of each part with other sums, which are given for all units."""
-    products = [np.zeros((len(part.sums), len(by_unit))) for part in parts]
-    for stretch in _stretches(by_unit.shape[1], len(by_unit)):
-        _add_products(products, parts, stretch, np.ascontiguousarray(by_unit[:, stretch].T))
-    return products
-
-
-def _own_products(parts: Sequence[_OwnTerms], units: int) -> Floats:
+def _own_products(parts: Sequence[_OwnTerms]) -> Floats:
+    """O O'. Two subgroups have a product only if they share a unit, such as a cluster."""
     edges = np.cumsum([0, *(len(part.sums) for part in parts)])
     products = np.zeros((edges[-1], edges[-1]))
-    listed = [part.units for part in parts if part.units is not None]
-    disjoint = not listed or np.bincount(np.concatenate(listed), minlength=units).max() <= 1
-    whole = {i: _products_with(part.sums, parts) for i, part in enumerate(parts) if part.units is None}
+    disjoint = not parts or np.bincount(np.concatenate([part.units for part in parts])).max() <= 1
     for i, j in combinations_with_replacement(range(len(parts)), 2):
         a, b = parts[i], parts[j]
-        if a.units is None:
-            block = whole[i][j].T
-        elif b.units is None:
-            block = whole[j][i]
-        elif i == j:
+        if i == j:
             block = a.sums @ a.sums.T
         elif disjoint:
             continue

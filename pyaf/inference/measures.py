@@ -100,10 +100,12 @@ class Measure:
         observed, excess = np.asarray(risks, float).T
         with np.errstate(all="ignore"):
             value = self.size * np.asarray(self.formula(RiskPair(observed, excess)), float)
-            steps = RiskPair(observed + _STEP * 1j, excess + 0j), RiskPair(observed + 0j, excess + _STEP * 1j)
-            gradient = np.column_stack([np.imag(self.formula(step)) for step in steps]) * (self.size / _STEP)
+            gradient = np.empty((2, len(observed)))
+            gradient[0] = np.imag(self.formula(RiskPair(observed + _STEP * 1j, excess + 0j)))
+            gradient[1] = np.imag(self.formula(RiskPair(observed + 0j, excess + _STEP * 1j)))
+            gradient *= self.size / _STEP
         defined = np.isfinite(value)
-        return np.where(defined, value, np.nan), np.where(defined[:, None], gradient, np.nan)
+        return np.where(defined, value, np.nan), np.where(defined, gradient, np.nan).T
 
     def check(self) -> None:
         """Refuse a user's formula whose complex step is not its derivative, since the interval would be wrong."""

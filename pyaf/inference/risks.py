@@ -9,7 +9,7 @@ variance is a plain sum of squares.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -18,6 +18,8 @@ import numpy as np
 
 from pyaf.errors import ModelError, ScenarioError
 from pyaf.numerics.arrays import Floats, Ints
+
+Source = Callable[[slice], Floats]  # some columns of values for a stretch of people, shaped (people, columns)
 
 
 class Risks(Protocol):
@@ -52,10 +54,10 @@ class Parameters(Protocol):
     def influence(self, slopes: Floats) -> Floats:
         """Each person's influence on `slopes @ parameters`: from (k, parameters) to a new array (k, people)."""
 
-    def sources(self, slopes: Floats) -> tuple[Floats, Callable[[slice], Floats]]:
+    def sources(self, slopes: Floats) -> tuple[Floats, Sequence[Source]]:
         """The same influence as a product, which can be had for a stretch of people at a time.
 
-        These are the loadings (k, sources), and a function that gives some people's sources (people, sources).
+        These are the loadings (k, sources), and the sources in blocks that stand side by side.
         """
 
 

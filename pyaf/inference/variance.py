@@ -49,10 +49,10 @@ def small_sample_factor(sample: Sample, wanted: bool | None) -> float:
 
 
 def standard_errors(gradient: Floats, covariance: Floats) -> Floats:
-    """The delta method, for gradients (times, 2)."""
+    """The delta method, for gradients shaped (..., 2) and covariances (..., 2, 2)."""
     with np.errstate(invalid="ignore"):
-        (a, b), matrix = gradient.T, covariance.transpose(1, 2, 0)
-        variance = a * a * matrix[0, 0] + 2 * a * b * matrix[0, 1] + b * b * matrix[1, 1]
+        a, b = gradient[..., 0], gradient[..., 1]
+        variance = a * a * covariance[..., 0, 0] + 2 * a * b * covariance[..., 0, 1] + b * b * covariance[..., 1, 1]
         return np.sqrt(np.maximum(variance, 0))
 
 

@@ -208,6 +208,9 @@ class Fit:
         """
         return self
 
+    def expect(self, scenarios: Sequence[AppliedScenario], times: Floats | None) -> None:
+        """Everybody's risks under these scenarios will be asked for next, so work that they share can be done now."""
+
     def risks_of_rows(self, scenario: AppliedScenario, times: Floats | None, rows: Floats) -> Risks:
         """As `risks`, for a group that people enter and leave, flagged by row."""
         raise DataError(

@@ -87,7 +87,7 @@ class _Factor:
     people: Ints
     shift: Floats  # d_ij
     columns: Ints  # the model's columns that it moves
-    changes: Floats  # by how much, times each person's weight; shaped (columns, people)
+    changes: Floats  # by how much, times each person's mass; shaped (columns, people)
 
 
 class _Games:
@@ -96,7 +96,7 @@ class _Games:
     People of one pattern play the same game with their own numbers. They lie side by side in every array here.
     """
 
-    def __init__(self, model: PersonalRisks, changed: Sequence[Predictors], weight: Floats) -> None:
+    def __init__(self, model: PersonalRisks, changed: Sequence[Predictors]) -> None:
         observed, differs = model.observed, [model.observed.differs(one) for one in changed]
         pattern = np.zeros(model.sample.size, np.int32)
         for j, one in enumerate(changed):
@@ -111,7 +111,7 @@ class _Games:
             shift = np.dot(model.coefficients[mask], changes)
             if observed.offset is not None and one.offset is not None:
                 shift += one.offset[people] - observed.offset[people]
-            changes *= weight[people]
+            changes *= model.sample.mass_of(people)
             self.factors.append(_Factor(people, shift, np.flatnonzero(mask), changes))
 
     def alike(self) -> Iterator[tuple[slice, dict[int, slice]]]:
@@ -127,66 +127,59 @@ class _Games:
                     passed_in[j] += size
 
 
-@dataclass(frozen=True)
-class _Share:
-    """One factor's own_ij and its derivative in eta_i, for the people whom it moves, at one time.
-
-    `by_moved_columns` is what the scenarios' changes to the model's columns add to the slope of its mean in beta.
-    """
-
-    own: Floats
-    by_eta: Floats
-    by_moved_columns: Floats
-
-
 def share_out(model: PersonalRisks, changed: Sequence[Predictors]) -> list[FactoredRisks]:
     """For each factor, the pair (F, its share of F - F*). `changed` has the predictors with that factor alone removed.
 
     No term of the model may read two of the factors, and none may change the strata.
     """
-    size, total = model.sample.size, model.sample.mass.sum()
-    weight = model.sample.mass / total
-    games = _Games(model, changed, weight)
+    games, total = _Games(model, changed), model.sample.mass.sum()
     with np.errstate(over="ignore"):
         check_overflow(np.exp([sum(factor.shift.max(initial=0) for factor in games.factors)]))
-    etas = [model.predictor(k) for k in range(1 if model.times is None else len(model.times))]
+    owns, slopes = zip(
+        *(_at_time(model, games, k) for k in range(1 if model.times is None else len(model.times))), strict=True
+    )
 
-    def mean_of(people: Ints | slice, at_each_time: Sequence[_Share]) -> Means:
+    def mean_of(j: int, people: Ints | slice) -> Means:
         """Everybody but the `people` counts with 0."""
-        weights, slopes = weight[people], []
-        values = np.array([share.own @ weights for share in at_each_time])
-        for k, share in enumerate(at_each_time):
-            by_eta = np.zeros((1, size))
-            by_eta[0][people] = share.by_eta * weights
-            slopes.append(model.slope(k, by_eta, model.observed.sums(by_eta) + share.by_moved_columns)[0])
+        mass = model.sample.mass if isinstance(people, slice) else model.sample.mass_of(people)
+        values = np.array([own[j] @ mass for own in owns]) / total
 
-        def own() -> Floats:
-            terms = np.zeros((len(values), size))
-            for row, share in zip(terms, at_each_time, strict=True):
-                row[people] = share.own
-            terms -= values[:, None]
-            terms /= total
+        def own_terms() -> Floats:
+            terms = np.empty((len(values), model.sample.size))
+            for row, own, value in zip(terms, owns, values, strict=True):
+                row[:] = -value / total
+                row[people] = (own[j] - value) / total
             return terms
 
-        return Means(values, None, own, model.parameters, np.array(slopes))
+        return Means(values, None, own_terms, model.parameters, np.array([slope[j] for slope in slopes]) / total)
 
-    observed = mean_of(slice(None), [_Share(*model.risk(eta), np.zeros(len(model.coefficients))) for eta in etas])
-    shares = zip(*(_play(model, games, eta) for eta in etas), strict=True)
-    return [
-        FactoredRisks(model.times, observed, mean_of(factor.people, at_each_time))
-        for factor, at_each_time in zip(games.factors, shares, strict=True)
-    ]
+    observed = mean_of(-1, slice(None))
+    return [FactoredRisks(model.times, observed, mean_of(j, factor.people)) for j, factor in enumerate(games.factors)]
 
 
-def _play(model: PersonalRisks, games: _Games, eta: Floats) -> list[_Share]:
-    """Each factor's share at one time.
+def _at_time(model: PersonalRisks, games: _Games, k: int) -> tuple[list[Floats], Floats]:
+    """Each factor's own_ij for the people whom it moves, and last everybody's risk; and the slopes of their sums."""
+    eta, sample = model.predictor(k), model.sample
+    own, derivatives, by_moved_columns = _play(model, games, eta)
+    by_eta = np.zeros((len(own) + 1, sample.size))
+    for row, factor, derivative in zip(by_eta, games.factors, derivatives, strict=False):
+        row[factor.people] = derivative
+    risk, by_eta[-1] = model.risk(eta)
+    if not sample.unweighted:
+        by_eta *= sample.mass
+    by_columns = model.observed.sums(by_eta)
+    by_columns[:-1] += by_moved_columns
+    return [*own, risk], model.slope(k, by_eta, by_columns)
 
+
+def _play(model: PersonalRisks, games: _Games, eta: Floats) -> tuple[list[Floats], list[Floats], Floats]:
+    """Each factor's own_ij and its derivative in eta_i, for the people whom it moves, at one time.
+
+    The third array is what the scenarios' changes to the model's columns add to the slope of each factor's sum in beta.
     The weights c_j(S) add up to 0 over all sets, the empty one included, so G(eta_i) drops out of the formula.
     """
-    factors, eta = games.factors, eta[games.order]
+    factors, eta = games.factors, eta.take(games.order)
     own, by_eta = ([np.empty(len(factor.people)) for factor in factors] for _ in range(2))
-    column = np.concatenate([factor.columns for factor in factors])
-    owner = np.repeat(np.arange(len(factors)), [len(factor.columns) for factor in factors]).tolist()
     by_moved_columns = np.zeros((len(factors), len(model.coefficients)))
     for people, places in games.alike():
         weights, member = shapley_weights(len(places))
@@ -200,8 +193,8 @@ def _play(model: PersonalRisks, games: _Games, eta: Floats) -> list[_Share]:
         for (j, place), value, slope in zip(places.items(), losses @ risk, losses @ derivative, strict=True):
             own[j][place], by_eta[j][place] = value, slope
         # A moved column enters eta only in the sets that hold its factor.
-        active, moved = list(places), [c for c, j in enumerate(owner) if j in places]
         by_set = np.concatenate([factors[j].changes[:, place] for j, place in places.items()]) @ derivative.T
-        by_set *= member[[active.index(owner[c]) for c in moved]]
-        by_moved_columns[np.array(active)[:, None], column[moved]] += losses @ by_set.T
-    return [_Share(*parts) for parts in zip(own, by_eta, by_moved_columns, strict=True)]
+        by_set *= member.repeat([len(factors[j].columns) for j in places], axis=0)
+        columns = np.concatenate([factors[j].columns for j in places])
+        by_moved_columns[np.array(list(places))[:, None], columns] += losses @ by_set.T
+    return own, by_eta, by_moved_columns

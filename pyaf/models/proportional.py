@@ -16,7 +16,7 @@ from pyaf.models.cox import CoxFit
 from pyaf.models.denominators import Jumps
 from pyaf.models.partial_likelihood import PartialLikelihood, ScoreResiduals
 from pyaf.models.risk_sets import RiskSets
-from pyaf.numerics.arrays import Floats, Mask, blocks
+from pyaf.numerics.arrays import Floats, Mask, blocks, products
 
 
 def _time_scale(fit: CoxFit, model: PartialLikelihood) -> Floats:
@@ -79,16 +79,17 @@ class _Drift:
     def terms(self, columns: Mask) -> _Terms:
         model, s1, e1 = self.residuals.model, self.residuals.point.s1, self.residuals.point.e1
         tested = model.z.only(columns)
-        score, own = tested.sums(self.weighted_martingale), tested.gram(self.expected_twice)
         if tested.width <= 12:  # with more columns, the whole weighted X'X is the quicker way to I_zg
-            mixed = np.zeros((model.z.width, tested.width))
+            mixed, own = np.zeros((model.z.width, tested.width)), np.zeros((tested.width, tested.width))
             for rows in blocks(tested.rows, 200_000 // tested.width):
-                mixed += model.z.take(rows).sums(tested.take(rows).dense() * self.expected_once[rows]).T
+                z = tested.take(rows).dense()
+                mixed += model.z.take(rows).sums(z * self.expected_once[rows]).T
+                own += products(z * self.expected_twice[rows], z)
         else:
-            mixed = model.z.gram(self.expected_once)[:, columns]
+            mixed, own = model.z.gram(self.expected_once)[:, columns], tested.gram(self.expected_twice)
         mixed -= model.mean_products(self.once, s1, e1, columns)
         own -= model.mean_products(self.twice, s1[columns], e1[columns], columns[columns])
-        return _Terms(columns, score, mixed, own)
+        return _Terms(columns, tested.sums(self.weighted_martingale), mixed, own)
 
 
 def _drift(fit: CoxFit) -> _Drift:

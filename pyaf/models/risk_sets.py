@@ -17,7 +17,8 @@ class RiskSets:
     """A jump is a distinct event time of one stratum. Jumps are numbered by stratum, then by time.
 
     Stratum s has the jumps bounds[s] <= j < bounds[s + 1]. Row i is at risk at start[i] <= j < stop[i]
-    (`start` is None if it is 0 throughout), and an event happens at the last of these.
+    (`start` is None if it is 0 throughout), and an event happens at the last of these. `order` sorts the rows by
+    `stop`, where that is known at no cost.
     """
 
     times: Floats
@@ -25,14 +26,15 @@ class RiskSets:
     start: Ints | None
     stop: Ints
     event: Mask
+    order: Ints | None = None
 
     @classmethod
     def of(cls, follow_up: FollowUp, stratum: Ints | None = None) -> RiskSets:
         times, ranks, passed = follow_up.event_times, follow_up.ranks, np.cumsum(follow_up.is_event_time)
-        start, stop = None if ranks.entry is None else passed[ranks.entry], passed[ranks.exit]
+        start, stop = None if ranks.entry is None else passed.take(ranks.entry), passed.take(ranks.exit)
         if stratum is None:
             late = start is not None and start.any()
-            return cls(times, np.array([0, len(times)]), start if late else None, stop, follow_up.event)
+            return cls(times, np.array([0, len(times)]), start if late else None, stop, follow_up.event, ranks.order)
         width = len(times) + 1
         base = stratum * width
         keys = np.unique((base + stop)[follow_up.event])

@@ -33,7 +33,14 @@ def blocks(size: int, length: int) -> Iterator[slice]:
 
 def spread_out(size: int, most: int) -> Ints:
     """At most `most` evenly spaced positions of `range(size)`, the first and the last among them."""
-    return np.linspace(0, size - 1, min(size, most)).round().astype(np.intp)
+    if size <= most or most < 2:
+        return np.arange(min(size, most), dtype=np.intp)
+    return np.rint(np.arange(most) * ((size - 1) / (most - 1))).astype(np.intp)
+
+
+def unrepeated(values: Floats) -> Floats:
+    """The values, or just the first if they are one number that was broadcast to every row."""
+    return values[:1] if values.strides == (0,) else values
 
 
 def value_range(values: Floats) -> tuple[float, float]:
@@ -71,6 +78,14 @@ def weighted_group_sums(group: Ints, weight: Floats | None, columns: Floats, siz
     return sums
 
 
+def products(left: Floats, right: Floats) -> Floats:
+    """left @ right.T, for two arrays of a few long rows. OpenBLAS takes small products at twice the speed."""
+    total = np.zeros((len(left), len(right)))
+    for part in blocks(left.shape[1], max(600_000 // (total.size or 1), 2000)):
+        total += left[:, part] @ right[:, part].T
+    return total
+
+
 def gram(columns: Floats, weight: Floats) -> Floats:
     """The sum of weight x z z' over the rows, for `columns` shaped (columns, rows)."""
     count = len(columns)
@@ -104,20 +119,21 @@ def in_order(codes: Ints) -> tuple[Ints, Ints]:
     return order, keys
 
 
-def distinct_and_ranks(values: Floats) -> tuple[Floats, Ints]:
-    """`np.unique` with the inverse, for finite numbers.
+def distinct_and_ranks(values: Floats) -> tuple[Floats, Ints, Ints]:
+    """`np.unique` with the inverse, for finite numbers, and an order that sorts them.
 
     Sorting numbers is several times faster than finding their order, so each one's last bits give way to its position.
     A second sort, which finds little to do, mends the order of those that differ in the last bits alone.
     """
     if len(values) < 2000 or values.dtype != np.float64 or not values.min() >= 0:
-        return np.unique(values, return_inverse=True)
-    last_bits = (1 << (len(values) - 1).bit_length()) - 1
-    order = (values + 0.0).view(np.int64)  # integers in the same order; adding 0 turns -0 into 0
-    order &= ~last_bits
-    order |= np.arange(len(values))
-    order.sort()
-    order &= last_bits
+        order = values.argsort()
+    else:
+        last_bits = (1 << (len(values) - 1).bit_length()) - 1
+        order = (values + 0.0).view(np.int64)  # integers in the same order; adding 0 turns -0 into 0
+        order &= ~last_bits
+        order |= np.arange(len(values))
+        order.sort()
+        order &= last_bits
     ordered = values.take(order)
     if (ordered[1:] < ordered[:-1]).any():
         mended = ordered.argsort(kind="stable")
@@ -126,7 +142,7 @@ def distinct_and_ranks(values: Floats) -> tuple[Floats, Ints]:
     np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
     ranks = np.empty(len(values), np.intp)
     ranks[order] = np.cumsum(is_new) - 1
-    return ordered.compress(is_new), ranks
+    return ordered.compress(is_new), ranks, order
 
 
 def split_groups(group: Ints, size: int) -> list[Ints]:

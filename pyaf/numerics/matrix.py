@@ -6,7 +6,8 @@ product with that of the dense matrix.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from pyaf.errors import ModelError
-from pyaf.numerics.arrays import Floats, Ints, Mask, gram, group_sums, weighted_group_sums
+from pyaf.numerics.arrays import Floats, Ints, Mask, gram, group_sums, products, weighted_group_sums
 
 MAX_CELLS = 500_000_000  # of any one array that has a row for each of the model's columns
+_MOST_CROSSED = 2048  # cells in a cross table of factors, which then stays in cache
 
 
 def check_cells(columns: int, length: int, unit: str = "rows") -> None:
@@ -49,9 +51,11 @@ class Dense:
         return coefficients @ self.values
 
     def sums(self, weight: Floats) -> Floats:
-        if weight.ndim == 2 and len(weight) == 2 and len(self.values) > 2:  # as slowly
+        if weight.ndim == 1 or len(weight) == 1:
+            return weight @ self.values.T
+        if len(weight) == 2 and len(self.values) > 2:  # which a matrix product does slowly too
             return np.array([self.values @ row for row in weight])
-        return weight @ self.values.T
+        return products(weight, self.values)
 
     def grouped(self, weight: Floats, group: Ints, size: int) -> Floats:
         return weighted_group_sums(group, weight, self.values, size)
@@ -87,9 +91,7 @@ class Indicators:
         return by_level.take(self.codes, axis=-1)
 
     def sums(self, weight: Floats) -> Floats:
-        if weight.ndim == 1:
-            return group_sums(self.codes, weight, self.levels)[1:]
-        return weighted_group_sums(self.codes, None, weight, self.levels)[:, 1:]
+        return group_sums(self.codes, weight, self.levels)[1:]
 
     def grouped(self, weight: Floats, group: Ints, size: int) -> Floats:
         cell = self.codes * size
@@ -211,8 +213,36 @@ class ModelMatrix:
             return self._whole.sums(weight)
         out = np.empty((*weight.shape[:-1], self.width))
         for block in self.blocks:
-            out[..., block.positions] = block.sums(weight)
+            if isinstance(block, Dense):
+                out[..., block.positions] = block.sums(weight)
+        for factor, sums in self._within_levels(np.atleast_2d(weight), None):
+            out[..., factor.positions] = sums
         return out
+
+    def _within_levels(self, values: Floats, weight: Floats | None) -> Iterator[tuple[Indicators, Floats]]:
+        """Each factor, with the sums of weight x `values` (k, rows) in its columns' levels, shaped (k, columns).
+
+        Small factors share one pass over the rows, which fills their cross table.
+        """
+        factors = self.indicators
+        levels = [factor.levels for factor in factors]
+        if len(factors) < 2 or math.prod(levels) > min(_MOST_CROSSED, self.rows):
+            for factor in factors:
+                yield factor, weighted_group_sums(factor.codes, weight, values, factor.levels)[:, 1:]
+            return
+        table = weighted_group_sums(self._cells, weight, values, math.prod(levels)).reshape(len(values), *levels)
+        for axis, factor in enumerate(factors, 1):
+            others = tuple(other for other in range(1, table.ndim) if other != axis)
+            yield factor, table.sum(axis=others)[:, 1:]
+
+    @cached_property
+    def _cells(self) -> Ints:
+        """Each row's place in the cross table of the factors."""
+        first, *others = self.indicators
+        cells = first.codes
+        for factor in others:
+            cells = cells * factor.levels + factor.codes
+        return cells
 
     def grouped(self, weight: Floats, group: Ints, size: int) -> Floats:
         """w' X within each of the groups 0..size-1, shaped (columns, size)."""
@@ -233,10 +263,12 @@ class ModelMatrix:
             positions = np.concatenate([block.positions for block in dense])
             values = dense[0].values if len(dense) == 1 else np.vstack([block.values for block in dense])
             out[np.ix_(positions, positions)] = gram(values, weight)
+            for factor, sums in self._within_levels(values, weight):
+                out[np.ix_(positions, factor.positions)] = sums
+                out[np.ix_(factor.positions, positions)] = sums.T
         for number, factor in enumerate(factors):
             out[factor.positions, factor.positions] = factor.sums(weight)
-            others: list[Block] = [*dense, *factors[:number]]
-            for block in others:
+            for block in factors[:number]:
                 sums = block.grouped(weight, factor.codes, factor.levels)[:, 1:]
                 out[np.ix_(block.positions, factor.positions)] = sums
                 out[np.ix_(factor.positions, block.positions)] = sums.T
@@ -257,7 +289,7 @@ class ModelMatrix:
                 continue
             for j, position in enumerate(block.positions.tolist()):
                 ours, theirs = block.column(j), other.column(position)
-                found[position] = not _same_memory(ours, theirs) and (ours != theirs).any()
+                found[position] = not _same_memory(ours, theirs) and _differ(ours, theirs)
         return found
 
     def without(self, removed: Mask) -> list[Block]:
@@ -313,6 +345,11 @@ def _same_columns(one: Block, other: Block) -> bool:
 
 def _same_memory(one: Floats, other: Floats) -> bool:
     return one.strides == other.strides and np.may_share_memory(one[:1], other[:1])
+
+
+def _differ(one: Floats, other: Floats) -> bool:
+    """The first rows mostly show it."""
+    return bool((one[:1000] != other[:1000]).any() or (one != other).any())
 
 
 def dense_columns(blocks: Sequence[Block]) -> list[tuple[int, Floats]]:

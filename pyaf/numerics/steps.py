@@ -33,7 +33,7 @@ from pyaf.numerics.arrays import (
     window_sums,
 )
 
-BLOCK = 3000  # people or times at once; the rows of such a block stay in cache
+BLOCK = 6000  # people or times at once; the rows of such a block stay in cache
 
 
 @dataclass(frozen=True)
@@ -119,25 +119,28 @@ def martingale_changes(
     event: Floats,
     increments: Floats,
     position: Ints,
+    order: Ints | None = None,
 ) -> tuple[Changes, Floats]:
     """Write m_i(t) = sum over jumps up to t of [event_i at its last jump - rate_i increments_j] as changes.
 
     Row i is at risk at the jumps start_i <= j < stop_i, and jump j falls at grid `position[j]`.
     Without an `owner`, row i belongs to member i. Also returns the compensator after each jump.
+    If there are no starts, an `order` that sorts the stops saves finding one.
     """
     if start is None or not (start[start < stop]).any():
-        # Everybody is at risk from the first jump, and changes once. Count the jumps from 1, with 0 for none.
-        last = np.maximum(stop, 0) if start is None else np.where(start < stop, stop, 0)
-        compensator = prefix_sums(increments)
+        # Everybody is at risk from the first jump, and changes once.
+        if start is None and order is not None:
+            last = stop.take(order)
+        else:
+            order, last = in_order(np.maximum(stop, 0) if start is None else np.where(start < stop, stop, 0))
+        at_risk = slice(last.searchsorted(1), None)
+        rows, last = order[at_risk], last[at_risk]
+        last -= 1
+        compensator, rate = increments.cumsum(), rate.take(rows)
         step = compensator.take(last)
         step *= rate
-        np.subtract(event, step, out=step)
-        rows, index = in_order(np.concatenate([[0], position + 1]).take(last))
-        at_risk = slice(index.searchsorted(1), None)
-        rows, index = rows[at_risk], index[at_risk]
-        index -= 1
-        owner = rows if owner is None else owner.take(rows)
-        return Changes(owner, index, step.take(rows), rate.take(rows)), compensator[1:]
+        np.subtract(event.take(rows), step, out=step)
+        return Changes(rows if owner is None else owner.take(rows), position.take(last), step, rate), compensator
     rows = np.flatnonzero(start < stop)
     owner = rows if owner is None else owner[rows]
     first, stop, rate, event = start[rows], stop[rows], rate[rows], event[rows]

@@ -13,6 +13,7 @@ from pyaf.engine import factors
 from pyaf.engine.study import fitted
 from pyaf.inference import estimates, joint_risks
 from pyaf.methods.cox import method as cox_method
+from pyaf.methods.cox.pointwise import CoxAtTimes
 from pyaf.numerics.arrays import blocks
 from validation.cohorts import cohort, split
 
@@ -69,10 +70,11 @@ def test_subgroups(name, question):
     same(call(), plainly(call))
 
 
+@pytest.mark.parametrize("times", [TIMES, [12]])
 @pytest.mark.parametrize("name", STUDIES)
-def test_subgroups_read_in_many_stretches(name):
+def test_subgroups_read_in_many_stretches(name, times):
     formula, data, options = STUDIES[name]
-    call = partial(pyaf.attributable_fraction, formula, data, {"x": 0}, times=TIMES, by="band", **options)
+    call = partial(pyaf.attributable_fraction, formula, data, {"x": 0}, times=times, by="band", **options)
     with mock.patch.object(joint_risks, "_stretches", lambda units, width: blocks(units, 37)):
         found = call()
     same(found, plainly(call))
@@ -88,14 +90,36 @@ def test_scenarios_together_have_the_hazard_tests_of_each_alone(name):
         assert found.p == pytest.approx(alone.p, rel=1e-9)
 
 
+@pytest.mark.parametrize("times", [TIMES, [12]])
 @pytest.mark.parametrize("name", STUDIES)
-def test_scenarios(name):
+def test_scenarios(name, times, monkeypatch):
+    monkeypatch.setattr(cox_method, "_MOST_TOGETHER", 3)  # so that they come in two batches
     formula, data, options = STUDIES[name]
     scenarios = {column: {column: value} for column, value in FACTORS.items()} | {"all": FACTORS}
     if "strata" in formula:
         scenarios["another stratum"] = {"site": {"a": "b"}, "x": 0}
-    call = partial(pyaf.compare_scenarios, formula, data, scenarios, times=TIMES, **options)
+    call = partial(pyaf.compare_scenarios, formula, data, scenarios, times=times, **options)
     same(call(), plainly(call))
+
+
+@pytest.mark.parametrize("question", [{}, {"among": "exposed"}, {"since": 5}, {"standardise_to": "origin"}])
+def test_scenarios_at_one_time_answer_the_question_that_each_does_alone(question):
+    formula, data, options = STUDIES["late entry"]
+    scenarios = {column: {column: value} for column, value in FACTORS.items()}
+    if "among" not in question:
+        scenarios["to the median"] = {"age": pyaf.cap(quantile=0.5)}
+    together = pyaf.compare_scenarios(formula, data, scenarios, times=[12], **options, **question)
+    for label, scenario in scenarios.items():
+        alone = pyaf.attributable_fraction(formula, data, scenario, times=[12], **options, **question)
+        close(together[label].to_frame(), alone.to_frame())
+
+
+def test_scenarios_at_one_time_share_a_pass_over_the_columns():
+    formula, data, _ = STUDIES["plain"]
+    scenarios = {column: {column: value} for column, value in FACTORS.items()}
+    with mock.patch.object(CoxAtTimes, "means", autospec=True, side_effect=CoxAtTimes.means) as means:
+        pyaf.compare_scenarios(formula, data, scenarios, times=[12])
+    assert sorted(len(call.args[1]) for call in means.call_args_list) == [1, len(scenarios)]
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -119,6 +143,17 @@ def test_average_fractions_without_times(method):
 def test_factors_that_do_not_add_up_on_the_linear_scale_go_set_by_set(terms):
     call = partial(pyaf.average_fractions, f"Surv(time, status) ~ {terms}", DATA, {"x": 0, "z": 0}, times=TIMES)
     same(call(), plainly(call))
+
+
+@pytest.mark.parametrize("name", ["plain", "clusters"])
+def test_more_scenarios_than_parameters(name):
+    """Their covariance then goes through the parameters' influence, like that of subgroups."""
+    _, data, options = STUDIES[name]
+    scenarios = {f"at most {age}": {"age": pyaf.cap(age)} for age in range(40, 56, 2)}
+    call = partial(pyaf.compare_scenarios, "Surv(time, status) ~ x + age", data, scenarios, times=TIMES, **options)
+    with mock.patch.object(joint_risks, "_all_at_once", side_effect=AssertionError):
+        found = call()
+    same(found, plainly(call))
 
 
 def test_without_room_for_the_joint_covariance_it_is_computed_on_demand():

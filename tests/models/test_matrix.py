@@ -11,13 +11,14 @@ from pyaf.data.formula import design
 from pyaf.data.frame import build_frame
 from pyaf.errors import FormulaError, ModelError
 from pyaf.numerics import matrix
-from pyaf.numerics.arrays import distinct_and_ranks
+from pyaf.numerics.arrays import distinct_and_ranks, products, spread_out
 
 FORMULAS = [
     "y ~ x + site + age + kind",
     "y ~ 0 + site + x * kind",
     "y ~ site * kind + poly(age, 2) + offset(x) + offset(age)",
     "y ~ kind:site + x",
+    "y ~ site + kind + factor(round(age / 8)) + x",
     "Surv(age, y) ~ site + x:age + strata(kind) + strata(x)",
 ]
 
@@ -39,7 +40,9 @@ def both(request, monkeypatch):
     return frame, dense.x
 
 
-def test_every_product(both):
+@pytest.mark.parametrize("most_crossed", [0, 2048])
+def test_every_product(both, most_crossed, monkeypatch):
+    monkeypatch.setattr("pyaf.numerics.matrix._MOST_CROSSED", most_crossed)
     (frame, x), rng = both, np.random.default_rng(0)
     predictors, c, v = frame.predictors, rng.normal(size=(x.shape[1], 3)), rng.normal(size=(3, len(x)))
     group, chosen = rng.integers(0, 7, len(x)), rng.random(x.shape[1]) < 0.5
@@ -108,5 +111,20 @@ def test_ranks_are_those_of_numpy_even_for_neighbouring_numbers(digits, lowest):
     rng = np.random.default_rng(0)
     values = rng.exponential(size=3000) if digits is None else rng.exponential(size=3000).round(digits)
     values = rng.permutation(np.concatenate([values, np.nextafter(values, 9), values * (1 + 1e-14), [lowest, 0.0]]))
-    for found, expected in zip(distinct_and_ranks(values), np.unique(values, return_inverse=True), strict=True):
-        assert_array_equal(found, expected)
+    *found, order = distinct_and_ranks(values)
+    for ours, expected in zip(found, np.unique(values, return_inverse=True), strict=True):
+        assert_array_equal(ours, expected)
+    assert_array_equal(values[order], np.sort(values))
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 0), (3, 0, 50), (20, 30, 4500)])
+def test_a_product_in_blocks_is_the_whole_product(shape):
+    rng = np.random.default_rng(0)
+    left, right = (rng.normal(size=(rows, shape[2])) for rows in shape[:2])
+    assert_allclose(products(left, right), left @ right.T, atol=1e-10)
+
+
+def test_positions_are_spread_evenly_from_the_first_to_the_last():
+    for size in (0, 1, 2, 7, 60, 61, 601, 12_345):
+        for most in (0, 1, 2, 7, 60, 600):
+            assert_array_equal(spread_out(size, most), np.linspace(0, size - 1, min(size, most)).round())

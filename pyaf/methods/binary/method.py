@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +15,7 @@ from pyaf.data.responses import matched_sets, outcome_name, read_binary, read_co
 from pyaf.data.sample import Sample
 from pyaf.designs.base import Units
 from pyaf.errors import DataError, FormulaError, ModelError, OptionError, ScenarioError, flag, note
-from pyaf.inference.risks import PointwiseRisks, Risks
+from pyaf.inference.risks import PointwiseRisks, Risks, Source
 from pyaf.inference.variance import FEW_CLUSTERS
 from pyaf.methods import references
 from pyaf.methods.base import AppliedScenario, Fit, Method, Rows
@@ -165,8 +164,8 @@ class _FittedRisks:
     def influence(self, slopes: Floats) -> Floats:
         return self.fit.influence(slopes.T).T
 
-    def sources(self, slopes: Floats) -> tuple[Floats, Callable[[slice], Floats]]:
-        return slopes, self.influence(np.eye(slopes.shape[1])).T.__getitem__
+    def sources(self, slopes: Floats) -> tuple[Floats, list[Source]]:
+        return slopes, [self.influence(np.eye(slopes.shape[1])).T.__getitem__]
 
     def predictor(self, k: int) -> Floats:
         return self.fit.eta

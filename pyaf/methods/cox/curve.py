@@ -97,6 +97,7 @@ def cox_risks(
             fit.event_influence[rows],
             fit.hazard_variance[first:last],
             position,
+            sets.order,
         )
         hazard = np.cumsum(fit.hazard[first:last])[steps]
         panels, means = _standardise(people, fit.centre[stratum], hazard)
@@ -111,7 +112,7 @@ def cox_risks(
     influence, centring = sample.person_sums(fit.influence()), np.broadcast_to(-share, sample.size)
     for block in blocks(sample.size, BLOCK):
         shared[block, 0], shared[block, 1:] = centring[block], influence[block]
-    return StepRisks(times, slope[:, 0].T.copy(), tuple(parts), shared, slope)
+    return StepRisks(times, slope[:, 0].copy().T, tuple(parts), shared, slope)
 
 
 def _changed_risk(

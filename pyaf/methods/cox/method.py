@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -20,15 +20,16 @@ from pyaf.methods.cox.causes import incidence_risks
 from pyaf.methods.cox.curve import cox_risks
 from pyaf.methods.cox.delay import delayed_risks
 from pyaf.methods.cox.model import check_strata, cox_regression, fit_frame, shared_fit
-from pyaf.methods.cox.pointwise import CoxAtTimes, pointwise_risks
+from pyaf.methods.cox.pointwise import CoxAtTimes, paired, pointwise_risks
 from pyaf.methods.follow_up import by_person, strata_columns
 from pyaf.methods.transitions import check_single_ending, competing_transitions
 from pyaf.models.cox import CoxFit
 from pyaf.models.diagnostics import check_fit
-from pyaf.numerics.arrays import Floats
+from pyaf.numerics.arrays import Floats, blocks
 
 MOST_TIMES = 100  # with competing causes or a delay, where each time costs a pass over the people
 _MOST_PARAMETERS = 100_000  # times x strata, up to which `pointwise` is the faster way
+_MOST_TOGETHER = 16  # scenarios, which bounds the memory
 
 
 class CoxStandardisation(Fit):
@@ -62,8 +63,21 @@ class CoxStandardisation(Fit):
         if (reading := self._reading(scenario, times)) is None:
             return self._risks(scenario, observed, changed, self.sample, times, who)
         model, overall = reading
+        if who is None and (means := scenario.kept.get(model)) is not None:
+            return paired(model, overall(), means)
         people = scenario.once("scores", lambda: model.changed(changed, scenario.differs))
         return pointwise_risks(model, overall, people, who)
+
+    def expect(self, scenarios: Sequence[AppliedScenario], times: Floats | None) -> None:
+        """At one time the scenarios share their pass over the columns, as several times do within one scenario."""
+        assert times is not None
+        if len(times) > 1 or (reading := self._reading(scenarios[0], times)) is None:
+            return
+        model = reading[0]
+        for some in blocks(len(scenarios), _MOST_TOGETHER):
+            worlds = [partial(model.changed, by_person(one)[1], one.differs) for one in scenarios[some]]
+            for scenario, means in zip(scenarios[some], model.means(worlds), strict=True):
+                scenario.kept[model] = means
 
     def _risks(
         self,

@@ -16,48 +16,48 @@ F* is the same with the scenario's x. The influence on beta and on L(t) is share
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pyaf.data.formula.design import Predictors
 from pyaf.data.sample import Sample
-from pyaf.inference.risks import FactoredRisks, Means, check_overflow
-from pyaf.methods.personal import FEW_COLUMNS, linear_shift
+from pyaf.inference.risks import FactoredRisks, Means, Source, check_overflow
+from pyaf.methods.personal import linear_shift
 from pyaf.models.cox import CoxFit
 from pyaf.numerics.arrays import Floats, Ints, Mask, group_sums
 from pyaf.numerics.matrix import ModelMatrix
 
 
+class _Design(NamedTuple):
+    """People's strata in one world, and the `columns` that stand there in place of the observed ones that `moved`."""
+
+    stratum: Ints | None
+    moved: Mask | None = None
+    columns: ModelMatrix | None = None
+
+
 @dataclass(frozen=True)
 class People:
-    """Some people in one world, observed or changed: their risk scores r_i, their strata and their model columns.
-
-    A scenario moves the columns `moved`. If there is a `change`, `x` is as observed, and that is added to them.
-    """
+    """Some people in one world, observed or changed, with their risk scores r_i."""
 
     risk: Floats
-    stratum: Ints | None
-    x: ModelMatrix
-    moved: Ints | None = None
-    change: Floats | None = None
+    design: _Design
 
-    def some(self, chosen: Ints, observed: ModelMatrix | None = None) -> People:
-        """Their `observed` columns, if given, spare gathering those that the scenario leaves as they were."""
-        risk, stratum = self.risk[chosen], None if self.stratum is None else self.stratum[chosen]
-        if observed is None or self.moved is None or not 0 < len(self.moved) <= FEW_COLUMNS:
-            return People(risk, stratum, self.x.take(chosen))
-        change = np.array([self.x.column(j)[chosen] - observed.column(j) for j in self.moved.tolist()])
-        return People(risk, stratum, observed, self.moved, change)
+    @property
+    def stratum(self) -> Ints | None:
+        return self.design.stratum
 
-    def sums(self, weight: Floats) -> Floats:
-        """w'X, shaped (times, columns)."""
-        sums = self.x.sums(weight)
-        if self.change is not None:
-            sums[:, self.moved] += weight @ self.change.T
-        return sums
+    def some(self, chosen: Ints) -> People:
+        stratum, moved, columns = self.design
+        stratum, columns = (
+            None if stratum is None else stratum[chosen],
+            None if columns is None else columns.take(chosen),
+        )
+        return People(self.risk[chosen], _Design(stratum, moved, columns))
 
 
 class CoxAtTimes:
@@ -66,7 +66,7 @@ class CoxAtTimes:
     def __init__(self, fit: CoxFit, observed: Predictors, sample: Sample, times: Floats, origin: float | None) -> None:
         self.fit, self.observed, self.sample, self.times = fit, observed, sample, times
         self.coefficients = fit.coefficients
-        self.everybody = People(sample.by_person(fit.risk), _codes(observed), observed.matrix)
+        self.everybody = People(sample.by_person(fit.risk), _Design(_codes(observed)))
         sets, self.total = fit.sets, float(sample.mass.sum())
         self.strata = len(sets.bounds) - 1
         self._counted = sets.times * (1 - 1e-13) <= times[:, None]  # 0.1 + 0.2 has passed at 0.3
@@ -104,14 +104,13 @@ class CoxAtTimes:
             total[row] += self._martingales[k] * by_baseline[row, k, 0 if stratum is None else stratum]
         return total
 
-    def sources(self, slopes: Floats) -> tuple[Floats, Callable[[slice], Floats]]:
+    def sources(self, slopes: Floats) -> tuple[Floats, list[Source]]:
         """The sources are the score residuals, and then the influence on L(t)."""
         width, residuals = len(self.coefficients), self.fit.residuals
         if residuals is None or self.fit.given_scores is not None or self.sample.person is not None or self.strata > 1:
-            return slopes, self.influence(np.eye(slopes.shape[1])).T.__getitem__
+            return slopes, [self.influence(np.eye(slopes.shape[1])).T.__getitem__]
         loadings = np.hstack([slopes[:, :width] @ self.fit.maximum.covariance, slopes[:, width:]])
-        scores = residuals.by_row()
-        return loadings, lambda people: np.hstack([scores(people), self._martingales[:, people].T])
+        return loadings, [residuals.by_row(), self._martingales.T.__getitem__]
 
     def changed(self, predictors: Predictors, differs: Mask) -> People:
         """Everybody under a scenario. Somebody who changes stratum is then measured from its centre."""
@@ -120,40 +119,57 @@ class CoxAtTimes:
             centres = self.fit.centre @ self.coefficients + self.fit.offset_centre
             shift -= centres[predictors.strata.codes] - centres[self.observed.strata.codes]
         with np.errstate(over="ignore", invalid="ignore"):
-            risk = self.everybody.risk * np.exp(shift, out=shift)
+            risk = np.exp(shift, out=shift)
+            risk *= self.everybody.risk
         check_overflow(risk)
-        return People(risk, _codes(predictors), predictors.matrix, np.flatnonzero(differs))
+        return People(risk, _Design(_codes(predictors), differs, predictors.matrix.only(differs)))
 
-    def minus_hazards(self, stratum: Ints | None, risk: Floats) -> Floats:
+    def minus_hazards(self, stratum: Ints | None, risk: Floats, out: Floats | None = None) -> Floats:
         """-H_i at each time."""
-        return -self.baseline[:, [0] if stratum is None else stratum] * risk
+        return np.multiply(-self.baseline[:, [0] if stratum is None else stratum], risk, out=out)
 
-    def means(self, people: People, chosen: Ints | None, share: Floats | float) -> Means:
-        """The mean of F_i over the `chosen`. `share` is what a unit of each one's weight adds to it."""
-        weight = self._mean_weights if chosen is None else share * self.mass_of(chosen)
-        stratum, score = people.stratum, people.risk  # only these are kept: the columns may be large
-        by_eta = self.minus_hazards(stratum, score)
-        work = np.expm1(by_eta)  # -F_i
-        mean = -(work @ weight)
-        by_eta *= np.subtract(-1, work, out=work)  # q_i
-        by_eta *= weight
+    def _minus_risks(self, stratum: Ints | None, risk: Floats) -> Floats:
+        terms = self.minus_hazards(stratum, risk)
+        return np.expm1(terms, out=terms)
 
-        def own() -> Floats:
-            terms = self.minus_hazards(stratum, score)
-            np.expm1(terms, out=terms)
-            terms += mean[:, None]
-            terms *= -share
-            return terms
+    def means(
+        self, worlds: Sequence[Callable[[], People]], chosen: Ints | None = None, share: Floats | None = None
+    ) -> list[Means]:
+        """The mean of F_i in each world, over everybody or the `chosen`. The worlds share one pass over the columns.
 
-        return Means(mean, chosen, own, self, self.slopes(people, by_eta))
-
-    def mass_of(self, chosen: Ints) -> Floats:
-        return np.ones(len(chosen)) if self.sample.unweighted else self.sample.mass[chosen]
+        `share` is what a unit of each chosen person's weight adds to the mean. A world's people are made only when
+        their turn comes, and all that stays of them is one number for each: F_i, or with several times r_i.
+        """
+        x, weight = self.observed.matrix, self._mean_weights
+        if chosen is not None:
+            x, weight = x.take(chosen), share * self.sample.mass_of(chosen)
+        shape, one_time = (len(worlds), len(self.times), x.rows), len(self.times) == 1
+        q, kept = np.empty(shape), np.empty(shape) if one_time else None
+        values, owns, designs = [], [], []
+        for j, world in enumerate(worlds):
+            people = world()
+            self.minus_hazards(people.stratum, people.risk, out=q[j])
+            minus_risks = np.expm1(q[j], out=None if kept is None else kept[j])
+            q[j] *= -1 - minus_risks
+            q[j] *= weight
+            values.append(-(minus_risks @ weight))
+            again = minus_risks.copy if one_time else partial(self._minus_risks, people.stratum, people.risk)
+            owns.append(partial(_own_terms, again, values[j], 1 / self.total if share is None else share))
+            designs.append(people.design)
+        by_columns = x.sums(q.reshape(-1, x.rows)).reshape(*shape[:2], x.width)
+        slopes = map(self._slopes, designs, q, by_columns)
+        return [Means(mean, chosen, own, self, slope) for mean, own, slope in zip(values, owns, slopes, strict=True)]
 
     def slopes(self, people: People, by_eta: Floats) -> Floats:
         """The slopes (times, parameters) of a weighted sum of risks, from its derivatives in each log H_i."""
-        by_columns, times = people.sums(by_eta), range(len(self.times))
-        return np.array([self._slope(k, by_eta[k : k + 1], by_columns[[k]], people.stratum)[0] for k in times])
+        return self._slopes(people.design, by_eta, self.observed.sums(by_eta))
+
+    def _slopes(self, design: _Design, by_eta: Floats, by_columns: Floats) -> Floats:
+        """`by_columns` holds the sums of `by_eta` times the observed columns."""
+        if design.columns is not None:
+            by_columns[:, design.moved] = design.columns.sums(by_eta)
+        times = range(len(self.times))
+        return np.array([self._slope(k, by_eta[k : k + 1], by_columns[[k]], design.stratum)[0] for k in times])
 
     @cached_property
     def _mean_weights(self) -> Floats:
@@ -161,7 +177,7 @@ class CoxAtTimes:
 
     def overall(self) -> Means:
         """The means of everybody as observed. They refer to this model, so it is for the caller to keep them."""
-        means = self.means(self.everybody, None, 1 / self.total)
+        (means,) = self.means([lambda: self.everybody])
         return replace(means, own=cache(means.own), kept=True)
 
     def _slope(self, k: int, by_eta: Floats, by_columns: Floats, stratum: Ints | None) -> Floats:
@@ -183,12 +199,21 @@ class CoxAtTimes:
 
     def risk(self, eta: Floats) -> tuple[Floats, Floats]:
         hazard = np.exp(eta)
-        risk = -np.expm1(-hazard)
-        hazard *= 1 - risk
-        return risk, hazard
+        risk = np.negative(hazard)
+        np.expm1(risk, out=risk)  # -F
+        hazard *= 1 + risk
+        return np.negative(risk, out=risk), hazard
 
     def slope(self, k: int, by_eta: Floats, by_columns: Floats) -> Floats:
         return self._slope(k, by_eta, by_columns, self.everybody.stratum)
+
+
+def _own_terms(minus_risks: Callable[[], Floats], mean: Floats, share: Floats | float) -> Floats:
+    """(F_i - F) x share, shaped (times, people)."""
+    terms = minus_risks()
+    terms += mean[:, None]
+    terms *= -share
+    return terms
 
 
 def pointwise_risks(
@@ -196,14 +221,16 @@ def pointwise_risks(
 ) -> FactoredRisks:
     """The pair (F, F - F*), averaged over the people flagged in `who`. All scenarios share `overall`."""
     if who is None:
-        observed, scenario = overall(), model.means(changed, None, 1 / model.total)
-    else:
-        people = np.flatnonzero(who != 0)
-        share = who[people]
-        share = share / (model.mass_of(people) @ share)
-        before = model.everybody.some(people)
-        observed = model.means(before, people, share)
-        scenario = model.means(changed.some(people, before.x), people, share)
+        return paired(model, overall(), *model.means([lambda: changed]))
+    people = np.flatnonzero(who != 0)
+    share = who[people]
+    share = share / (model.sample.mass_of(people) @ share)
+    worlds = [partial(world.some, people) for world in (model.everybody, changed)]
+    return paired(model, *model.means(worlds, people, share))
+
+
+def paired(model: CoxAtTimes, observed: Means, scenario: Means) -> FactoredRisks:
+    """The pair (F, F - F*), from the means of the same people in both worlds."""
 
     def own() -> Floats:
         terms = scenario.own()
