@@ -138,13 +138,13 @@ class CoxAtTimes:
         """The mean of F_i in each world, over everybody or the `chosen`. The worlds share one pass over the columns.
 
         `share` is what a unit of each chosen person's weight adds to the mean. A world's people are made only when
-        their turn comes, and all that stays of them is one number for each: F_i, or with several times r_i.
+        their turn comes. Their F_i are kept, unless that is everybody at several times; then the r_i take less room.
         """
         x, weight = self.observed.matrix, self._mean_weights
         if chosen is not None:
             x, weight = x.take(chosen), share * self.sample.mass_of(chosen)
-        shape, one_time = (len(worlds), len(self.times), x.rows), len(self.times) == 1
-        q, kept = np.empty(shape), np.empty(shape) if one_time else None
+        shape = len(worlds), len(self.times), x.rows
+        q, kept = np.empty(shape), np.empty(shape) if len(self.times) == 1 or chosen is not None else None
         values, owns, designs = [], [], []
         for j, world in enumerate(worlds):
             people = world()
@@ -153,7 +153,7 @@ class CoxAtTimes:
             q[j] *= -1 - minus_risks
             q[j] *= weight
             values.append(-(minus_risks @ weight))
-            again = minus_risks.copy if one_time else partial(self._minus_risks, people.stratum, people.risk)
+            again = partial(self._minus_risks, people.stratum, people.risk) if kept is None else minus_risks.copy
             owns.append(partial(_own_terms, again, values[j], 1 / self.total if share is None else share))
             designs.append(people.design)
         by_columns = x.sums(q.reshape(-1, x.rows)).reshape(*shape[:2], x.width)
