@@ -60,6 +60,10 @@ class Sample:
             return self.weight
         return self.weight * (np.sqrt(self.frequency) if self.cluster is None else self.frequency)
 
+    def has_the_units_of(self, other: Sample) -> bool:
+        """Whether both were made from the very same arrays, so that they give the same sums of squares."""
+        return all(getattr(self, name) is getattr(other, name) for name in ("weight", "frequency", "cluster", "person"))
+
     def count(self, chosen: Mask) -> int:
         """The number of subjects that the chosen people stand for."""
         return int(np.count_nonzero(chosen) if self.unweighted else self.frequency[chosen].sum())

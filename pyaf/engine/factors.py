@@ -23,7 +23,7 @@ from pyaf.engine.lines import Line, Lines, describe_scenario, line
 from pyaf.engine.question import Estimator, Question
 from pyaf.inference.curves import Curve
 from pyaf.inference.measures import ATTRIBUTABLE_FRACTION, Measure
-from pyaf.inference.risks import PointwiseRisks
+from pyaf.inference.risks import FactoredRisks, PointwiseRisks
 from pyaf.methods.follow_up import by_person
 from pyaf.methods.personal import shapley_weights, share_out
 from pyaf.numerics.arrays import Floats
@@ -39,12 +39,17 @@ def factor_lines(measure: Measure, factors: Factors, orders: Orders | None, ques
     """Each factor's share, and then the joint fraction. `orders` is None for the average over all of them."""
     alone = [question.under(scenario) for scenario in factors.values()]
     together = _removed(question, factors, range(len(factors)))
+    shares = None if orders is not None else _person_by_person(question, alone, together)
     # The joint fraction is pooled and bounded like its parts, so that they still add up to it.
-    joint = line(replace(ATTRIBUTABLE_FRACTION, scales=measure.scales, topic=measure.topic), question, together)
-    curves, described = (None if orders is not None else _person_by_person(measure, question, alone, together)), "all"
-    if curves is None:
+    joint_measure = replace(ATTRIBUTABLE_FRACTION, scales=measure.scales, topic=measure.topic)
+    if shares is None:
+        joint = line(joint_measure, question, together)
         curves, fractions = _set_by_set(measure, question, factors, orders, joint.curve)
         described = _describe_orders(list(factors), orders, fractions)
+    else:
+        *parts, whole = shares
+        joint = replace(line(joint_measure, question, replace(together, risks=lambda *_: whole)), estimator=together)
+        curves, described = [Curve.of(measure, part, question.options.share) for part in parts], "all"
     lines = {
         label: Line(curve, measure, describe_scenario(one.scenario), joint.people, None, joint.population)
         for label, curve, one in zip(factors, curves, alone, strict=True)
@@ -59,10 +64,10 @@ def _removed(question: Question, factors: Factors, members: Sequence[int]) -> Es
 
 
 def _person_by_person(
-    measure: Measure, question: Question, alone: Sequence[Estimator], together: Estimator
-) -> list[Curve] | None:
-    """None unless the factors' effects on the linear predictor add up, and everybody is averaged over."""
-    frame, options = question.frame, question.options
+    question: Question, alone: Sequence[Estimator], together: Estimator
+) -> list[FactoredRisks] | None:
+    """As `share_out`; or None unless the effects on the linear predictor add up, and everybody is averaged over."""
+    frame = question.frame
     if not (together.plain and question.asks_for_everybody and isinstance(frame.design, FormulaDesign)):
         return None
     for term in [*frame.formula.terms, *((offset,) for offset in frame.formula.offsets)]:
@@ -74,7 +79,7 @@ def _person_by_person(
     if model is None:
         return None
     changed = [one.scenario.predictors if together.times is None else by_person(one.scenario)[1] for one in alone]
-    return [Curve.of(measure, risks, options.share) for risks in share_out(model, changed)]
+    return share_out(model, changed)
 
 
 def _set_by_set(

@@ -83,8 +83,7 @@ def _through_parameters(each: Sequence[Means], variance: Variance) -> Floats:
     of_everybody = np.concatenate([np.full(len(means.values), means.people is None) for means in each])
     slopes = np.hstack([slopes, np.eye(len(slopes))[:, of_everybody]])
     sources = [*sources, *(means.own().T.__getitem__ for means in each if means.people is None)]
-    together = [list(run) for _, run in groupby(each, lambda means: id(means.people))]
-    owns = [(np.vstack([one.own() for one in run]), run[0].people) for run in together if run[0].people is not None]
+    owns = _of_subgroups(each)
     total, grouped = np.zeros((len(slopes), len(slopes))), np.flatnonzero(~of_everybody)
     for factor, sample in variance.terms:
         parts = [_OwnTerms.of(own, people, sample) for own, people in owns]
@@ -94,12 +93,25 @@ def _through_parameters(each: Sequence[Means], variance: Variance) -> Floats:
             shared += near.T @ near
             for product, part in zip(products, parts, strict=True):
                 product += part.times(near, stretch)
+        each[0].parameters.keep_products(sample, shared)
         if parts:
             mixed[grouped] = np.vstack(products)
         crossed = mixed @ slopes.T
         total += factor * (crossed + crossed.T + slopes @ shared @ slopes.T)
         total[np.ix_(grouped, grouped)] += factor * _own_products(parts)
     return total
+
+
+def _of_subgroups(each: Sequence[Means]) -> list[tuple[Floats, Ints]]:
+    """Each subgroup's own terms, one below another, and its people. One large array is quicker to get than many."""
+    together = [list(run) for _, run in groupby(each, lambda means: id(means.people))]
+    groups = [(run, run[0].people) for run in together if run[0].people is not None]
+    edges = np.cumsum([0, *(sum(len(means.values) for means in run) * len(people) for run, people in groups)])
+    room = np.empty(edges[-1])
+    return [
+        (np.concatenate([means.own() for means in run], out=room[first:last].reshape(-1, len(people))), people)
+        for (run, people), (first, last) in zip(groups, pairwise(edges), strict=True)
+    ]
 
 
 def _by_unit(sources: Sequence[Source], sample: Sample, width: int) -> Iterator[tuple[slice, Floats]]:

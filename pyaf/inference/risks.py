@@ -16,6 +16,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pyaf.data.sample import Sample
 from pyaf.errors import ModelError, ScenarioError
 from pyaf.numerics.arrays import Floats, Ints
 
@@ -59,6 +60,9 @@ class Parameters(Protocol):
 
         These are the loadings (k, sources), and the sources in blocks that stand side by side.
         """
+
+    def keep_products(self, sample: Sample, products: Floats) -> None:
+        """Take note of the sources' sums of products over the sample's units, which other work may need too."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from math import comb
 from typing import Protocol
 
@@ -128,33 +129,35 @@ class _Games:
 
 
 def share_out(model: PersonalRisks, changed: Sequence[Predictors]) -> list[FactoredRisks]:
-    """For each factor, the pair (F, its share of F - F*). `changed` has the predictors with that factor alone removed.
+    """For each factor the pair (F, its share of F - F*), and last the pair (F, F - F*) that the shares add up to.
 
-    No term of the model may read two of the factors, and none may change the strata.
+    `changed` has the predictors with each factor alone removed. No term of the model may read two of the factors, and
+    none may change the strata.
     """
-    games, total = _Games(model, changed), model.sample.mass.sum()
+    games, sample = _Games(model, changed), model.sample
     with np.errstate(over="ignore"):
         check_overflow(np.exp([sum(factor.shift.max(initial=0) for factor in games.factors)]))
-    owns, slopes = zip(
-        *(_at_time(model, games, k) for k in range(1 if model.times is None else len(model.times))), strict=True
-    )
+    times, total = range(1 if model.times is None else len(model.times)), sample.mass.sum()
+    owns, slopes = zip(*(_at_time(model, games, k) for k in times), strict=True)
+    people = [*(factor.people for factor in games.factors), np.arange(sample.size)]
+    sums = np.array([[terms @ sample.mass_of(some) for terms, some in zip(own, people, strict=True)] for own in owns])
 
-    def mean_of(j: int, people: Ints | slice) -> Means:
-        """Everybody but the `people` counts with 0."""
-        mass = model.sample.mass if isinstance(people, slice) else model.sample.mass_of(people)
-        values = np.array([own[j] @ mass for own in owns]) / total
+    def mean_of(*rows: int) -> Means:
+        """The mean of the sum of some rows of `_at_time`. Whom a factor does not move counts with 0."""
+        values = sums[:, rows].sum(axis=1) / total
 
         def own_terms() -> Floats:
-            terms = np.empty((len(values), model.sample.size))
-            for row, own, value in zip(terms, owns, values, strict=True):
-                row[:] = -value / total
-                row[people] = (own[j] - value) / total
+            terms = np.repeat(-values[:, None], sample.size, axis=1)
+            for k, j in product(times, rows):
+                np.add.at(terms[k], people[j], owns[k][j])
+            terms /= total
             return terms
 
-        return Means(values, None, own_terms, model.parameters, np.array([slope[j] for slope in slopes]) / total)
+        return Means(values, None, own_terms, model.parameters, np.array(slopes)[:, rows].sum(axis=1) / total)
 
-    observed = mean_of(-1, slice(None))
-    return [FactoredRisks(model.times, observed, mean_of(j, factor.people)) for j, factor in enumerate(games.factors)]
+    factors = range(len(changed))
+    observed, excesses = mean_of(-1), [*map(mean_of, factors), mean_of(*factors)]
+    return [FactoredRisks(model.times, observed, excess) for excess in excesses]
 
 
 def _at_time(model: PersonalRisks, games: _Games, k: int) -> tuple[list[Floats], Floats]:
@@ -162,7 +165,7 @@ def _at_time(model: PersonalRisks, games: _Games, k: int) -> tuple[list[Floats],
     eta, sample = model.predictor(k), model.sample
     own, derivatives, by_moved_columns = _play(model, games, eta)
     by_eta = np.zeros((len(own) + 1, sample.size))
-    for row, factor, derivative in zip(by_eta, games.factors, derivatives, strict=False):
+    for row, factor, derivative in zip(by_eta[:-1], games.factors, derivatives, strict=True):
         row[factor.people] = derivative
     risk, by_eta[-1] = model.risk(eta)
     if not sample.unweighted:
@@ -179,7 +182,8 @@ def _play(model: PersonalRisks, games: _Games, eta: Floats) -> tuple[list[Floats
     The weights c_j(S) add up to 0 over all sets, the empty one included, so G(eta_i) drops out of the formula.
     """
     factors, eta = games.factors, eta.take(games.order)
-    own, by_eta = ([np.empty(len(factor.people)) for factor in factors] for _ in range(2))
+    edges = np.cumsum([len(factor.people) for factor in factors])
+    own, by_eta = (np.split(room, edges[:-1]) for room in np.empty((2, edges[-1])))
     by_moved_columns = np.zeros((len(factors), len(model.coefficients)))
     for people, places in games.alike():
         weights, member = shapley_weights(len(places))

@@ -100,21 +100,29 @@ class CoxFit:
 
     def robust_covariance(self, sample: Sample) -> Floats:
         """The sandwich covariance of the coefficients, over the sample's independent units."""
-        rows, columns = len(self.risk), len(self.coefficients)
         if self.residuals is None or self._written_out:
             units = sample.unit_sums(sample.person_sums(self.influence()))
             return units.T @ units
-        if sample.person is None and sample.cluster is None:
-            middle = self.residuals.sum_of_squares(sample.loading**2)
-        else:
-            check_cells(columns, sample.clusters or sample.size, "people or clusters")
-            sums = np.empty((columns, sample.clusters or sample.size))
-            for some in blocks(columns, max(2_000_000 // rows, 1)):  # a few columns at a time, to bound the memory
-                chosen = np.zeros(columns, bool)
-                chosen[some] = True
-                sums[some] = sample.unit_sums(sample.person_sums(self.residuals.columns(chosen).T)).T
-            middle = sums @ sums.T
+        known, middle = self.cache.get("score products", (None, None))
+        if known is None or not sample.has_the_units_of(known):
+            middle = self._score_products(self.residuals, sample)
         return self.maximum.covariance @ middle @ self.maximum.covariance
+
+    def keep_score_products(self, sample: Sample, products: Floats) -> None:
+        """Take note of the sum of U U' over the sample's units, where other work has found it."""
+        self.cache["score products"] = sample, products
+
+    def _score_products(self, residuals: ScoreResiduals, sample: Sample) -> Floats:
+        if sample.person is None and sample.cluster is None:
+            return residuals.sum_of_squares(sample.loading**2)
+        rows, columns = len(self.risk), len(self.coefficients)
+        check_cells(columns, sample.clusters or sample.size, "people or clusters")
+        sums = np.empty((columns, sample.clusters or sample.size))
+        for some in blocks(columns, max(2_000_000 // rows, 1)):  # a few columns at a time, to bound the memory
+            chosen = np.zeros(columns, bool)
+            chosen[some] = True
+            sums[some] = sample.unit_sums(sample.person_sums(residuals.columns(chosen).T)).T
+        return sums @ sums.T
 
     def hazard_influence(self, loading: Floats) -> Floats:
         """Each row's influence on `loading @ hazard`, directly and through the coefficients."""

@@ -43,6 +43,8 @@ class Dense:
     def take(self, rows: Any) -> Dense:
         if isinstance(rows, slice):
             return Dense(self.positions, self.values[:, rows])
+        if self.values.flags.f_contiguous:  # stored row by row
+            return Dense(self.positions, self.values.T.take(rows, axis=0).T)
         return Dense(self.positions, self.values.take(rows, axis=1))
 
     def combine(self, coefficients: Floats) -> Floats:
@@ -188,6 +190,12 @@ class ModelMatrix:
             rows = np.flatnonzero(rows) if rows.dtype == bool else rows
             count = len(rows)
         return ModelMatrix([block.take(rows) for block in self.blocks], count)
+
+    def row_by_row(self) -> ModelMatrix:
+        """A copy in which each row's numbers lie together. Scattered rows are taken from it at twice the speed."""
+        dense = [block for block in self.blocks if isinstance(block, Dense)]
+        copies = [Dense(block.positions, np.asfortranarray(block.values)) for block in dense]
+        return ModelMatrix([*copies, *self.indicators], self.rows)
 
     def combine(self, coefficients: Floats) -> Floats:
         """X c in a new array: (rows,) for c shaped (columns,), and (k, rows) for (k, columns)."""

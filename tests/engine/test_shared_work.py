@@ -14,6 +14,7 @@ from pyaf.engine.study import fitted
 from pyaf.inference import estimates, joint_risks
 from pyaf.methods.cox import method as cox_method
 from pyaf.methods.cox.pointwise import CoxAtTimes
+from pyaf.models.partial_likelihood import ScoreResiduals
 from pyaf.numerics.arrays import blocks
 from validation.cohorts import cohort, split
 
@@ -154,6 +155,20 @@ def test_more_scenarios_than_parameters(name):
     with mock.patch.object(joint_risks, "_all_at_once", side_effect=AssertionError):
         found = call()
     same(found, plainly(call))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_subgroups_leave_the_coefficients_errors_as_they_are(name):
+    """A wide model's robust errors reuse the products of the scores that the subgroups needed."""
+    formula, data, options = STUDIES[name]
+    call = partial(pyaf.attributable_fraction, f"{formula} + factor(band)", data, {"x": 0}, times=TIMES, **options)
+    close(call(by="band")["(all)"].coefficients, call().coefficients)
+
+
+def test_subgroups_sum_the_products_of_the_scores_once():
+    formula, data, _ = STUDIES["plain"]
+    with mock.patch.object(ScoreResiduals, "sum_of_squares", side_effect=AssertionError):
+        pyaf.attributable_fraction(f"{formula} + factor(band)", data, {"x": 0}, times=TIMES, by="band")
 
 
 def test_without_room_for_the_joint_covariance_it_is_computed_on_demand():

@@ -58,6 +58,7 @@ def test_every_product(both, most_crossed, monkeypatch):
         (predictors.matrix.gram(v[0]), (x.T * v[0]) @ x),
         (predictors.matrix.grouped(v[0], group, 7), (x.T * v[0]) @ np.eye(7)[group]),
         (predictors[group].x, x[group]),
+        (predictors.matrix.row_by_row().take(group).dense(), x[group].T),
         (predictors[group > 3].x, x[group > 3]),
         (predictors[5:20].x, x[5:20]),
         (predictors.followed_by(predictors[group]).x, np.vstack([x, x[group]])),

@@ -167,6 +167,9 @@ class _FittedRisks:
     def sources(self, slopes: Floats) -> tuple[Floats, list[Source]]:
         return slopes, [self.influence(np.eye(slopes.shape[1])).T.__getitem__]
 
+    def keep_products(self, sample: Sample, products: Floats) -> None:
+        pass
+
     def predictor(self, k: int) -> Floats:
         return self.fit.eta
 

@@ -31,6 +31,8 @@ from pyaf.models.cox import CoxFit
 from pyaf.numerics.arrays import Floats, Ints, Mask, group_sums
 from pyaf.numerics.matrix import ModelMatrix
 
+_MOST_COPIED = 40_000_000  # cells of the model matrix
+
 
 class _Design(NamedTuple):
     """People's strata in one world, and the `columns` that stand there in place of the observed ones that `moved`."""
@@ -104,13 +106,27 @@ class CoxAtTimes:
             total[row] += self._martingales[k] * by_baseline[row, k, 0 if stratum is None else stratum]
         return total
 
+    @property
+    def _has_scores_by_row(self) -> bool:
+        fit = self.fit
+        return (
+            fit.residuals is not None and fit.given_scores is None and self.sample.person is None and self.strata == 1
+        )
+
     def sources(self, slopes: Floats) -> tuple[Floats, list[Source]]:
         """The sources are the score residuals, and then the influence on L(t)."""
-        width, residuals = len(self.coefficients), self.fit.residuals
-        if residuals is None or self.fit.given_scores is not None or self.sample.person is not None or self.strata > 1:
+        if not self._has_scores_by_row:
             return slopes, [self.influence(np.eye(slopes.shape[1])).T.__getitem__]
+        assert self.fit.residuals is not None
+        width = len(self.coefficients)
         loadings = np.hstack([slopes[:, :width] @ self.fit.maximum.covariance, slopes[:, width:]])
-        return loadings, [residuals.by_row(), self._martingales.T.__getitem__]
+        return loadings, [self.fit.residuals.by_row(), self._martingales.T.__getitem__]
+
+    def keep_products(self, sample: Sample, products: Floats) -> None:
+        """Those of the scores give the coefficients' robust errors."""
+        if self._has_scores_by_row:
+            width = len(self.coefficients)
+            self.fit.keep_score_products(sample, products[:width, :width])
 
     def changed(self, predictors: Predictors, differs: Mask) -> People:
         """Everybody under a scenario. Somebody who changes stratum is then measured from its centre."""
@@ -138,13 +154,13 @@ class CoxAtTimes:
         """The mean of F_i in each world, over everybody or the `chosen`. The worlds share one pass over the columns.
 
         `share` is what a unit of each chosen person's weight adds to the mean. A world's people are made only when
-        their turn comes. Their F_i are kept, unless that is everybody at several times; then the r_i take less room.
+        their turn comes. All that stays of them is one number for each: F_i, or with several times r_i.
         """
         x, weight = self.observed.matrix, self._mean_weights
         if chosen is not None:
-            x, weight = x.take(chosen), share * self.sample.mass_of(chosen)
+            x, weight = self._columns_of(chosen), share * self.sample.mass_of(chosen)
         shape = len(worlds), len(self.times), x.rows
-        q, kept = np.empty(shape), np.empty(shape) if len(self.times) == 1 or chosen is not None else None
+        q, kept = np.empty(shape), np.empty(shape) if len(self.times) == 1 else None
         values, owns, designs = [], [], []
         for j, world in enumerate(worlds):
             people = world()
@@ -159,6 +175,16 @@ class CoxAtTimes:
         by_columns = x.sums(q.reshape(-1, x.rows)).reshape(*shape[:2], x.width)
         slopes = map(self._slopes, designs, q, by_columns)
         return [Means(mean, chosen, own, self, slope) for mean, own, slope in zip(values, owns, slopes, strict=True)]
+
+    def _columns_of(self, chosen: Ints) -> ModelMatrix:
+        """A small subgroup is mostly one of many, which repay a copy of the matrix that is quicker to take from."""
+        x = self.observed.matrix
+        is_worth_a_copy = 8 * len(chosen) < x.rows and x.rows * x.width <= _MOST_COPIED
+        return (self._row_by_row if is_worth_a_copy else x).take(chosen)
+
+    @cached_property
+    def _row_by_row(self) -> ModelMatrix:
+        return self.observed.matrix.row_by_row()
 
     def slopes(self, people: People, by_eta: Floats) -> Floats:
         """The slopes (times, parameters) of a weighted sum of risks, from its derivatives in each log H_i."""
