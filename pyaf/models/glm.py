@@ -11,7 +11,8 @@ from pyaf.data.formula.design import Predictors
 from pyaf.errors import DataError, ModelError
 from pyaf.models.families import Family, find_family
 from pyaf.numerics.arrays import Floats, blocks
-from pyaf.numerics.matrix import Dense, ModelMatrix, dense_columns
+from pyaf.numerics.matrix import ModelMatrix
+from pyaf.numerics.matrix_blocks import Dense, dense_columns
 from pyaf.numerics.newton import Control, Maximum, find_aliased, invert, maximise
 
 BLOCK = 8192

@@ -21,7 +21,8 @@ from pyaf.errors import DataError
 from pyaf.models.denominators import Denominators, Jumps
 from pyaf.models.risk_sets import RiskSets
 from pyaf.numerics.arrays import Floats, Ints, Mask, blocks, group_sums, prefix_sums, stable_order
-from pyaf.numerics.matrix import Dense, ModelMatrix, dense_columns
+from pyaf.numerics.matrix import ModelMatrix
+from pyaf.numerics.matrix_blocks import Dense, dense_columns
 
 FEWEST_CELLS_UNCOPIED = 1_000_000
 

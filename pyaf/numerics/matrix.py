@@ -7,15 +7,16 @@ product with that of the dense matrix.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pyaf.errors import ModelError
-from pyaf.numerics.arrays import Floats, Ints, Mask, gram, group_sums, products, weighted_group_sums
+from pyaf.numerics.arrays import Floats, Ints, Mask, gram, weighted_group_sums
+from pyaf.numerics.matrix_blocks import Block, Dense, Indicators
 
 MAX_CELLS = 500_000_000  # of any one array that has a row for each of the model's columns
 _MOST_CROSSED = 2048  # cells in a cross table of factors, which then stays in cache
@@ -28,88 +29,6 @@ def check_cells(columns: int, length: int, unit: str = "rows") -> None:
             f"This analysis needs {columns:,} columns for each of {length:,} {unit}; the limit is "
             f"{MAX_CELLS // length:,}. Merge the levels of the largest factor, or put it in strata()."
         )
-
-
-@dataclass(frozen=True)
-class Dense:
-    """Columns of numbers, shaped (columns, rows). `positions` are their places in the matrix."""
-
-    positions: Ints
-    values: Floats
-
-    def column(self, j: int) -> Floats:
-        return self.values[j]
-
-    def take(self, rows: Any) -> Dense:
-        if isinstance(rows, slice):
-            return Dense(self.positions, self.values[:, rows])
-        if self.values.flags.f_contiguous:  # stored row by row
-            return Dense(self.positions, self.values.T.take(rows, axis=0).T)
-        return Dense(self.positions, self.values.take(rows, axis=1))
-
-    def combine(self, coefficients: Floats) -> Floats:
-        if len(self.values) == 1:  # which a matrix product does slowly
-            return coefficients * self.values[0]
-        return coefficients @ self.values
-
-    def sums(self, weight: Floats) -> Floats:
-        if weight.ndim == 1 or len(weight) == 1:
-            return weight @ self.values.T
-        if len(weight) == 2 and len(self.values) > 2:  # which a matrix product does slowly too
-            return np.array([self.values @ row for row in weight])
-        return products(weight, self.values)
-
-    def grouped(self, weight: Floats, group: Ints, size: int) -> Floats:
-        return weighted_group_sums(group, weight, self.values, size)
-
-    def write(self, out: Floats) -> None:
-        out[self.positions] = self.values
-
-    def add_to(self, out: Floats, weight: Floats) -> None:
-        for position, column in zip(self.positions.tolist(), self.values, strict=True):
-            out[position] += column * weight
-
-
-@dataclass(frozen=True)
-class Indicators:
-    """Columns of 0 and 1, with at most one 1 in a row: in the column `codes - 1`, or nowhere if the code is 0."""
-
-    positions: Ints
-    codes: Ints
-
-    @property
-    def levels(self) -> int:
-        return len(self.positions) + 1
-
-    def column(self, j: int) -> Floats:
-        return (self.codes == j + 1).astype(float)
-
-    def take(self, rows: Any) -> Indicators:
-        return Indicators(self.positions, self.codes[rows])
-
-    def combine(self, coefficients: Floats) -> Floats:
-        by_level = np.zeros((*coefficients.shape[:-1], self.levels))
-        by_level[..., 1:] = coefficients
-        return by_level.take(self.codes, axis=-1)
-
-    def sums(self, weight: Floats) -> Floats:
-        return group_sums(self.codes, weight, self.levels)[1:]
-
-    def grouped(self, weight: Floats, group: Ints, size: int) -> Floats:
-        cell = self.codes * size
-        cell += group
-        return np.bincount(cell, weight, self.levels * size).reshape(self.levels, size)[1:]
-
-    def write(self, out: Floats) -> None:
-        out[self.positions] = 0
-        self.add_to(out, np.ones(len(self.codes)))
-
-    def add_to(self, out: Floats, weight: Floats) -> None:
-        rows = np.flatnonzero(self.codes)
-        out[self.positions[self.codes[rows] - 1], rows] += weight[rows]
-
-
-Block = Dense | Indicators
 
 
 class ModelMatrix:
@@ -358,10 +277,3 @@ def _same_memory(one: Floats, other: Floats) -> bool:
 def _differ(one: Floats, other: Floats) -> bool:
     """The first rows mostly show it."""
     return bool((one[:1000] != other[:1000]).any() or (one != other).any())
-
-
-def dense_columns(blocks: Sequence[Block]) -> list[tuple[int, Floats]]:
-    """The position and the values of each column that is not a factor's, in order of position."""
-    dense = [block for block in blocks if isinstance(block, Dense)]
-    pairs = [pair for block in dense for pair in zip(block.positions.tolist(), block.values, strict=True)]
-    return sorted(pairs, key=lambda pair: pair[0])

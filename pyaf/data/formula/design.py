@@ -22,7 +22,8 @@ from pyaf.data.formula.values import Basis, Value, numeric
 from pyaf.data.table import Table
 from pyaf.errors import DataError, FormulaError, flag, listing, suggest
 from pyaf.numerics.arrays import Floats, Ints, Mask
-from pyaf.numerics.matrix import MAX_CELLS, Block, Dense, Indicators, ModelMatrix
+from pyaf.numerics.matrix import MAX_CELLS, ModelMatrix
+from pyaf.numerics.matrix_blocks import Block, Dense, Indicators
 
 MAX_COLUMNS = 2000
 # A term of factors is kept as codes if it has this many columns and cells; a smaller one is quicker dense.

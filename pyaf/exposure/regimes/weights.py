@@ -15,7 +15,8 @@ from pyaf.exposure.regimes.periods import Block, Periods
 from pyaf.inference.stacking import Equations
 from pyaf.models.glm import fit_glm
 from pyaf.numerics.arrays import Floats, Ints, Mask
-from pyaf.numerics.matrix import Indicators, ModelMatrix
+from pyaf.numerics.matrix import ModelMatrix
+from pyaf.numerics.matrix_blocks import Indicators
 from pyaf.numerics.newton import Maximum
 
 _ROUNDING = 1e-8  # by which the weights of two people with the same history can differ
