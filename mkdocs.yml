@@ -215,3 +215,4 @@ nav:
       - development/writing-a-method.md
       - development/manual.md
       - development/linear-time.md
+      - development/speed.md

@@ -153,11 +153,8 @@ def _compare_with_targets(name: str, scenario: AppliedScenario, others: _Others)
         if len(there) < 30 and not isinstance(column, Factor) and not _has_few_values(before):
             sides = np.unique(np.sign(before[arriving] - target))  # a measurement: take those beyond it too
             value += " or less" if sides[0] > 0 else " or more"
-            there = (
-                _some(np.less_equal if sides[0] > 0 else np.greater_equal, before, target)
-                if len(sides) == 1
-                else there[:0]
-            )
+            beyond = np.less_equal if sides[0] > 0 else np.greater_equal
+            there = _some(beyond, before, target) if len(sides) == 1 else there[:0]
         if len(there) and _flag_unmatched(name, value, arriving, there, others):
             return
 
@@ -222,12 +219,10 @@ def _outside_in_combination(moved: Floats, reference: Floats) -> tuple[float, In
     width = len(moved)
     if not 2 <= width <= 60 or min(moved.shape[1], reference.shape[1]) < max(10 * width, 50):
         return 0.0, np.arange(0)
-    centres = [group.mean(axis=1, keepdims=True) for group in (moved, reference)]
-    centred = [moved - centres[0], reference - centres[1]]
-    within = sum(group @ group.T / (group.shape[1] - 1) for group in centred)
+    within = np.cov(moved) + np.cov(reference)
     scale = np.sqrt(np.diag(within))
     scale[scale == 0] = np.inf
-    gap = (centres[0] - centres[1])[:, 0] / scale
+    gap = (moved.mean(axis=1) - reference.mean(axis=1)) / scale
     direction = np.linalg.solve(within / np.outer(scale, scale) + 1e-6 * np.eye(width), gap)
     share = np.mean((direction / scale) @ moved > ((direction / scale) @ reference).max())
     return float(share), np.argsort(-np.abs(direction))[:2]

@@ -230,10 +230,8 @@ class Results:
         if self.answer.question.times is None and (rows is None or first.fit.events is None):
             return first.fit.events
         chosen = slice(None) if rows is None else rows
-        events = outcome_by_row(first.scenario)[chosen]
-        return int(
-            events.sum() if frame.sample.unweighted else frame.sample.by_row(frame.sample.frequency)[chosen] @ events
-        )
+        events, sample = outcome_by_row(first.scenario)[chosen], frame.sample
+        return int(events.sum() if sample.unweighted else sample.by_row(sample.frequency)[chosen] @ events)
 
     def _facts(self, line: Line, band: Band | None) -> Facts:
         question, fit = self.answer.question, self.answer.lines.estimators[0].fit

@@ -79,7 +79,7 @@ def weighted_group_sums(group: Ints, weight: Floats | None, columns: Floats, siz
 
 
 def products(left: Floats, right: Floats) -> Floats:
-    """left @ right.T, for two arrays of a few long rows. OpenBLAS takes small products at twice the speed."""
+    """left @ right.T, for two arrays of a few long rows. With AVX-512, small products run at twice the speed."""
     total = np.zeros((len(left), len(right)))
     for part in blocks(left.shape[1], max(600_000 // (total.size or 1), 2000)):
         total += left[:, part] @ right[:, part].T

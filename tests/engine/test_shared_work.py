@@ -94,7 +94,7 @@ def test_scenarios_together_have_the_hazard_tests_of_each_alone(name):
 @pytest.mark.parametrize("times", [TIMES, [12]])
 @pytest.mark.parametrize("name", STUDIES)
 def test_scenarios(name, times, monkeypatch):
-    monkeypatch.setattr(cox_method, "_MOST_TOGETHER", 3)  # so that they come in two batches
+    monkeypatch.setattr(cox_method, "_MOST_TOGETHER", 3 * len(DATA))  # so that they come in two batches
     formula, data, options = STUDIES[name]
     scenarios = {column: {column: value} for column, value in FACTORS.items()} | {"all": FACTORS}
     if "strata" in formula:

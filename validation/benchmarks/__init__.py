@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_info
 
 from validation.figures import store, versions
 
@@ -79,7 +80,8 @@ class Report:
     """Prints each figure, and stores all under the name of the benchmark being run."""
 
     def __init__(self, oracles):
-        machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+        kernels = sorted({f"{one['architecture']} kernels, " for one in threadpool_info() if one.get("architecture")})
+        machine = f"{os.cpu_count()} cores, {platform.machine()}, {''.join(kernels)}Python {platform.python_version()}"
         self.setting, self.missed, self.rows = f"{machine}, {versions(oracles)}".strip(", "), False, []
         print(self.setting)
 

@@ -29,7 +29,7 @@ from pyaf.numerics.arrays import Floats, blocks
 
 MOST_TIMES = 100  # with competing causes or a delay, where each time costs a pass over the people
 _MOST_PARAMETERS = 100_000  # times x strata, up to which `pointwise` is the faster way
-_MOST_TOGETHER = 16  # scenarios, which bounds the memory
+_MOST_TOGETHER = 10_000_000  # scenarios x people, which bounds the memory
 
 
 class CoxStandardisation(Fit):
@@ -74,7 +74,7 @@ class CoxStandardisation(Fit):
         if len(times) > 1 or (reading := self._reading(scenarios[0], times)) is None:
             return
         model = reading[0]
-        for some in blocks(len(scenarios), _MOST_TOGETHER):
+        for some in blocks(len(scenarios), max(_MOST_TOGETHER // self.sample.size, 1)):
             worlds = [partial(model.changed, by_person(one)[1], one.differs) for one in scenarios[some]]
             for scenario, means in zip(scenarios[some], model.means(worlds), strict=True):
                 scenario.kept[model] = means

@@ -55,10 +55,8 @@ class People:
 
     def some(self, chosen: Ints) -> People:
         stratum, moved, columns = self.design
-        stratum, columns = (
-            None if stratum is None else stratum[chosen],
-            None if columns is None else columns.take(chosen),
-        )
+        stratum = None if stratum is None else stratum[chosen]
+        columns = None if columns is None else columns.take(chosen)
         return People(self.risk[chosen], _Design(stratum, moved, columns))
 
 
@@ -108,10 +106,8 @@ class CoxAtTimes:
 
     @property
     def _has_scores_by_row(self) -> bool:
-        fit = self.fit
-        return (
-            fit.residuals is not None and fit.given_scores is None and self.sample.person is None and self.strata == 1
-        )
+        has_residuals = self.fit.residuals is not None and self.fit.given_scores is None
+        return has_residuals and self.sample.person is None and self.strata == 1
 
     def sources(self, slopes: Floats) -> tuple[Floats, list[Source]]:
         """The sources are the score residuals, and then the influence on L(t)."""
