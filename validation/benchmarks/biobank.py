@@ -41,7 +41,7 @@ def timed(function, *arguments, clock=time.perf_counter, **keywords):
     return clock() - start
 
 
-def medians(data, rounds=7, clock=time.perf_counter):
+def medians(data, rounds=35, clock=time.perf_counter):
     """The jobs take turns, so that a slow spell of the machine falls on all alike. The first round warms up."""
     seconds = {name: [] for name in [*JOBS, "without the checks", "a further question"]}
     for k in range(rounds + 1):
@@ -50,7 +50,7 @@ def medians(data, rounds=7, clock=time.perf_counter):
         seconds["without the checks"].append(timed(without_checks, data, clock=clock))
         study = pyaf.fit(FORMULA, data)
         pyaf.attributable_fraction(study, {"f0": 0}, times=[10])
-        another = {FACTORS[1 + k]: 0}
+        another = {FACTORS[1 + k % (len(FACTORS) - 1)]: 0}
         seconds["a further question"].append(timed(pyaf.attributable_fraction, study, another, times=[10], clock=clock))
     return {name: statistics.median(values[1:]) for name, values in seconds.items()}
 
