@@ -14,8 +14,7 @@ TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 def merge_near_ties(follow_up: FollowUp, table: Table) -> FollowUp:
     """Neighbours within 1.5e-8, absolutely or relative to the mean distinct time, take the earlier value."""
     ranks = follow_up.ranks
-    apart = np.ones(len(ranks.times), bool)
-    apart[1:] = ranks.times[1:] - ranks.times[:-1] > TOLERANCE * max(1.0, ranks.times.mean())
+    apart = np.diff(ranks.times, prepend=-np.inf) > TOLERANCE * max(1.0, ranks.times.mean())
     if apart.all():
         return follow_up
     group = np.cumsum(apart) - 1

@@ -48,7 +48,9 @@ def factor_lines(measure: Measure, factors: Factors, orders: Orders | None, ques
         described = _describe_orders(list(factors), orders, fractions)
     else:
         *parts, whole = shares
-        joint = replace(line(joint_measure, question, replace(together, risks=lambda *_: whole)), estimator=together)
+        # The shares add up to the joint risks, which then need no pass over the people of their own.
+        already_summed = replace(together, risks=lambda times, who: whole)
+        joint = replace(line(joint_measure, question, already_summed), estimator=together)
         curves, described = [Curve.of(measure, part, question.options.share) for part in parts], "all"
     lines = {
         label: Line(curve, measure, describe_scenario(one.scenario), joint.people, None, joint.population)

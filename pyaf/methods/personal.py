@@ -142,7 +142,7 @@ def share_out(model: PersonalRisks, changed: Sequence[Predictors]) -> list[Facto
     people = [*(factor.people for factor in games.factors), np.arange(sample.size)]
     sums = np.array([[terms @ sample.mass_of(some) for terms, some in zip(own, people, strict=True)] for own in owns])
 
-    def mean_of(*rows: int) -> Means:
+    def mean_of(rows: list[int]) -> Means:
         """The mean of the sum of some rows of `_at_time`. Whom a factor does not move counts with 0."""
         values = sums[:, rows].sum(axis=1) / total
 
@@ -155,9 +155,10 @@ def share_out(model: PersonalRisks, changed: Sequence[Predictors]) -> list[Facto
 
         return Means(values, None, own_terms, model.parameters, np.array(slopes)[:, rows].sum(axis=1) / total)
 
-    factors = range(len(changed))
-    observed, excesses = mean_of(-1), [*map(mean_of, factors), mean_of(*factors)]
-    return [FactoredRisks(model.times, observed, excess) for excess in excesses]
+    observed = mean_of([-1])
+    shares = [mean_of([j]) for j in range(len(changed))]
+    whole = mean_of(list(range(len(changed))))
+    return [FactoredRisks(model.times, observed, excess) for excess in (*shares, whole)]
 
 
 def _at_time(model: PersonalRisks, games: _Games, k: int) -> tuple[list[Floats], Floats]:
@@ -183,7 +184,7 @@ def _play(model: PersonalRisks, games: _Games, eta: Floats) -> tuple[list[Floats
     """
     factors, eta = games.factors, eta.take(games.order)
     edges = np.cumsum([len(factor.people) for factor in factors])
-    own, by_eta = (np.split(room, edges[:-1]) for room in np.empty((2, edges[-1])))
+    own, by_eta = (np.split(np.empty(edges[-1]), edges[:-1]) for _ in range(2))  # one large array is quicker to get
     by_moved_columns = np.zeros((len(factors), len(model.coefficients)))
     for people, places in games.alike():
         weights, member = shapley_weights(len(places))

@@ -67,8 +67,7 @@ def cox_risks(
     The predictors have one row per person. `target` weights the people in the average (a subgroup's indicator).
     """
     edited = observed.differs(changed)
-    shift = changed.columns(edited)
-    shift -= observed.columns(edited)
+    shift = observed.change_to(changed, edited)
     seen = World.of(observed, fit.risk_scores(observed))
     new = World.of(changed, _changed_risk(fit, observed, changed, seen.risk, fit.coefficients[edited], shift))
     share = float(1 / sample.mass.sum()) if target is None else target / (sample.mass @ target)
